@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
-from fl_bridge.links import RADIO_BACKENDS
+from fl_bridge.links.backends import RADIO_BACKEND_NAMES
 from ota_blocks.options import Option, Options, blaming
 from ota_blocks.values import Choice, FilePath, Flag, Real, Whole
 
@@ -53,7 +53,7 @@ def given_radio_backend(arguments: argparse.Namespace) -> str | None:
     if (typed := arguments.radio_backend) is None:
         return None
     with blaming(f"backend {typed!r}"):
-        return Choice(RADIO_BACKENDS).parse(typed)
+        return RADIO_BACKEND_NAMES.parse(typed)
 
 
 def _help(option: Option, with_default: bool) -> str:

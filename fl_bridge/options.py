@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fl_bridge.links import BACKENDS
-from ota_blocks.options import LinkOptions, Option, blaming, option
+from fl_bridge.links.backends import BACKEND_NAMES
+from ota_blocks.options import LinkOptions, Need, Option, blaming, option
 from ota_blocks.toml_file import read_toml
 from ota_blocks.values import Choice, FilePath, Flag, NameOrFactory, Real, Text, Whole
 from ota_radios.options import RadioOptions
@@ -15,6 +15,7 @@ MODELS = ("paper-cnn", "cnn", "mlp")
 
 PLACES = ("data_dir", "offline", "out")
 """Options that say where things are, and change no number."""
+_SORT = Need("the permutation sort", lambda o: o.permutation == "sort")
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class RunOptions(RadioOptions, LinkOptions):
 
     backend: str = option(
         "sim",
-        BACKENDS,
+        BACKEND_NAMES,
         "What adds the gradients up: GNU Radio's channel model, the same arithmetic in process, "
         "real radios, or emulated ones.",
     )
@@ -35,15 +36,22 @@ class RunOptions(RadioOptions, LinkOptions):
     local_steps: int = option(
         1, Whole(1, 10**5), "Steps that each device takes in a round; above 1 this is FedAvg."
     )
-    epochs: int = option(3, Whole(1, 10**6), "Passes over the training set.")
+    epochs: int = option(
+        3,
+        Whole(1, 10**6),
+        "Passes over the training set.",
+        needs=Need("no rounds given", lambda o: not o.rounds),
+    )
     rounds: int | None = option(None, Whole(1), "End after this many rounds, whatever the epochs.")
     eval_every: int = option(
         100, Whole(1), "Test this often, and at the end of each epoch.", "rounds"
     )
     sort_every: int | None = option(
-        None, Whole(1), "Renew the order of sort this often, if not once an epoch.", "rounds"
+        None, Whole(1), "Renew the order of sort this often, if not once an epoch.", "rounds", _SORT
     )
-    sort_batches: int = option(1, Whole(1, 10**4), "Batches over which sort averages |g|.")
+    sort_batches: int = option(
+        1, Whole(1, 10**4), "Batches over which sort averages |g|.", needs=_SORT
+    )
     model: str | None = option(
         None,
         NameOrFactory(MODELS),
@@ -60,14 +68,22 @@ class RunOptions(RadioOptions, LinkOptions):
         "shards", Choice(("shards", "iid", "dirichlet")), "How the devices share the training set."
     )
     alpha: float = option(
-        0.5, Real(1e-3, 1e6), "Concentration of the dirichlet partition; small is uneven."
+        0.5,
+        Real(1e-3, 1e6),
+        "Concentration of the dirichlet partition; small is uneven.",
+        needs=Need("the partition dirichlet", lambda o: o.partition == "dirichlet"),
     )
     standardise: bool = option(
         True, Flag(), "Give the inputs the training set's mean of 0 and deviation of 1."
     )
     compute_device: str = option("cpu", Text(), "PyTorch's device, such as cuda or cuda:1.")
     data_dir: str | None = option(
-        None, FilePath(), "Folder with the data set's files; also OTA_FL_DATA. Ends downloading."
+        None,
+        FilePath(),
+        "Folder with the data set's files; also OTA_FL_DATA. Ends downloading.",
+        needs=Need(
+            f"the data sets {', '.join(DATASETS)}", lambda o: o.dataset in (None, *DATASETS)
+        ),
     )
     offline: bool = option(False, Flag(), "Never download; also OTA_FL_OFFLINE=1.")
     record: bool = option(False, Flag(), "Save the base station's samples in --out, as SigMF.")

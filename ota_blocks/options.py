@@ -1,10 +1,11 @@
 """Options defined once, for the keyword, the flag, the TOML key, GRC and the docs."""
 
-from collections.abc import Iterator, Mapping
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ota_blocks.errors import InputError
 from ota_blocks.values import (
@@ -27,17 +28,28 @@ MAX_VALUES = 10**8
 """The limit on devices × dimension."""
 
 
+log = logging.getLogger(__name__)
+
+
+class Need(NamedTuple):
+    """What an option needs of the others in order to have any effect."""
+
+    text: str
+    is_met: Callable[[Any], object]
+
+
 @dataclass(frozen=True)
 class Option:
     default: Any
     kind: Kind
     help: str
     unit: str
+    needs: Need | None = None
 
 
-def option(default: Any, kind: Kind, help: str, unit: str = "") -> Any:
+def option(default: Any, kind: Kind, help: str, unit: str = "", needs: Need | None = None) -> Any:
     """Declare a field of an :class:`Options` class. A default of None makes it optional."""
-    return field(default=default, metadata={"option": Option(default, kind, help, unit)})
+    return field(default=default, metadata={"option": Option(default, kind, help, unit, needs)})
 
 
 @contextmanager
@@ -98,6 +110,34 @@ class Options:
         values = {name: getattr(self, name) for name in self.definitions()}
         return {name: value for name, value in values.items() if value is not None}
 
+    def changed(self) -> dict[str, Option]:
+        """Return the definitions of the options that are not at their defaults."""
+        return {k: v for k, v in self.definitions().items() if getattr(self, k) != v.default}
+
+    def idle(self) -> dict[str, str]:
+        """Return a warning for each option that was changed, and has no effect beside the rest."""
+        return {
+            name: f"{name} = {getattr(self, name)} has no effect. It counts only with {need.text}."
+            for name, definition in self.changed().items()
+            if (need := definition.needs) and not need.is_met(self)
+        }
+
+    def warn_of_idle(self, among: Iterable[str]) -> None:
+        idle = self.idle()
+        for name in among:
+            if name in idle:
+                log.warning("%s", idle[name])
+
+
+def _told_of_phase_noise(options: Any) -> bool:
+    assumed = options.assumed_phase_noise
+    return bool(options.phase_noise if assumed is None else assumed)
+
+
+def _symbols(options: Any) -> int:
+    whole = (options.dimension + 1) // 2
+    return whole if options.carry == "auto" else min(options.carry or whole, whole)
+
 
 @dataclass(frozen=True)
 class LinkOptions(Options):
@@ -112,7 +152,10 @@ class LinkOptions(Options):
         "as module:function or file.py:function.",
     )
     estimator: str = option(
-        "practical", Choice(ESTIMATORS), "The base station's gain for each symbol."
+        "practical",
+        Choice(ESTIMATORS),
+        "The base station's gain for each symbol.",
+        needs=Need("a phase_noise or assumed_phase_noise above 0", _told_of_phase_noise),
     )
     phase_noise: float = option(
         PHASE_NOISE_LEVELS["low"],
@@ -124,7 +167,15 @@ class LinkOptions(Options):
     thermal_noise: float = option(
         2e-8, Real(), "Variance σw² of the complex noise on each received symbol."
     )
-    fading_power: float = option(1.0, Real(1e-20, 1e20), "Mean power σh² of the Rayleigh fading.")
+    fading_power: float = option(
+        1.0,
+        Real(1e-20, 1e20),
+        "Mean power σh² of the Rayleigh fading.",
+        needs=Need(
+            "a threshold, csi_error or power_limit above 0",
+            lambda o: o.threshold or o.csi_error or o.power_limit,
+        ),
+    )
     threshold: float = option(
         0.01, Real(), "A device is silent while its channel's |h|² is below this t."
     )
@@ -152,21 +203,34 @@ class LinkOptions(Options):
         "cyclic",
         Choice(("cyclic", "priority")),
         "Whether carry sends the elements in turn, or large ones more often.",
+        needs=Need("carry", lambda o: o.carry),
     )
     resync: int = option(
-        0, Whole(), "Measure the channels again after every L symbols; 0 for never.", "symbols"
+        0,
+        Whole(),
+        "Measure the channels again after every L symbols; 0 for never.",
+        "symbols",
+        Need(
+            "a round and a coherence block that are longer",
+            lambda o: o.resync < min(_symbols(o), o.block_symbols or o.dimension),
+        ),
     )
     block_symbols: int = option(
         0,
         Whole(),
         "Length of a coherence block, each with its own fading and phase start; 0 for one block.",
         "symbols",
+        Need("a round that is longer", lambda o: o.block_symbols < _symbols(o)),
     )
     assumed_phase_noise: float | None = option(
         None,
         Real(maximum=100, names=PHASE_NOISE_LEVELS),
         "The σe² that the countermeasures are told, if not the true one.",
         "rad²",
+        Need(
+            "carry auto, or the unbiased or weighted estimator",
+            lambda o: o.carry == "auto" or o.estimator != "practical",
+        ),
     )
     seed: int = option(0, Whole(0, 2**63 - 1), "Seed of everything random.")
 

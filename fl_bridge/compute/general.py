@@ -8,6 +8,7 @@ import torch
 from torch import nn
 from torch.nn.functional import cross_entropy
 
+from fl_bridge.compute.buffers import Buffers
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.dataset import Dataset, Split
 from fl_bridge.factories import users_code
@@ -37,9 +38,11 @@ class GeneralLearner(Learner):
             for split in (data.train, data.test)
         )
         self.model = model.to(self._device).train()
-        self._buffers = list(model.buffers())
+        self._buffers = Buffers(model)
         with users_code(self._name):
             self._trained, graph_size = self._try_out(options.batch_size)
+        self._buffers = Buffers(model)  # a first pass may have made more
+        self._after_updates: dict[str, Array] = {}
         self._test_threads = torch.get_num_threads()
         self._train_threads = 1 if graph_size < _SMALL_GRAPH else self._test_threads
         super().__init__(model, self._trained, options)
@@ -50,24 +53,25 @@ class GeneralLearner(Learner):
         self.model.train()
         # For dropout, which must not depend on where a run was resumed.
         torch.manual_seed(int(generator(self._seed, round_number, "dropout").integers(2**63)))
-        shared = [buffer.clone() for buffer in self._buffers]
-        totals = [torch.zeros_like(buffer, dtype=torch.float64) for buffer in self._buffers]
         updates = np.empty((len(batches), len(weights)), np.float32)
+        totals: dict[str, Array] = {}
         with users_code(self._name):
             for device, own_batches in enumerate(batches):
-                updates[device] = self._local_update(weights, own_batches)
-                for buffer, start, total in zip(self._buffers, shared, totals, strict=True):
-                    total += buffer
-                    buffer.copy_(start)
-        for buffer, total in zip(self._buffers, totals, strict=True):
-            buffer.copy_(total / len(batches))
+                with self._buffers.put_back():
+                    updates[device] = self._local_update(weights, own_batches)
+                    for name, value in self.buffers().items():
+                        totals[name] = totals.get(name, 0) + value.astype(np.float64)
+        self._after_updates = {name: total / len(batches) for name, total in totals.items()}
         return updates
+
+    def buffers_after_updates(self) -> dict[str, Array]:
+        return self._after_updates
 
     def evaluate(self, weights: Array) -> tuple[float, float]:
         _use_threads(self._test_threads)
         model = self.model_with(weights).eval()
         inputs, labels = map(torch.as_tensor, self._test)
-        with users_code(self._name), torch.no_grad():
+        with users_code(self._name), torch.no_grad(), self._buffers.put_back():
             logits = torch.cat(
                 [model(x.clone(memory_format=self._test_layout)) for x in inputs.split(_TEST_BATCH)]
             )
@@ -91,7 +95,6 @@ class GeneralLearner(Learner):
         named = {name: p for name, p in self.model.named_parameters() if p.requires_grad}
         if not named:
             raise InputError(f"{self._name} has no parameter to train")
-        before = [buffer.clone() for buffer in self._buffers]
         unused = dict(named)
         rng = generator(self._seed, 0, "trial batches")
         sizes: list[int] = []
@@ -102,14 +105,13 @@ class GeneralLearner(Learner):
 
         for _ in range(32):  # a model may skip layers at random
             sizes.clear()
-            with torch.autograd.graph.saved_tensors_hooks(count, lambda kept: kept):
-                loss = self._loss(rng.integers(len(self._train.labels), size=batch_size))
-            parts = torch.autograd.grad(loss, list(unused.values()), allow_unused=True)
+            with self._buffers.put_back():
+                with torch.autograd.graph.saved_tensors_hooks(count, lambda kept: kept):
+                    loss = self._loss(rng.integers(len(self._train.labels), size=batch_size))
+                parts = torch.autograd.grad(loss, list(unused.values()), allow_unused=True)
             unused = {n: p for (n, p), g in zip(unused.items(), parts, strict=True) if g is None}
             if not unused:
                 break
-        for buffer, start in zip(self._buffers, before, strict=True):
-            buffer.copy_(start)
         if unused:
             log.warning("The loss does not depend on %s: not sent or trained.", ", ".join(unused))
         return [parameter for name, parameter in named.items() if name not in unused], sum(sizes)
@@ -117,7 +119,7 @@ class GeneralLearner(Learner):
     def _fastest_layout(self) -> torch.memory_format:
         """Pooling is several times faster with channels last, but ``view`` may refuse that."""
         sample = torch.as_tensor(self._test.inputs[:2])
-        with suppress(RuntimeError), torch.no_grad():
+        with suppress(RuntimeError), torch.no_grad(), self._buffers.put_back():
             self.model.eval()(sample.clone(memory_format=torch.channels_last))
             return torch.channels_last
         return torch.contiguous_format

@@ -21,7 +21,14 @@ class Learner(ABC):
 
     @abstractmethod
     def updates(self, weights: Array, batches: Array, round_number: int) -> Array:
-        """Return what the devices send, (K, D), for (K, local steps, B) sample indices."""
+        """Return what the devices send, (K, D), for (K, local steps, B) sample indices.
+
+        The model's buffers stay as they are, since the round may yet fail.
+        """
+
+    def buffers_after_updates(self) -> dict[str, Array]:
+        """Return the mean of the buffers that the devices had after the last ``updates``."""
+        return {}
 
     @abstractmethod
     def evaluate(self, weights: Array) -> tuple[float, float]:
@@ -37,11 +44,12 @@ class Learner(ABC):
 
     def buffers(self) -> dict[str, Array]:
         """Return the model's state besides its parameters, such as batch norm's statistics."""
-        return {name: buffer.cpu().numpy().copy() for name, buffer in self.model.named_buffers()}
+        return {name: b.detach().cpu().numpy().copy() for name, b in self.model.named_buffers()}
 
     def load_buffers(self, saved: dict[str, Array]) -> None:
-        for name, buffer in self.model.named_buffers():
-            buffer.copy_(torch.from_numpy(saved[name]))
+        for name, value in saved.items():
+            buffer = self.model.get_buffer(name)
+            buffer.data = torch.tensor(value).to(buffer)
 
     def _local_update(self, weights: Array, batches: Array) -> Array:
         """Sum one device's gradients along its local steps: γ times that is how far it moved."""

@@ -2,17 +2,14 @@
 
 from typing import Any
 
+from fl_bridge.links.backends import BACKEND_NAMES, BACKENDS
 from fl_bridge.links.flowgraph import FlowgraphLink
 from fl_bridge.links.in_process import InProcessLink
 from fl_bridge.links.link import Link
 from fl_bridge.links.own_order import OwnOrder
 from ota_blocks.errors import InputError
 from ota_blocks.options import LinkOptions, blaming
-from ota_blocks.values import Choice
 from ota_radios.options import RadioOptions
-
-RADIO_BACKENDS = ("usrp", "emulated")
-BACKENDS = Choice(("sim", "numpy", *RADIO_BACKENDS))
 
 
 def open_link(backend: str = "sim", *, connect: str | None = None, **options: Any) -> Link:
@@ -28,28 +25,31 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
     (3,)
     """
     with blaming(f"backend {backend!r}"):
-        backend = BACKENDS.parse(backend)
-    if connect is not None and backend != "sim":
-        raise InputError(f"connect needs the backend sim, not {backend}")
+        backend = BACKEND_NAMES.parse(backend)
+    if connect is not None and backend == "numpy":
+        raise InputError("connect needs the backend sim, usrp or emulated, not numpy")
     own_order = OwnOrder.of(options.get("permutation"))
     if own_order:
         options["permutation"] = own_order.name
     link = _open(backend, connect, options)
     link._own_order = own_order
+    if connect is None:
+        link.options.warn_of_idle(options)
     return link
 
 
 def _open(backend: str, connect: str | None, options: dict[str, Any]) -> Link:
-    if backend in RADIO_BACKENDS:
+    if BACKENDS[backend].on_radios and connect is None:
         from fl_bridge.links.radio import open_radio_link
 
         return open_radio_link(backend, options)
     for name, definition in RadioOptions.definitions().items():
         if options.pop(name, definition.default) != definition.default:
-            raise InputError(f"{name} needs the backend usrp or emulated, not {backend}")
+            instead = backend if connect is None else "a flowgraph that is running already"
+            raise InputError(f"{name} needs the backend usrp or emulated, not {instead}")
     wanted = LinkOptions.from_mapping(options)
     if backend == "numpy":
         return InProcessLink(wanted)
     if connect is not None:
-        return FlowgraphLink.connect(connect, wanted, asked_for=options)
-    return FlowgraphLink.launch("ota_blocks.blocks.simulation", wanted)
+        return FlowgraphLink.connect(connect, backend, wanted, asked_for=options)
+    return FlowgraphLink.launch("ota_blocks.blocks.simulation", backend, wanted.as_dict())

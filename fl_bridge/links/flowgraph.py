@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import zmq
 
 from fl_bridge.links.link import Link
@@ -13,6 +14,7 @@ from ota_blocks.bridge.sockets import local_endpoint, message_limit, new_socket
 from ota_blocks.bridge.wire import Kind, Message, WireError
 from ota_blocks.errors import InputError, LinkError
 from ota_blocks.options import LinkOptions
+from ota_blocks.phy.stages import decibels
 
 REPLY_SECONDS = 10.0
 SECONDS_PER_VALUE = 1e-7
@@ -20,6 +22,7 @@ SECONDS_PER_VALUE = 1e-7
 CONNECT_SECONDS = 120.0
 """Time to press Run in GRC after starting the training."""
 _POLL_MS = 100
+_WITHOUT_THEIR_BLOCKS = {"permutation": "original", "phase_noise": 0.0, "carry": 0}
 
 log = logging.getLogger(__name__)
 
@@ -27,52 +30,66 @@ log = logging.getLogger(__name__)
 class FlowgraphLink(Link):
     def __init__(
         self,
-        options: LinkOptions,
+        backend: str,
+        settings: dict[str, Any],
         endpoint: str,
         process: RadioProcess | None = None,
-        reply_seconds: float = REPLY_SECONDS,
+        patience: float = 0.0,
     ) -> None:
-        super().__init__(options)
+        super().__init__(backend, settings)
         self._endpoint = endpoint
         self._process = process
-        self._seconds = reply_seconds + SECONDS_PER_VALUE * options.devices * options.dimension
-        self._socket = new_socket(zmq.DEALER, message_limit(options.devices, options.dimension))
+        devices, dimension = self.options.devices, self.options.dimension
+        for_the_bridge = REPLY_SECONDS + SECONDS_PER_VALUE * devices * dimension
+        self._seconds = for_the_bridge + patience
+        self._socket = new_socket(zmq.DEALER, message_limit(devices, dimension))
         # Writable only once a flowgraph is there, which tells "not started" from "stuck".
         self._socket.setsockopt(zmq.IMMEDIATE, 1)
         try:
             self._reach_flowgraph()
-            shape = {"devices": options.devices, "dimension": options.dimension}
-            self.versions = self._request(Kind.HELLO, shape).get("versions", {})
+            about = self._greet()
         except BaseException:
             self.close()
             raise
+        self._seconds = for_the_bridge + about.get("round_seconds", 0)
+        if not process:
+            self.backend = about.get("backend", "sim")
 
     @classmethod
     def launch(
         cls,
         module: str,
-        options: LinkOptions,
+        backend: str,
+        settings: dict[str, Any],
         extra: Mapping[str, Any] | None = None,
-        reply_seconds: float = REPLY_SECONDS,
+        patience: float = 0.0,
     ) -> "FlowgraphLink":
-        """Start a module that calls ``serve``, with the options and ``extra`` ones."""
-        process = RadioProcess(module, {**options.as_dict(), **(extra or {})})
-        return cls(options, process.endpoint, process, reply_seconds)
+        """Start a module that calls ``serve``. Its first answer may take ``patience`` s longer."""
+        process = RadioProcess(module, {**settings, **(extra or {})})
+        return cls(backend, settings, process.endpoint, process, patience)
 
     @classmethod
     def connect(
-        cls, endpoint: str, options: LinkOptions, asked_for: Iterable[str]
+        cls, endpoint: str, backend: str, wanted: LinkOptions, asked_for: Iterable[str]
     ) -> "FlowgraphLink":
         """Use a flowgraph that somebody else runs. Its settings win over those ``asked_for``."""
-        link = cls(options, local_endpoint(endpoint))
+        ours = {name: getattr(wanted, name) for name in ("devices", "dimension", "seed")}
+        link = cls(backend, ours | _WITHOUT_THEIR_BLOCKS, local_endpoint(endpoint))
+        if backend not in ("sim", link.backend):  # sim, the default, stands for any flowgraph
+            link.close()
+            raise InputError(
+                f"the flowgraph at {endpoint} has the backend {link.backend}, not {backend}. "
+                "Leave the backend out, or connect to another flowgraph."
+            )
         for name in asked_for:
-            wanted, real = getattr(options, name), getattr(link.options, name)
-            if wanted != real:
-                log.warning(
-                    "The flowgraph has %s = %s, not %s. Its value is used and recorded; "
-                    "change it in the flowgraph.",
-                    *(name, real, wanted),
-                )
+            value, real = getattr(wanted, name), getattr(link.options, name)
+            if value == real:
+                continue
+            if name in link._stated:
+                found = f"has {name} = {real}, not {value}. Its value is used and recorded"
+            else:
+                found = f"has no block that sets {name}, so {name} = {value} has no effect"
+            log.warning("The flowgraph %s; change it in the flowgraph.", found)
         return link
 
     def close(self) -> None:
@@ -94,6 +111,17 @@ class FlowgraphLink(Link):
                 f"no flowgraph listens at {self._endpoint}. Run one (ota-fl grc ota_fl_live), and "
                 "check the endpoint of its Bridge Source."
             )
+
+    def _request(self, kind: Kind, fields: dict[str, Any]) -> dict[str, Any]:
+        reply = super()._request(kind, fields)
+        if kind == Kind.ROUND and self.on_radios:
+            # Against the mean of the devices that were heard, which the radio side never sees.
+            gradients, report = fields["gradients"], reply["report"]
+            heard = [report.get(f"device{k}_heard", 1) == 1 for k in range(len(gradients))]
+            mean = gradients[heard].mean(axis=0, dtype=float)
+            error = np.sum((reply["estimate"] - mean) ** 2)
+            report["nmse_db"] = decibels(error / (np.sum(mean**2) or 1.0))
+        return reply
 
     def _exchange(self, request: Message) -> Message:
         deadline = time.monotonic() + self._seconds

@@ -9,8 +9,9 @@ from ota_blocks.stages.chain import run_stages, simulation_stages
 
 class InProcessLink(Link):
     def __init__(self, options: LinkOptions) -> None:
-        super().__init__(options)
+        super().__init__("numpy", options.as_dict())
         self._stages = simulation_stages(options)
+        self._greet()
 
     def _exchange(self, request: Message) -> Message:
         values, frame = frame_of(request, (self.options.devices, self.options.dimension))

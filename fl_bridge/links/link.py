@@ -4,11 +4,11 @@ import logging
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.own_order import OwnOrder
 from ota_blocks.arrays import Array
 from ota_blocks.bridge.wire import Kind, Message
@@ -26,28 +26,44 @@ log = logging.getLogger(__name__)
 class Link(ABC):
     """Estimates the mean of the devices' gradients, one round for each call of ``aggregate``."""
 
+    backend: str
+    """What really adds the gradients up. A running flowgraph says so itself."""
+    settings: dict[str, Any]
+    """The options in force, and no others. A flowgraph's sliders change them."""
     options: LinkOptions
-    """The settings in force. A flowgraph's sliders change them."""
+    """The settings as attributes, with the defaults of those that are not in force."""
     round: int
     """The number of the next round."""
     report: dict[str, float]
     """Figures of the last round, such as ``devices_active`` and ``symbols``."""
+    warnings: list[str]
+    """What the radio side had to say about the last call. It is logged too."""
     versions: dict[str, str]
     """The versions of the radio side's libraries."""
 
-    def __init__(self, options: LinkOptions) -> None:
-        self.options = options
+    def __init__(self, backend: str, settings: dict[str, Any]) -> None:
+        """The ``settings`` hold until the radio side states others."""
+        self.backend = backend
+        self.settings = self._unless_stated = settings
+        self.options = LinkOptions.from_mapping(settings)
         self.round = 0
         self.report = {}
+        self.warnings = []
         self.versions = {}
+        self._elements = self.options.dimension
         self._order: Array | None = None
         self._order_is_sent = False
         self._own_order: OwnOrder | None = None
-        self._settings: dict[str, Any] = {}
+        self._stated: dict[str, Any] = {}
         self._downlink: dict[str, Array] = {}
         self._news: dict[str, Any] = {}
         self._serial = 0
         self._closed = False
+
+    @property
+    def on_radios(self) -> bool:
+        """Whether the sum is formed by radios, real or emulated, and not by a channel model."""
+        return BACKENDS[self.backend].on_radios
 
     def aggregate(self, gradients: Any) -> Any:
         """Send (devices, dimension) gradients, and return the (dimension,) estimate of their mean.
@@ -64,7 +80,7 @@ class Link(ABC):
             if not self._order_is_sent:
                 fields["order"] = self._order
         elif self._own_order and is_factory(self.options.permutation):
-            fields["order"] = self._own_order(self.options, self.round, values)
+            fields["order"] = self._own_order(values, self._elements, self.round, self.options.seed)
         reply = self._request(Kind.ROUND, fields)
         self._order_is_sent = True
         self._downlink = _prefixed(reply, DOWNLINK_PREFIX)
@@ -121,6 +137,15 @@ class Link(ABC):
     def _exchange(self, request: Message) -> Message:
         """Return the radio side's reply to this very request."""
 
+    def _greet(self) -> dict[str, Any]:
+        """Reset the radio side, and return what it says about itself."""
+        shape = {"devices": self.options.devices, "dimension": self.options.dimension}
+        reply = self._request(Kind.HELLO, shape)
+        about: dict[str, Any] = reply.get("about", {})
+        self.versions = reply.get("versions", {})
+        self._elements = about.get("elements", self._elements)
+        return about
+
     def _request(self, kind: Kind, fields: dict[str, Any]) -> dict[str, Any]:
         if self._closed:
             raise LinkError("this link is closed")
@@ -128,15 +153,16 @@ class Link(ABC):
         for _ in range(self.options.devices):  # each repeat is for a device that was lost
             self._serial += 1
             reply = self._exchange(Message(kind, self._serial, self.round, fields))
-            for warning in reply.fields.get("warnings", ()):
+            self.warnings = reply.fields.get("warnings", [])
+            for warning in self.warnings:
                 log.warning("%s", warning)
             if not reply.fields.get("repeat"):
                 break
         if reply.kind == Kind.ERROR:
             raise LinkError(f"the flowgraph reports: {reply.fields.get('error')}")
-        if (settings := reply.fields.get("settings", {})) != self._settings:
-            self.options = replace(self.options, **settings)
-            self._settings = settings
+        if (stated := reply.fields.get("settings", {})) != self._stated:
+            self.settings = LinkOptions.parse(self._unless_stated | stated)
+            self.options, self._stated = LinkOptions.from_mapping(self.settings), stated
         return reply.fields
 
     def _checked(self, gradients: Any) -> Array:

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from fl_bridge.factories import call_with_known, load_factory, users_code
 from ota_blocks.arrays import Array
 from ota_blocks.options import LinkOptions, blaming
 from ota_blocks.physics.permutation import checked_order
-from ota_blocks.stages.chain import as_sent
 from ota_blocks.values import is_factory
 
 
@@ -31,15 +32,18 @@ class OwnOrder:
             return cls(name, load_factory(name))
         return None
 
-    def __call__(self, options: LinkOptions, round_number: int, gradients: Array) -> Array:
-        dimension = as_sent(options).dimension if options.carry else options.dimension
+    def __call__(self, gradients: Array, sent: int, round_number: int, seed: int) -> Array:
+        """Return an order of all elements, or of the fewer that carry has ``sent``."""
         with users_code(self.name):
             order = call_with_known(
                 self.function,
-                dimension=dimension,
+                dimension=sent,
                 round_number=round_number,
-                seed=options.seed,
+                seed=seed,
                 gradients=gradients,
             )
-        with blaming(self.name):
-            return checked_order(order, dimension)
+            size = np.size(order)
+        whole = gradients.shape[1]
+        with_carry = f", which must order all {whole} elements or the {sent} that carry sends"
+        with blaming(self.name + (with_carry if sent < whole else "")):
+            return checked_order(order, sent if size == sent else whole)

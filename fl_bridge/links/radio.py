@@ -6,15 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from fl_bridge.links.flowgraph import REPLY_SECONDS, FlowgraphLink
-from ota_blocks.bridge.wire import Kind
+from fl_bridge.links.flowgraph import FlowgraphLink
 from ota_blocks.errors import InputError
 from ota_blocks.options import LinkOptions
-from ota_blocks.phy.pulse import SAMPLES_PER_SYMBOL
 from ota_blocks.phy.recorder import DATA, META
-from ota_blocks.phy.stages import decibels
 from ota_blocks.values import suggestion
 from ota_radios.keys import address_for
 from ota_radios.network import TRAINING_HOST
@@ -27,23 +22,6 @@ SIMULATION_ONLY = (
 )
 
 log = logging.getLogger(__name__)
-
-
-class RadioLink(FlowgraphLink):
-    """Adds ``nmse_db`` to the report. The radio side never sees it, so it decides nothing.
-
-    It is against the mean of the devices that were heard.
-    """
-
-    def _request(self, kind: Kind, fields: dict[str, Any]) -> dict[str, Any]:
-        reply = super()._request(kind, fields)
-        if kind == Kind.ROUND:
-            gradients, report = fields["gradients"], reply["report"]
-            heard = [report.get(f"device{k}_heard", 1) == 1 for k in range(len(gradients))]
-            mean = gradients[heard].mean(axis=0, dtype=float)
-            error = np.sum((reply["estimate"] - mean) ** 2)
-            report["nmse_db"] = decibels(error / (np.sum(mean**2) or 1.0))
-        return reply
 
 
 def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False) -> FlowgraphLink:
@@ -61,12 +39,11 @@ def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False)
         "profile": profile.as_dict(),
         "radios": radio.as_dict(),
     }
-    air = profile.air
-    # A spoiled burst can bring two soundings with it, and each of the three waits five times.
-    burst = air.lead + options.dimension * SAMPLES_PER_SYMBOL / air.sample_rate + 5 * air.timeout
-    seconds = REPLY_SECONDS + 3 * (radio.retries + 2) * burst + (profile.network.wait if hub else 0)
     extra |= {"hub": hub, "probe": probe}
-    return RadioLink.launch("ota_radios.flowgraph", options, extra, seconds)
+    radio.warn_of_idle(keywords)
+    settings = {k: v for k, v in options.as_dict().items() if k not in SIMULATION_ONLY}
+    patience = profile.network.wait * bool(hub) + 2 * profile.air.timeout
+    return FlowgraphLink.launch("ota_radios.flowgraph", backend, settings, extra, patience)
 
 
 def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profile, RadioOptions]:

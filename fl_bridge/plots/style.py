@@ -7,6 +7,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from fl_bridge.links.backends import BACKENDS
+
 COLOURS = [
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
     *("#8C6D31", "#777777", "#6A3D9A"),
@@ -40,8 +42,7 @@ def data_title(dataset: str, is_stand_in: bool) -> str:
 
 
 def source_title(backend: str) -> str:
-    """Say where results come from, so that no figure passes for a trial on air."""
-    return {"emulated": "emulated radios", "usrp": "real radios"}.get(backend, "simulated")
+    return BACKENDS[backend].title
 
 
 def rendered(figure: Figure, suffix: str) -> bytes:

@@ -124,7 +124,7 @@ def _gradient_sizes(setting: Setting) -> tuple[Interval, Interval]:
     """The paper's SNR is 2 g² / σw², here with the median element g of the first epoch."""
     rows = [rows[0] for rows in setting.trials.values() if "median_gradient" in rows[0]]
     shares = [100 * row["share_of_large_gradients"] for row in rows]
-    noise = setting.options["thermal_noise"]
+    noise = setting.options.get("thermal_noise")
     medians = [row["median_gradient"] for row in rows if noise and row["median_gradient"]]
     snrs = [10 * np.log10(2 * median**2 / noise) for median in medians]
     return (

@@ -84,5 +84,6 @@ def _accuracy_figures(settings: list[Setting], is_stand_in: bool) -> Iterator[Ca
             yield Captioned(
                 f"airtime-{name}",
                 draw_accuracy(by_airtime, title, "Airtime (symbols)", log_x=True),
-                "The same against the symbols used, pilots and feedback included.",
+                "The same against the symbols used. A simulation leaves out the sounding at the "
+                "start of each coherence block, and radios count their whole bursts.",
             )

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fl_bridge.options import RunOptions
-from fl_bridge.studies.tables import Row, Tables
+from fl_bridge.studies.tables import ENDED, Row, Tables
 from ota_blocks.arrays import Array
 
 COLLAPSE = 1.5
@@ -59,12 +58,15 @@ def settings_of(tables: Tables) -> list[Setting]:
     names = [name for name in tables.varied if name != "seed"]
     groups: dict[tuple[Any, ...], dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in tables.results:
-        if row["status"] in ("finished", "diverged"):
-            groups[(row.get("label", ""), *map(row.get, names))][row["seed"]].append(row)
+        if row["status"] in ENDED:
+            trial = groups[(row.get("label", ""), *map(row.get, names))][row["seed"]]
+            # Two points come to the same run if a flowgraph overrules what they differ in.
+            if not trial or trial[0].get("point") == row.get("point"):
+                trial.append(row)
     settings = []
     for (label, *values), trials in groups.items():
         varied = {k: v for k, v in zip(names, values, strict=True) if v is not None}
-        options = RunOptions().as_dict() | tables.common | varied
+        options = tables.common | varied
         settings.append(Setting(options, label, dict(trials), tables.classes[options["dataset"]]))
     return settings
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.options import RunOptions
 from fl_bridge.studies.jobs import Job, OnProgress, named_files
 from fl_bridge.training.folder import RunFolder
 from ota_blocks import __version__
@@ -127,7 +126,7 @@ def _work(
         failure = run_point(given | copies, data, folder.path)
         if copies and not failure:  # record the user's paths, not those of the copies
             originals = {name: given[name] for name in copies}
-            folder.write_config(RunOptions.from_mapping(folder.read_config() | originals))
+            folder.write_config(folder.read_config() | originals)
             summary = folder.read_summary()
             folder.write_summary(summary | {"model": originals.get("model", summary["model"])})
         return {"failure": failure} | {p.name: p.read_bytes() for p in folder.existing_files()}

@@ -9,13 +9,18 @@ from fl_bridge import cli
 from fl_bridge.flags import add_flags, given_flags
 from fl_bridge.options import RunOptions
 from fl_bridge.studies.study import Study
-from ota_blocks.options import Options, option
+from ota_blocks.options import Need, Options, option
 from ota_blocks.values import Text, Whole
 
 
 @dataclass(frozen=True)
 class SweepOptions(Options):
-    jobs: int | None = option(None, Whole(1, 4096), "Runs at once; by default one for each core.")
+    jobs: int | None = option(
+        None,
+        Whole(1, 4096),
+        "Runs at once; by default one for each core.",
+        needs=Need("no scheduler", lambda o: not o.scheduler),
+    )
     scheduler: str | None = option(
         None, Text(), "Run on the Dask cluster with this address, such as tcp://head:8786."
     )
@@ -33,6 +38,7 @@ def add_sweep_flags(parser: argparse.ArgumentParser) -> None:
 def run_sweep(study: Study, arguments: argparse.Namespace, kind: str) -> tuple[Path, int]:
     """Run a study as the flags say. Return its folder, and the exit status."""
     options = SweepOptions(**given_flags(arguments, SweepOptions))
+    options.warn_of_idle(options.definitions())
     flags = given_flags(arguments, RunOptions)
     out = Path(flags.pop("out", Path("runs", kind).absolute()))
     study = study.fixing(flags)

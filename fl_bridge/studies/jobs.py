@@ -10,7 +10,6 @@ from typing import Any
 
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.load import load_dataset
-from fl_bridge.links import RADIO_BACKENDS
 from fl_bridge.options import PLACES, RunOptions
 from fl_bridge.studies.study import Point
 from fl_bridge.training.folder import RunFolder
@@ -89,12 +88,14 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     Options at their defaults are left out, so that a longer grid or a later release with more
     options finds the same folders. Radios have defaults of their own, so there all are kept.
     """
-    defaults = {} if options.backend in RADIO_BACKENDS else RunOptions().as_dict()
+    defaults = {} if options.profile else RunOptions().as_dict()
     decisive = {
         name: value
         for name, value in point.given.items()
         if name not in PLACES and value != defaults.get(name)
     }
+    if options.carry and options.carry_order == "priority":
+        decisive["priority rule"] = 2  # the first depended on the gradients' unit
     decisive["dataset"] = data.name, data.fingerprint
     for name, path in named_files(point.given).items():
         decisive[f"{name} file"] = hashlib.sha256(path.read_bytes()).hexdigest()

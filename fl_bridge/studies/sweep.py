@@ -3,13 +3,17 @@
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
+from fl_bridge.links.backends import BACKENDS
+from fl_bridge.links.radio import SIMULATION_ONLY
+from fl_bridge.options import RunOptions
 from fl_bridge.studies.cluster import run_on_cluster
 from fl_bridge.studies.jobs import Job, OnProgress, plan
 from fl_bridge.studies.local import run_locally, usable_cores
@@ -17,6 +21,7 @@ from fl_bridge.studies.study import Study
 from fl_bridge.studies.tables import GRADIENTS, MANIFEST, RESULTS, Run, Tables
 from fl_bridge.training.folder import locked
 from ota_blocks.errors import InputError
+from ota_blocks.options import MAX_VALUES
 from ota_radios.profile import load_profile
 
 log = logging.getLogger(__name__)
@@ -25,6 +30,7 @@ log = logging.getLogger(__name__)
 def sweep(study: Study, out: Path, processes: int | None, scheduler: str | None) -> list[Job]:
     """Run the points that ``out`` does not have yet. Return all the study's jobs."""
     jobs, varied = plan(study.points(), out)
+    _warn_of_idle(jobs)
     shares_a_bench = any(_needs_the_bench(job.options) for job in jobs)
     if shares_a_bench and scheduler:
         raise InputError(
@@ -48,14 +54,37 @@ def sweep(study: Study, out: Path, processes: int | None, scheduler: str | None)
                     count = 1 if shares_a_bench else processes or usable_cores()
                     run_locally(missing, count, on_progress)
         finally:
-            runs = [Run(j.folder, j.options, j.outcome()[0], j.point.label) for j in jobs]
+            runs = [Run(j.folder, _in_force(j), j.outcome()[0], j.point.label) for j in jobs]
             classes = {job.data.name: job.data.classes for job in jobs}
             Tables.of(runs, varied, classes, any(job.data.is_stand_in for job in jobs)).write(out)
     return jobs
 
 
+def _warn_of_idle(jobs: list[Job]) -> None:
+    """A grid often holds points at which an option is idle. It is a mistake only if all are so."""
+    warnings: dict[str, str] = {}
+    counting: set[str] = set()
+    for options in (RunOptions.from_mapping(job.point.given) for job in jobs):
+        # The model's size is not known yet, so nothing is idle for want of elements.
+        idle = replace(options, dimension=MAX_VALUES // options.devices).idle()
+        warnings |= {} if options.connect else idle
+        counting |= {name for name in options.changed() if name not in idle}
+    for name in sorted(warnings.keys() - counting):
+        log.warning("%s", warnings[name])
+
+
+def _in_force(job: Job) -> dict[str, Any]:
+    """Return what the point's run recorded, or what was asked for if it has not begun."""
+    options = job.point.given | {name: job.options[name] for name in ("backend", "dataset")}
+    with suppress(InputError):
+        options = job.folder.read_config()
+    # Older configs of runs on radios hold the channel model's defaults.
+    absent = SIMULATION_ONLY if BACKENDS[options["backend"]].on_radios else ()
+    return {name: value for name, value in options.items() if name not in absent}
+
+
 def _needs_the_bench(options: dict[str, Any]) -> bool:
-    if options["backend"] == "usrp" or "connect" in options:
+    if BACKENDS[options["backend"]].is_real or "connect" in options:
         return True
     return "profile" in options and bool(load_profile(options["profile"]).nodes)
 

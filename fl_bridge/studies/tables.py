@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 MANIFEST, RESULTS, GRADIENTS = "sweep.json", "results.csv", "gradients.csv"
 LARGE_GRADIENT = 1e-3
 """The paper says that most elements exceed this."""
+ENDED = ("finished", "diverged")
 _MAX_GRADIENT_ROWS = 5000
 _TEXT_COLUMNS = ("point", "label", "status")
 
@@ -54,8 +55,12 @@ class Tables:
     def of(
         cls, runs: list[Run], varied: list[str], classes: dict[str, int], is_stand_in: bool
     ) -> "Tables":
-        varied = [*(name for name in varied if name != "seed"), "seed"]
-        common = {k: v for k, v in runs[0].options.items() if k not in (*varied, *PLACES)}
+        """The options that are not ``varied`` on purpose may differ too, as between benches."""
+        ended = [run.options for run in runs if run.status in ENDED] or [runs[0].options]
+        names = [name for name in RunOptions.definitions() if name not in (*PLACES, "seed")]
+        varied = [n for n in names if n in varied or len({each.get(n) for each in ended}) > 1]
+        common = {name: ended[0][name] for name in names if name in ended[0] and name not in varied}
+        varied.append("seed")
         results = [row for run in runs for row in _result_rows(run, varied)]
         return cls(common, varied, results, _gradient_rows(runs, varied), classes, is_stand_in)
 

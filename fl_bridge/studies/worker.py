@@ -1,5 +1,6 @@
 """Running one point, the same way in a local process and on a cluster's worker."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from fl_bridge.data.dataset import Dataset
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.run import train
 from ota_blocks.errors import InputError, LinkError
+from ota_blocks.options import Options
 
 
 def run_point(
@@ -16,6 +18,7 @@ def run_point(
 ) -> str:
     """Run or resume a point. Return why it could not be run, or "" if its summary tells."""
     torch.set_num_threads(1)  # PyTorch's sums depend on the number of threads
+    logging.getLogger(Options.__module__).disabled = True  # the sweep has warned of idle options
     try:
         resume = (folder / "config.toml").exists()
         train(given | {"out": str(folder)}, resume, progress, load=lambda _: data)

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 from filelock import FileLock, Timeout
 
-from fl_bridge.options import RunOptions, read_config
+from fl_bridge.options import read_config
 from ota_blocks.errors import InputError
 from ota_blocks.files import write_atomically
 from ota_blocks.options import blaming
@@ -98,8 +98,8 @@ class RunFolder:
     def read_config(self) -> dict[str, Any]:
         return read_config(self.config)
 
-    def write_config(self, options: RunOptions) -> None:
-        values = {name: value for name, value in options.as_dict().items() if name != "out"}
+    def write_config(self, options: dict[str, Any]) -> None:
+        values = {name: value for name, value in options.items() if name != "out"}
         text = tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
         write_atomically(self.config, f"# Repeat with: ota-fl run --config config.toml\n{text}")
 

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from fl_bridge.links import RADIO_BACKENDS
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.table import Table
@@ -58,7 +57,7 @@ class Loop:
 
     def _round(self) -> None:
         figures = self._trainer.step()
-        if self._trainer.options.backend in RADIO_BACKENDS:
+        if self._trainer.link.on_radios:
             self._rounds.append(figures)
         self._progress.advance()
         if self._trainer.test_is_due:

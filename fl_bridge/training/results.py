@@ -48,10 +48,13 @@ def write_results(
         "rounds": state.round,
         "rounds_per_epoch": trainer.batches.rounds_per_epoch,
         "symbols": state.symbols,
+        "pilots": state.pilots,
         "epoch_accuracy": [row["test_accuracy"] for row in epoch_means(rows)],
         "final_accuracy": rows[-1]["test_accuracy"] if rows else None,
         "rounds_per_second": round(state.round / state.seconds, 2),
         "setting_changes": state.setting_changes,
+        "notes": state.notes,
+        "file_hashes": state.file_hashes,
         "versions": {
             "ota-fl": __version__,
             "python": platform.python_version(),
@@ -59,5 +62,5 @@ def write_results(
             **trainer.link.versions,
         },
     }
-    write_atomically(folder.plot, rendered(draw_run(rows, summary, options), "png"))
+    write_atomically(folder.plot, rendered(draw_run(rows, summary, folder.read_config()), "png"))
     folder.write_summary(summary)

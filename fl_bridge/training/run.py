@@ -11,12 +11,14 @@ from fl_bridge.data.dataset import Dataset, scaled
 from fl_bridge.data.load import load_dataset
 from fl_bridge.data.partition import Batches
 from fl_bridge.flags import flag_of
-from fl_bridge.links import RADIO_BACKENDS, open_link
+from fl_bridge.links import open_link
 from fl_bridge.options import LINK_KEYWORDS, PLACES, RunOptions, overridden
+from fl_bridge.training import record
 from fl_bridge.training.folder import RunFolder, locked, new_folder
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.state import State
 from ota_blocks.errors import InputError
+from ota_blocks.options import LinkOptions
 
 _MAY_CHANGE_ON_RESUME = (
     *(*PLACES, "epochs", "rounds", "connect"),
@@ -34,8 +36,8 @@ def train(
 ) -> RunFolder:
     """Run with the parsed options that were ``given``. The folder's summary says how it ended."""
     options = RunOptions.from_mapping(given)
-    if options.record and options.backend not in RADIO_BACKENDS and not resume:
-        raise InputError(f"--record needs the backend usrp or emulated, not {options.backend}")
+    if options.record and not options.profile and not resume:
+        raise InputError("--record needs the backend usrp or emulated, and a profile")
     if resume and not options.out:
         raise InputError("--resume needs --out, the folder of the run to carry on with")
     with ExitStack() as stack:
@@ -70,22 +72,33 @@ def train(
             folder = folder or _new_run_folder(stack)
             keywords["recording"] = folder.next_recording()
         link = stack.enter_context(open_link(options.backend, dimension=len(weights), **keywords))
-        if not is_resumed:  # a profile or a running flowgraph has the last word on its settings
-            real = link.options.as_dict()
-            options = replace(options, **{k: real[k] for k in real if k in LINK_KEYWORDS})
+        in_force = record.as_in_force(options, link)
+        in_force.warn_of_idle(name for name in given if name not in LINK_KEYWORDS)
+        # A resumed run keeps its config, and what differs from that is noted as a change.
+        options = options if is_resumed else in_force
         batches = Batches(data.train.labels, options)
 
         if state is None:
             loss = learner.evaluate(weights)[1]
             state = State(weights, data.fingerprint, loss, is_stand_in=data.is_stand_in)
+        if options.backend != link.backend:
+            text = f"The backend is {link.backend}, and was recorded as {options.backend}."
+            log.warning("%s", text)
+            record.note(state, text)
+            options = replace(options, backend=link.backend)
         trainer = Trainer(options, learner, batches, link, state)
         if state.round:
             _check_fits(state, data, len(weights), trainer.total_rounds)
             link.load_state_dict(state.link)
+            for warning in link.warnings:
+                record.note(state, warning)
+            if learner.buffers().keys() != state.buffers.keys():
+                raise InputError("the model's buffers are not the checkpoint's. Restore its code.")
             learner.load_buffers(state.buffers)
+        record.note_edited_files(state, options)
         folder = folder or _new_run_folder(stack)
         loop = Loop(trainer, folder, progress or Progress())
-        folder.write_config(options)
+        folder.write_config(record.config_of(options, link))
         folder.summary.unlink(missing_ok=True)  # it would describe a run that has moved on
         log.info(
             "Training %s (%d parameters) on %s: %d devices, backend %s, phase noise %g, into %s",
@@ -105,6 +118,12 @@ def _new_run_folder(stack: ExitStack) -> RunFolder:
 def _resumed_options(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]:
     stored = folder.read_config()
     before = RunOptions.from_mapping(stored)
+    if before.connect:  # the flowgraph decides these, as it did at first
+        theirs = {"backend", *LinkOptions.definitions()} - {"devices", "seed"}
+        for name in sorted(theirs & given.keys()):
+            if given[name] != stored.get(name):
+                log.warning("%s = %s has no effect: the flowgraph decides it.", name, given[name])
+        given = {name: value for name, value in given.items() if name not in theirs}
     for name, value in given.items():
         if name not in _MAY_CHANGE_ON_RESUME and value != getattr(before, name):
             raise InputError(

@@ -14,7 +14,8 @@ from ota_blocks.files import atomic_file
 from ota_blocks.options import blaming
 from ota_blocks.toml_file import check_format_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks ``pilots``, ``file_hashes`` and ``notes``, which then have their defaults."""
 _ARRAY_GROUPS = ("link", "buffers", "magnitudes")
 
 
@@ -29,10 +30,15 @@ class State:
     """Rounds done."""
     seconds: float = 0.0
     symbols: int = 0
+    pilots: int | None = None
     is_stand_in: bool = False
     since_test: dict[str, float] = field(default_factory=dict)
     """Sums over the rounds since the last test."""
     setting_changes: list[dict[str, Any]] = field(default_factory=list)
+    file_hashes: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each user's file that the run depends on, by the option that names it."""
+    notes: list[dict[str, Any]] = field(default_factory=list)
+    """What a reader of the results must know, each with the round after which it happened."""
     table_bytes: dict[str, int] = field(default_factory=dict)
     """How much of each CSV file belongs to these rounds."""
     link: dict[str, Array] = field(default_factory=dict)

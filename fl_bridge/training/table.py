@@ -71,5 +71,6 @@ def epoch_means(rows: list[dict[str, float]]) -> list[dict[str, float]]:
     for _, group in itertools.groupby(rows, key=lambda row: row["epoch"]):
         tests = list(group)
         mean = {name: round(sum(row[name] for row in tests) / len(tests), 9) for name in tests[0]}
-        means.append(mean | {name: int(tests[-1][name]) for name in ("round", "epoch", "symbols")})
+        counts = mean.keys() & {"round", "epoch", "symbols", "pilots"}
+        means.append(mean | {name: int(tests[-1][name]) for name in counts})
     return means

@@ -1,6 +1,7 @@
 """Federated SGD, one round at a time. It knows a link, and nothing behind it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from fl_bridge.links.link import Link
 from fl_bridge.options import RunOptions
 from fl_bridge.training.state import State
 from ota_blocks.arrays import Array
-from ota_blocks.options import LinkOptions
 
 DIVERGED_LOSS_RATIO = 20
 """A ruined network often stays finite. It is told by a loss this many times the untrained one's."""
@@ -27,7 +27,7 @@ class Trainer:
         self.options, self.learner, self.batches = options, learner, batches
         self.link, self.state = link, state
         self.total_rounds = options.rounds or options.epochs * batches.rounds_per_epoch
-        self._settings: LinkOptions | None = None
+        self._settings: dict[str, Any] | None = None
 
     @property
     def epoch(self) -> int:
@@ -47,6 +47,7 @@ class Trainer:
         state = self.state
         with np.errstate(over="ignore", invalid="ignore"):
             updates = self._updates(self.batches.of_round(state.round))
+            buffers = self.learner.buffers_after_updates()
             truth = updates.mean(axis=0)
             if not np.isfinite(truth).all():
                 raise DivergedError("its gradients are no longer finite")
@@ -62,6 +63,7 @@ class Trainer:
                 raise DivergedError("its weights are no longer finite")
             self._add_magnitudes(magnitudes.mean(axis=0))
         state.weights = weights
+        self.learner.load_buffers(buffers)
         state.round += 1
         self._note_setting_changes()
         return self._account(estimate, truth)
@@ -80,6 +82,8 @@ class Trainer:
             "devices_active": sums["devices_active"] / sums["rounds"],
             "symbols": state.symbols,
         }
+        if state.pilots is not None:
+            row["pilots"] = state.pilots
         if self.test_is_due:
             sums.clear()
         return row
@@ -119,17 +123,19 @@ class Trainer:
         for name, value in figures.items():
             sums[name] = sums.get(name, 0) + value
         self.state.symbols += int(report.get("symbols", 0))
+        if "pilots" in report:  # the same in every round
+            self.state.pilots = self.state.round * int(report["pilots"])
         return {"round": self.state.round, "nmse": _ratio(error, power), **report}
 
     def _note_setting_changes(self) -> None:
         """Record what a flowgraph's sliders did, with the first round that it applied to."""
-        if self.link.options is self._settings:
+        if self.link.settings is self._settings:
             return
-        self._settings = self.link.options
-        known = self.options.as_dict()
+        self._settings = self.link.settings
+        known = {name: getattr(self.options, name) for name in RunOptions.definitions()}
         for change in self.state.setting_changes:
             known |= change
-        now = self.link.options.as_dict()
+        now = {name: getattr(self.link.options, name) for name in self.link.options.definitions()}
         if changed := {k: v for k, v in now.items() if k in known and known[k] != v}:
             self.state.setting_changes.append({"round": self.state.round, **changed})
 

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from ota_blocks.options import Options, option
+from ota_blocks.options import Need, Options, option
 from ota_blocks.phy.faults import RETRIES
 from ota_blocks.values import FilePath, Flag, Real, Whole
 
@@ -12,6 +13,12 @@ SHIPPED_PROFILES = ("one-b210", "four-usrps", "four-usrps-rtl")
 
 def shipped_profile(name: str) -> Path:
     return Path(__file__).parent / "profiles" / f"{name}.toml"
+
+
+def _has_nodes(options: Any) -> bool:
+    from ota_radios.profile import load_profile  # which imports this module
+
+    return bool(options.profile and load_profile(options.profile).nodes)
 
 
 @dataclass(frozen=True)
@@ -28,9 +35,18 @@ class RadioOptions(Options):
         "How many spoiled bursts one round may repeat before the run stops.",
     )
     allow_dropouts: bool = option(
-        False, Flag(), "Leave a lost node's devices out of the mean until it returns, and go on."
+        False,
+        Flag(),
+        "Leave a lost node's devices out of the mean until it returns, and go on.",
+        needs=Need("a profile that has nodes", _has_nodes),
     )
     recording: str | None = option(
         None, FilePath(), "Save the base station's samples as SigMF, at this path without suffix."
     )
-    record_limit: float = option(1000.0, Real(0.001, 1e7), "A recording ends at this size.", "MB")
+    record_limit: float = option(
+        1000.0,
+        Real(0.001, 1e7),
+        "A recording ends at this size.",
+        "MB",
+        Need("a recording", lambda o: o.recording or getattr(o, "record", False)),
+    )

@@ -4,7 +4,7 @@ import re
 from dataclasses import MISSING, dataclass
 
 from ota_blocks.errors import InputError
-from ota_blocks.options import Options, option
+from ota_blocks.options import Need, Options, option
 from ota_blocks.values import Choice, Real, Text, Whole
 from ota_radios.models import MODELS, RTL_SDR
 from ota_radios.network import NODE_NAME
@@ -28,7 +28,12 @@ class Radio(Options):
     )
     gain: float = option(MISSING, Real(0, 100), "The radio's gain.", "dB")
     channels: int = option(1, Whole(1, 2), "How many devices this radio carries.")
-    antenna: str | None = option(None, Text(), "The port: TX/RX to send and RX2 to receive.")
+    antenna: str | None = option(
+        None,
+        Text(),
+        "The port: TX/RX to send and RX2 to receive.",
+        needs=Need("a USRP", lambda o: o.model != RTL_SDR),
+    )
     clock_source: str = option("internal", _SOURCES, "Where the 10 MHz reference comes from.")
     time_source: str = option("internal", _SOURCES, "Where the PPS comes from.")
     node: str | None = option(None, NODE_NAME, "The host that it is on, if not the training's.")

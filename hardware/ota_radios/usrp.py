@@ -63,6 +63,7 @@ class Transmitter:
         radio, air = profile.transmitter(name), profile.air
         self._sink, self._sleep = sink, sleep
         self.frequency, self.sample_rate = air.frequency, air.sample_rate
+        self.is_real = type(sink).__module__.startswith(uhd.__name__)
         # The FPGA's mixer restarts at every burst, which would give each a phase of its own.
         request = uhd.tune_request(air.tuning)
         request.rf_freq_policy = request.dsp_freq_policy = uhd.tune_request.POLICY_MANUAL

@@ -12,6 +12,9 @@ def frame_of(request: Message, shape: tuple[int, int]) -> tuple[Array, Frame]:
     """Return the (K, D) values and the frame that a request sends down a chain of that shape."""
     fields = request.fields
     frame = _selected(fields, ("seed", "order", "progress")) | {"round": request.round}
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray) and not np.isfinite(value).all():
+            raise InputError(f"{name} must be finite, but holds NaN or infinity. It was not used.")
     if request.kind == Kind.ROUND:
         gradients = fields.get("gradients")
         if not isinstance(gradients, np.ndarray) or gradients.dtype != np.float32:
@@ -30,7 +33,10 @@ def reply_to(kind: Kind, serial: int, frame: Frame) -> Message:
     if "error" in frame:
         cause: Frame = {key: frame[key] for key in ("error", "repeat", "warnings") if key in frame}
         return Message(Kind.ERROR, serial, frame["round"], cause)
-    fields = _selected(frame, ("settings", "report", "warnings", "versions"))
+    fields = _selected(frame, ("settings", "report", "warnings", "versions", "about"))
+    settings = fields.get("settings", {})
+    if settings.get("assumed_phase_noise") == settings.get("phase_noise"):
+        settings.pop("assumed_phase_noise", None)
     if kind == Kind.ROUND:
         fields["estimate"] = frame["estimate"]
     return Message(kind, serial, frame["round"], fields)

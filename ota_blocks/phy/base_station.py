@@ -20,6 +20,7 @@ from ota_blocks.phy.control.switchboard import Switchboard
 from ota_blocks.phy.faults import CURES, RETRIES, SpoiledBurstError
 from ota_blocks.phy.options import AirOptions
 from ota_blocks.phy.power import largest_scale
+from ota_blocks.phy.pulse import SAMPLES_PER_SYMBOL
 from ota_blocks.phy.receiver import Reception, receive
 from ota_blocks.phy.recorder import Recorder
 from ota_blocks.phy.tracker import Tracker, misalignment
@@ -88,6 +89,19 @@ class BaseStation:
         """Wait for the radios to connect."""
         with self._lock:
             self._persist(lambda: self._admit(seconds))
+
+    def introduce(self, symbols: int) -> Fields:
+        """Wait for the radios. Say what they are, and how long a round of `symbols` may take."""
+        self.gather(self.roster.patience)
+        with self._lock:
+            are_real = self._persist(self.transmitters.are_real)
+        air = self.air
+        # A spoiled burst can bring two soundings with it, and each of the three waits five times.
+        burst = air.lead + 2 * symbols * SAMPLES_PER_SYMBOL / air.sample_rate + 5 * air.timeout
+        return {
+            "backend": "usrp" if are_real else "emulated",
+            "round_seconds": 3 * (self.retries + 2) * burst + self.roster.patience,
+        }
 
     def measure(self) -> Array:
         """Return the devices' gains, from the last burst's pilots or from new soundings."""

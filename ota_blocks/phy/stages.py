@@ -110,7 +110,7 @@ class Uplink(_StationStage):
 
     def control(self, frame: Frame) -> None:
         if frame["control"] == "hello":
-            self.station.gather(self.station.roster.patience)
+            frame.setdefault("about", {}).update(self.station.introduce(self.symbols))
         elif self.station.recorder:  # a recording holds at least the rounds of a checkpoint
             self.station.recorder.flush()
 

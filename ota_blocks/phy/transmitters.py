@@ -33,6 +33,11 @@ class Transmitters:
         """For each device, whether its radio takes part now."""
         return np.isin(self._radio_of, self.names())
 
+    def are_real(self) -> bool:
+        """Whether all radios say that they are no stand-ins."""
+        requests: dict[str, Fields] = {name: {"do": "describe"} for name in self.names()}
+        return all(a.get("is_real") for a in self._roster.ask(requests, self._air.timeout).values())
+
     def align_clocks(self) -> None:
         """Give all radios one time, at one edge of their common PPS signal."""
         self._busy_until = 0

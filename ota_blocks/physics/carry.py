@@ -14,7 +14,7 @@ BEST_SPREAD = 1.25
 
 The first term is the variance that phase noise adds, and the second the mean delay.
 """
-_MEMORY = 0.9
+_LEAST_WEIGHT = 0.1
 _FLOOR = 0.05
 """No element counts as smaller than this share of the mean, so that each is sent in time."""
 
@@ -31,13 +31,17 @@ def cyclic_selection(round_number: int, count: int, dimension: int) -> Array:
     return (round_number * count % dimension + np.arange(count)) % dimension
 
 
-def priority_selection(waits: Array, sizes: Array, count: int) -> Array:
+def priority_selection(waits: Array, sizes: Array, seen: Array, count: int) -> Array:
     """Return the ``count`` indices with the largest wait × size, in ascending order.
 
     Sent every T_d rounds, element d picks up a variance in proportion to size_d² T_d per round.
     For a fixed Σ 1/T_d the sum of those is least if T_d ∝ 1/size_d, which this rule keeps to.
+    Elements that were never ``seen`` go first: any guess of a size would depend on the unit.
     """
-    scores = waits * (sizes + _FLOOR * sizes.mean())
+    if not seen.all():
+        scores = waits * (seen == 0)
+    else:
+        scores = waits * (sizes + _FLOOR * sizes.mean()) if sizes.any() else waits
     cut = np.partition(scores, -count)[-count]
     chosen = scores > cut
     # Ties go by index: argpartition would break them differently on different machines.
@@ -45,8 +49,9 @@ def priority_selection(waits: Array, sizes: Array, count: int) -> Array:
     return np.flatnonzero(chosen)
 
 
-def updated_sizes(sizes: Array, selection: Array, received: Array, waits: Array) -> Array:
-    """Return the running mean of each element's |estimate| per round, after one more was seen."""
-    updated = sizes.copy()
-    updated[selection] = _MEMORY * sizes[selection] + (1 - _MEMORY) * np.abs(received) / waits
-    return updated
+def updated_sizes(sizes: Array, received: Array, waits: Array, seen: Array) -> Array:
+    """Return the mean of |estimate| per round waited, now that it was ``seen`` one more time.
+
+    It is the plain mean of the first ten sightings, and then forgets the old ones.
+    """
+    return sizes + np.maximum(1 / seen, _LEAST_WEIGHT) * (np.abs(received) / waits - sizes)

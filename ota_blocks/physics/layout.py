@@ -28,10 +28,15 @@ def symbol_ages(symbols: int, block_symbols: int = 0, resync: int = 0) -> Array:
     return ages
 
 
+def pilots(symbols: int, devices: int, block_symbols: int = 0) -> int:
+    """Return the sounding's symbols: K pilots and K of feedback for each coherence block."""
+    return 2 * devices * block_count(symbols, block_symbols)
+
+
 def airtime(symbols: int, devices: int, block_symbols: int = 0, resync: int = 0) -> int:
     """Return the symbols that a round uses: S, and K pilots and K of feedback for each resync.
 
-    The measurement at the start of a coherence block is free, as in the paper.
+    The measurement at the start of a coherence block is left out, as in the paper.
     """
     if not resync:
         return symbols

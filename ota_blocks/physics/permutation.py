@@ -45,6 +45,11 @@ def checked_order(order: object, dimension: int) -> Array:
     return indices.astype(np.int64)
 
 
+def order_among(order: Array, chosen: Array) -> Array:
+    """Return the order of the ``chosen`` elements that keeps to an ``order`` of all elements."""
+    return np.argsort(np.argsort(checked_order(order, len(order)))[chosen])
+
+
 def permute(gradients: Array, order: Array) -> Array:
     """Put (..., D) values in their sending order."""
     return np.take(gradients, order, axis=-1)

@@ -29,6 +29,8 @@ class _Memory(NamedTuple):
     sizes: Array
     selection: Array
     """The elements that the last round sent."""
+    seen: Array
+    """How many estimates of each element have gone into its size."""
 
 
 class _Shortening(Stage):
@@ -68,10 +70,10 @@ class Carry(_Shortening, ChannelAware):
     def process(self, values: Array, frame: Frame) -> Array:
         before = self._start_of(frame["round"])
         if self.options.carry_order == "priority":
-            waits, sizes = self._after_feedback(before, frame)
-            selection = priority_selection(waits, sizes, self.sent)
+            known = self._after_feedback(before, frame)
+            selection = priority_selection(known.waits, known.sizes, known.seen, self.sent)
         else:
-            waits, sizes = before.waits, before.sizes
+            known = before
             selection = cyclic_selection(frame["round"], self.sent, self.options.dimension)
 
         _, active = self.known_channel(frame, symbol_count(self.sent))
@@ -84,7 +86,7 @@ class Carry(_Shortening, ChannelAware):
         buffers[:, selection] = sent * ~active
 
         self._before, self._last_round = before, frame["round"]
-        self._after = _Memory(buffers, waits, sizes, selection)
+        self._after = known._replace(buffers=buffers, selection=selection)
         frame["carried"] = selection
         return sent
 
@@ -92,30 +94,51 @@ class Carry(_Shortening, ChannelAware):
         keys = [f"{STATE_PREFIX}carry.{name}" for name in _Memory._fields]
         if frame["control"] == "hello":
             self._restart(self._empty())
+            frame.setdefault("about", {})["elements"] = self.sent
         elif frame["control"] == "save":
             frame.update(zip(keys, self._start_of(frame["round"]), strict=True))
         elif frame["control"] == "load":
             if np.shape(frame.get(keys[0], ())) != self.takes.shape:
                 raise InputError("the saved state has no buffers for these devices and dimension")
+            if keys[-1] not in frame:
+                self._forget_sizes(frame)
             self._restart(_Memory(*(np.array(frame.pop(key)) for key in keys)))
+
+    def stated(self) -> dict[str, Any]:
+        told = {"assumed_phase_noise": self.options.phase_noise}
+        return super().stated() | (told if self.options.carry == "auto" else {})
+
+    def _forget_sizes(self, frame: Frame) -> None:
+        """Version 1 of the state has sizes that started at 1, whatever the gradients' unit."""
+        empty = self._empty()
+        frame[f"{STATE_PREFIX}carry.sizes"] = empty.sizes
+        frame[f"{STATE_PREFIX}carry.seen"] = empty.seen
+        if self.options.carry_order == "priority":
+            frame.setdefault("warnings", []).append(
+                "This state is from when priority depended on the gradients' unit. Its buffers "
+                "are kept, and the run goes on under the new rule, which learns the sizes anew."
+            )
 
     def _start_of(self, round_number: int) -> _Memory:
         """A round that is run again, as after a spoiled burst, starts from the same buffers."""
         return self._before if round_number == self._last_round else self._after
 
-    def _after_feedback(self, before: _Memory, frame: Frame) -> tuple[Array, Array]:
-        last, waits, sizes = before.selection, before.waits + 1, before.sizes
+    def _after_feedback(self, before: _Memory, frame: Frame) -> _Memory:
+        last, waits = before.selection, before.waits + 1
+        sizes, seen = before.sizes.copy(), before.seen.copy()
         if len(last):
             if _RECEIVED not in frame:
                 raise InputError("priority needs the base station's estimates: use the bridge")
-            sizes = updated_sizes(sizes, last, frame[_RECEIVED], before.waits[last])
+            seen[last] += 1
+            sizes[last] = updated_sizes(
+                sizes[last], frame[_RECEIVED], before.waits[last], seen[last]
+            )
             waits[last] = 1
-        return waits, sizes
+        return before._replace(waits=waits, sizes=sizes, seen=seen)
 
     def _empty(self) -> _Memory:
-        dimension = self.options.dimension
-        waits, sizes = np.zeros(dimension, np.float32), np.ones(dimension, np.float32)
-        return _Memory(np.zeros(*self.takes), waits, sizes, np.zeros(0, np.int64))
+        zeros = np.zeros(self.options.dimension, np.float32)
+        return _Memory(np.zeros(*self.takes), zeros, zeros, np.zeros(0, np.int64), zeros)
 
     def _restart(self, memory: _Memory) -> None:
         self._before = self._after = memory

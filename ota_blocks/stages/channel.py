@@ -4,7 +4,7 @@ import numpy as np
 
 from ota_blocks.arrays import Array
 from ota_blocks.physics import channel
-from ota_blocks.physics.layout import airtime, block_count, per_symbol, symbol_ages
+from ota_blocks.physics.layout import airtime, block_count, per_symbol, pilots, symbol_ages
 from ota_blocks.stages.stage import Frame, Port, Stage
 
 
@@ -50,7 +50,8 @@ class ChannelModel(Stage):
         received = channel.superpose(
             values, per_symbol(gains, symbols, options.block_symbols), self.phase(frame)
         )
-        frame.setdefault("report", {})["symbols"] = airtime(
-            symbols, options.devices, options.block_symbols, options.resync
+        frame.setdefault("report", {}).update(
+            symbols=airtime(symbols, options.devices, options.block_symbols, options.resync),
+            pilots=pilots(symbols, options.devices, options.block_symbols),
         )
         return received + channel.thermal_noise(*draw, symbols, options.thermal_noise)

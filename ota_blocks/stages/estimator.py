@@ -1,5 +1,7 @@
 """From received symbols to an estimate of the mean."""
 
+from typing import Any
+
 import numpy as np
 
 from ota_blocks.arrays import Array
@@ -42,6 +44,10 @@ class Estimate(Stage):
         gains = symbol_gains(options.estimator, ages, options.phase_noise, self._heard(frame))
         gains /= options.devices * frame.get("scale", 1.0)
         return from_symbols(values * gains.astype(np.float32), options.dimension)
+
+    def stated(self) -> dict[str, Any]:
+        told = {"assumed_phase_noise": self.options.phase_noise}
+        return super().stated() | (told if self.options.estimator != "practical" else {})
 
     def _heard(self, frame: Frame) -> float:
         """Return the share p of the devices' values that arrives."""

@@ -6,6 +6,7 @@ from ota_blocks.arrays import Array
 from ota_blocks.errors import InputError
 from ota_blocks.physics.permutation import (
     checked_order,
+    order_among,
     permute,
     sending_order,
     sort_order,
@@ -52,6 +53,8 @@ class Permute(_Ordered):
     def process(self, values: Array, frame: Frame) -> Array:
         if self.options.permutation == "sort" and self._given is None and "order" not in frame:
             frame["order"] = sort_order(values)
+        if "carried" in frame and np.size(frame.get("order", ())) > self.options.dimension:
+            frame["order"] = order_among(frame["order"], frame["carried"])
         return permute(values, self.order(frame))
 
 

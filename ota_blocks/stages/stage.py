@@ -61,7 +61,8 @@ class Stage(ABC):
 
     def __init__(self, **keywords: Any) -> None:
         self._refuse_others(keywords, self.uses, "has no option")
-        self.options = self._next_options = StageOptions.from_mapping(keywords)
+        alone = {} if "devices" in self.uses else {"devices": 1}  # for the limit on K × D
+        self.options = self._next_options = StageOptions.from_mapping(alone | keywords)
         self.symbols = symbol_count(self.options.dimension)
 
     @classmethod
@@ -85,11 +86,14 @@ class Stage(ABC):
     def control(self, frame: Frame) -> None:  # noqa: B027 - most stages keep no state
         """Act on a control frame: forget state on "hello", or "save" or "load" it."""
 
+    def stated(self) -> dict[str, Any]:
+        """Return the settings that results record of this stage."""
+        return {name: getattr(self.options, name) for name in self.states}
+
     def __call__(self, values: Array, frame: Frame) -> Array:
         # Taken over here, so that a slider cannot change an option in the middle of a round.
         self.options = self._next_options
-        settings = frame.setdefault("settings", {})
-        settings.update((name, getattr(self.options, name)) for name in self.states)
+        frame.setdefault("settings", {}).update(self.stated())
         if "control" in frame:
             self.control(frame)
             return np.zeros(*self.gives)

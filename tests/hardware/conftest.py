@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fl_bridge.links.radio import RadioLink
+from fl_bridge.links.flowgraph import FlowgraphLink
 from ota_blocks.options import LinkOptions
 from ota_radios.emulator.air import Air
 from ota_radios.flowgraph import Bench
@@ -31,7 +31,9 @@ class Emulated:
         stack.callback(self.bench.station.roster.board.close)
         stack.callback(self.bench.wait)
         stack.callback(self.bench.stop)
-        self.link = stack.enter_context(RadioLink(options, self.bench.endpoint, None, 120))
+        self.link = stack.enter_context(
+            FlowgraphLink("emulated", options.as_dict(), self.bench.endpoint, None, 120)
+        )
         self._rng = np.random.default_rng(seed)
 
     def gradients(self):

@@ -34,6 +34,7 @@ class Radio(Protocol):
     """Hz by which its synthesiser is below the wanted tuning."""
     frequency: float
     sample_rate: int
+    is_real: bool
 
     def now(self) -> float: ...
     def last_pps(self) -> float: ...
@@ -82,6 +83,8 @@ class DeviceSource(FrameBlock):
         return 0
 
     def _answer(self, radio: Radio, request: Fields) -> Fields:
+        if request["do"] == "describe":
+            return {"is_real": radio.is_real}
         answer: Fields = {}
         if request["do"] == "load":
             self._load(request.get("symbols"))

@@ -85,7 +85,8 @@ def test_frozen_and_unused_parameters_stay_home_and_buffers_are_averaged(data, r
     batches = rng.integers(3000, size=(3, 1, 5))
     learner.updates(learner.initial_weights, batches, 0)
     means = [trained_alone(model, data, own, 0).norm.running_mean.numpy() for own in batches]
-    buffers = learner.buffers()
+    assert learner.buffers()["norm.num_batches_tracked"] == 0
+    buffers = learner.buffers_after_updates()
     np.testing.assert_allclose(buffers["norm.running_mean"], np.mean(means, axis=0), atol=1e-6)
     assert buffers["norm.num_batches_tracked"] == 1
     assert np.isfinite(learner.evaluate(learner.initial_weights)).all()

@@ -46,7 +46,7 @@ def test_priority_sends_in_proportion_to_size_and_starves_nothing():
     sizes = np.repeat([4.0, 1.0, 0.0], 20)
     waits, counts = np.ones(60), np.zeros(60)
     for _ in range(3000):
-        chosen = priority_selection(waits, sizes, 2)
+        chosen = priority_selection(waits, sizes, np.ones(60), 2)
         assert len(set(chosen)) == 2
         counts[chosen] += 1
         waits[chosen] = 0
