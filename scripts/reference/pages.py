@@ -119,6 +119,7 @@ def _table(options: dict[str, Option]) -> str:
         meaning = option.help + (f" In {option.unit}." if option.unit else "")
         if isinstance(option.kind, Choice) and option.kind.names[-1] not in option.help:
             meaning += " One of " + ", ".join(f"`{name}`" for name in option.kind.names) + "."
+        meaning += f" Counts only with {option.needs.text}." if option.needs else ""
         default = str(option.default).lower() if option.default is not None else ""
         default = "required" if option.default is MISSING else default
         rows.append(f"| `{name}` | {default} | {_cell(meaning)} |")
