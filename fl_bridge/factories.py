@@ -21,12 +21,18 @@ def users_code(reference: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         source = reference.rpartition(":")[0]
         stack = traceback.extract_tb(error.__traceback__)
         lines = [f" in line {frame.lineno}" for frame in stack if frame.filename == source]
         where = lines[-1] if lines else ""
-        raise InputError(f"{reference} raised {type(error).__name__}{where}: {error}") from error
+        message = f"{reference} raised {type(error).__name__}{where}: {error}"
+        if isinstance(error, SystemExit):
+            message += (
+                ". Move code that parses flags or ends the program under "
+                '`if __name__ == "__main__":`.'
+            )
+        raise InputError(message) from error
 
 
 def load_factory(reference: str) -> Callable[..., Any]:

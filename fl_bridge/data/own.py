@@ -1,8 +1,11 @@
 """Users' own data: an .npz, a folder of images by class, or a factory."""
 
 import logging
+import random
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -76,12 +79,28 @@ def read_image_folder(folder: Path) -> tuple[Split, Split]:
 
 def call_factory(reference: str) -> tuple[Split, Split]:
     """Call a factory for (train, test): each (inputs, labels), or a PyTorch data set of pairs."""
-    factory = load_factory(reference)
-    with users_code(reference):
-        made = factory()
+    with _fixed_randomness(), users_code(reference):
+        made = load_factory(reference)()
         if not isinstance(made, (tuple, list)) or len(made) != 2:
             raise InputError(f"the factory must return (train, test), not a {type(made).__name__}")
         return _as_split(made[0]), _as_split(made[1])
+
+
+@contextmanager
+def _fixed_randomness() -> Iterator[None]:
+    """Seed the global generators for a while: data is the same at every seed, and on resuming."""
+    import torch
+
+    states = random.getstate(), np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
+    random.seed(0)
+    np.random.seed(0)  # noqa: NPY002
+    torch.manual_seed(0)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
+        torch.set_rng_state(states[2])
 
 
 def _as_split(made: Any) -> Split:
