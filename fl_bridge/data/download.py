@@ -1,7 +1,7 @@
 """Downloading a public data set into the cache: all of it, checked, or nothing."""
 
+import hashlib
 import logging
-import socket
 import tempfile
 import threading
 from pathlib import Path
@@ -10,7 +10,10 @@ from fl_bridge.data import cifar
 
 SILENCE_SECONDS = 8.0
 """A server that says nothing for this long is given up."""
-TOTAL_SECONDS = {"mnist": 120.0, "fashion-mnist": 300.0, "cifar10": 1800.0}
+WINDOW_SECONDS, MIN_BYTES_PER_SECOND = 60.0, 2000
+"""So is one that stays below this rate for that long."""
+MAX_BYTES = 250 * 10**6
+"""More than any of the data sets. With the least rate, this bounds the whole wait."""
 
 log = logging.getLogger(__name__)
 
@@ -22,29 +25,25 @@ class DownloadError(Exception):
 def download(name: str, folder: Path) -> None:
     """Make ``folder``, with the data set's files in it."""
     log.info("Downloading %s to %s", name, folder)
-    failures: list[Exception] = []
-    previous = socket.getdefaulttimeout()
-    socket.setdefaulttimeout(SILENCE_SECONDS)  # torchvision takes no timeout
     try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix=".partial-", dir=folder.parent, ignore_cleanup_errors=True
-        ) as scratch:
-            partial = Path(scratch, name)
-            # A thread, since no socket timeout ends a name look-up or a trickle.
-            worker = threading.Thread(target=_fetch, args=[name, partial, failures], daemon=True)
-            worker.start()
-            worker.join(TOTAL_SECONDS[name])
-            if worker.is_alive():
-                raise DownloadError(f"it took longer than {TOTAL_SECONDS[name]:.0f} s")
-            if failures:
-                raise DownloadError(str(failures[0]))
-            if not (folder.exists() and any(folder.iterdir())):  # another run may have been faster
-                partial.rename(folder)
-    except OSError as error:
+        mirrors = sources(name)
+    except Exception as error:  # a torchvision that does not fit its torch fails in many ways
         raise DownloadError(str(error)) from None
-    finally:
-        socket.setdefaulttimeout(previous)
+    failures = []
+    for files in mirrors:
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(
+                prefix=".partial-", dir=folder.parent, ignore_cleanup_errors=True
+            ) as scratch:
+                (partial := Path(scratch, name)).mkdir()
+                _Transfer(files, partial).complete()
+                if not (folder.exists() and any(folder.iterdir())):  # another run may be faster
+                    partial.rename(folder)
+            return
+        except (OSError, DownloadError) as error:
+            failures.append(str(error))
+    raise DownloadError("; ".join(dict.fromkeys(failures)))
 
 
 def sources(name: str) -> list[list[tuple[str, str]]]:
@@ -57,20 +56,54 @@ def sources(name: str) -> list[list[tuple[str, str]]]:
     return [[(mirror + file, md5) for file, md5 in known.resources] for mirror in known.mirrors]
 
 
-def _fetch(name: str, folder: Path, failures: list[Exception]) -> None:
-    try:
-        from torchvision.datasets.utils import download_url
+class _Transfer(threading.Thread):
+    """One mirror's files. A thread, since no socket timeout ends a name look-up or a trickle."""
 
-        mirrors = sources(name)
-    except Exception as error:  # a torchvision that does not fit its torch fails in many ways
-        failures.append(error)
-        return
-    for files in mirrors:
+    def __init__(self, files: list[tuple[str, str]], folder: Path) -> None:
+        super().__init__(daemon=True)
+        self._files, self._folder = files, folder
+        self._received = 0
+        self._failure = ""
+
+    def complete(self) -> None:
+        """Wait for as long as the files keep coming at a useful rate."""
+        self.start()
+        while self.is_alive() and not self._failure:
+            before = self._received
+            self.join(WINDOW_SECONDS)
+            if self.is_alive() and self._received - before < MIN_BYTES_PER_SECOND * WINDOW_SECONDS:
+                self._failure = (
+                    f"it was slower than {MIN_BYTES_PER_SECOND / 1000:g} kB/s "
+                    f"for {WINDOW_SECONDS:g} s"
+                )
+        if self._failure:
+            raise DownloadError(self._failure)
+
+    def run(self) -> None:
         try:
-            for url, md5 in files:
-                download_url(url, folder, md5=md5)
+            for url, md5 in self._files:
+                self._fetch(url, md5)
         except Exception as error:
-            failures.append(error)
-        else:
-            failures.clear()
-            return
+            self._failure = self._failure or str(error) or type(error).__name__
+
+    def _fetch(self, url: str, md5: str) -> None:
+        import urllib.request
+
+        from tqdm import tqdm
+
+        name, digest = url.rpartition("/")[2], hashlib.md5(usedforsecurity=False)
+        request = urllib.request.Request(url, headers={"User-Agent": "ota-fl"})
+        with (
+            urllib.request.urlopen(request, timeout=SILENCE_SECONDS) as response,
+            (self._folder / name).open("wb") as file,
+            tqdm(desc=name, total=response.length, unit="B", unit_scale=True, disable=None) as bar,
+        ):
+            while not self._failure and (chunk := response.read1(2**16)):
+                self._received += len(chunk)
+                if self._received > MAX_BYTES:
+                    raise DownloadError(f"{url} is larger than the data set")
+                file.write(chunk)
+                digest.update(chunk)
+                bar.update(len(chunk))
+        if digest.hexdigest() != md5:
+            raise DownloadError(f"{url} came cut off or changed")

@@ -1,9 +1,11 @@
+import contextlib
 import functools
 import hashlib
 import http.server
 import socket
 import tarfile
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -106,6 +108,63 @@ def test_a_silent_server_is_given_up(mirror, monkeypatch):
         monkeypatch.setattr(download, "SILENCE_SECONDS", 0.2)
         with pytest.raises(InputError, match="timed out"):
             load(dataset="mnist")
+
+
+@pytest.fixture
+def dripping(monkeypatch, tmp_path):
+    """Download 30 kB that come as 1 kB every 20 ms, which is six windows of the rate's check."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            with contextlib.suppress(ConnectionError):
+                for _ in range(30):
+                    self.wfile.write(bytes(1000))
+                    time.sleep(0.02)
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        file = f"http://127.0.0.1:{server.server_port}/file", hashlib.md5(bytes(30000)).hexdigest()
+        monkeypatch.setattr(download, "sources", lambda name: [[file]])
+        monkeypatch.setattr(download, "WINDOW_SECONDS", 0.1)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield functools.partial(download.download, "mnist", tmp_path / "mnist")
+        server.shutdown()
+
+
+def test_a_download_that_keeps_its_rate_has_no_total_time(dripping, monkeypatch, tmp_path):
+    def join(transfer, seconds):
+        """A window ends with the next bytes, so that this machine's speed decides nothing."""
+        windows.append(before := transfer._received)
+        while transfer.is_alive() and transfer._received == before:
+            threading.Thread.join(transfer, 0.001)
+
+    windows = []
+    monkeypatch.setattr(download._Transfer, "join", join)
+    monkeypatch.setattr(download, "WINDOW_SECONDS", 3600)
+    monkeypatch.setattr(download, "MIN_BYTES_PER_SECOND", 0.5 / 3600)
+    dripping()
+    assert len(windows) > 1
+    assert (tmp_path / "mnist/file").read_bytes() == bytes(30000)
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "cause"),
+    [("MIN_BYTES_PER_SECOND", 10**6, "slower than 1000 kB/s"), ("MAX_BYTES", 1500, "larger than")],
+)
+def test_a_hopeless_download_ends(dripping, monkeypatch, tmp_path, limit, value, cause):
+    monkeypatch.setattr(download, "MIN_BYTES_PER_SECOND", 0)
+    monkeypatch.setattr(download, limit, value)
+    with pytest.raises(download.DownloadError, match=cause):
+        dripping()
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_next_mirror_follows_a_bad_one(mirror, monkeypatch):
+    (good,) = download.sources("mnist")
+    monkeypatch.setattr(download, "sources", lambda name: [[(good[0][0], "0")], good])
+    assert len(load(dataset="mnist").train.labels) == 50
 
 
 def test_cifar10_is_read_from_batches_or_their_archive(tmp_path, rng):
