@@ -1,5 +1,6 @@
 """Reading what `ota_blocks.phy.recorder` wrote, in any sample format that SigMF has."""
 
+import shlex
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from ota_blocks.phy.burst import Burst
 from ota_blocks.phy.recorder import DATA, FORMAT_VERSION, META
 from ota_blocks.stages.stage import Frame
 from ota_blocks.toml_file import check_format_version
+
+_ARCHIVES = (".sigmf", ".tar", ".tgz", ".gz", ".xz", ".zip")
 
 
 class Recorded(NamedTuple):
@@ -80,6 +83,15 @@ def _metadata_file(path: Path) -> Path:
         found = [Path(str(path).removesuffix(META).removesuffix(DATA) + META)]
     elif len(found := sorted(path.glob(f"*{META}"))) > 1:
         raise InputError(f"{path} holds several. Name one: {', '.join(f.name for f in found)}")
-    if not found or not found[0].is_file():
-        raise InputError(f"there is no recording at {path}. `ota-fl run --record` makes one.")
-    return found[0]
+    if found and found[0].is_file():
+        return found[0]
+    for file in filter(Path.is_file, [path, Path(f"{path}.sigmf"), *sorted(path.glob("*.sigmf*"))]):
+        if file.name.endswith(DATA):
+            raise InputError(f"{file} has no {META} file beside it. Copy that too.")
+        if file.name.lower().endswith(_ARCHIVES):
+            tool = "unzip" if file.suffix.lower() == ".zip" else "tar -xf"
+            raise InputError(
+                f"{file} is an archive. Unpack it with `{tool} {shlex.quote(str(file))}`, "
+                f"and name the {META} file in it."
+            )
+    raise InputError(f"there is no recording at {path}. `ota-fl run --record` makes one.")
