@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,14 @@ VARIABLE = "OTA_FL_RADIO_PYTHON"
 SYSTEM_PYTHONS = ("/usr/bin/python3", "python3")
 RADIO_PACKAGES = ("ota_blocks", "ota_radios")
 _PROBE_SECONDS = 30
+
+# NumPy comes first, so that its version is known even if GNU Radio then crashes on it.
+_PROBE = """import numpy
+print(numpy.__version__, "in", numpy.__path__[0], flush=True)
+import gnuradio.gr, zmq"""
+_NUMPY_MISMATCH = (
+    r"compiled using NumPy|_ARRAY_API|multiarray failed|ABI version|dtype size changed"
+)
 
 _STAND_IN = '''"""Written by ota-fl: loads one package from another Python's installation."""
 import importlib.util
@@ -77,7 +86,7 @@ def radio_environment(python: str, packages: Path | None = None) -> dict[str, st
 def _problem_with(python: str) -> str:
     try:
         probe = subprocess.run(
-            [python, "-c", "import gnuradio.gr, numpy, zmq"],
+            [python, "-c", _PROBE],
             env=radio_environment(python),
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -90,4 +99,9 @@ def _problem_with(python: str) -> str:
         return str(error)
     if probe.returncode == 0:
         return ""
+    if (numpy := probe.stdout.strip()) and re.search(_NUMPY_MISMATCH, probe.stderr):
+        return (
+            f"its GNU Radio was built for another NumPy than {numpy}. Uninstall that one, or "
+            "install the major version that GNU Radio came with, such as 'numpy<2'."
+        )
     return probe.stderr.strip().rpartition("\n")[2] or f"exit status {probe.returncode}"
