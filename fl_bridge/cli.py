@@ -1,15 +1,20 @@
 """The ``ota-fl`` command. Each module in ``commands`` is one of its subcommands."""
 
 import argparse
+import codecs
 import importlib
+import io
 import logging
 import pkgutil
+import re
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from fl_bridge import commands
 from ota_blocks import __version__
 from ota_blocks.errors import InputError, LinkError
+from ota_blocks.values import nearest
 
 FAILED, BAD_INPUT, DIVERGED, INTERRUPTED = 1, 2, 3, 130
 """Exit statuses."""
@@ -31,12 +36,13 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,  # a later flag must not break a script that abbreviates
         )
         command.add_arguments(subparser)
-        subparser.set_defaults(main=command.main)
+        subparser.set_defaults(main=command.main, parser=subparser)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    _print_in_any_locale()
+    arguments = _parse(argv)
     _log_to_stderr()
     try:
         return arguments.main(arguments)
@@ -57,6 +63,33 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    arguments, unknown = build_parser().parse_known_args(argv)
+    if unknown:
+        parser = arguments.parser
+        flags = re.findall(r"--[\w-]+", parser.format_usage())
+        typed = [word.partition("=")[0] for word in unknown if re.match(r"--?[A-Za-z]", word)]
+        meant = [flag for word in typed if word not in flags and (flag := nearest(word, flags))]
+        cure = f"Did you mean {', '.join(meant)}?" if meant else f"See `{parser.prog} --help`."
+        parser.exit(BAD_INPUT, f"error: unrecognized arguments: {' '.join(unknown)}. {cure}\n")
+    return arguments
+
+
+def _print_in_any_locale() -> None:
+    """Print a path's bytes as they came, and escape what else the locale has no letter for."""
+
+    def escape(error: Any) -> tuple[str | bytes, int]:
+        try:
+            return codecs.lookup_error("surrogateescape")(error)
+        except UnicodeError:
+            return codecs.backslashreplace_errors(error)
+
+    codecs.register_error("ota-fl", escape)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ota-fl")
 
 
 def _fail(cause: object, status: int) -> int:

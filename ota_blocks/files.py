@@ -26,4 +26,6 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     with atomic_file(path) as file:
-        file.write(content.encode() if isinstance(content, str) else content)
+        if isinstance(content, str):  # under an ASCII locale, paths hold their bytes as surrogates
+            content = content.encode(errors="surrogateescape")
+        file.write(content)

@@ -19,11 +19,47 @@ class Kind(Protocol):
         """Return the clean value, or raise InputError with a phrase that starts "must"."""
 
 
+_USUAL_NAMES = {
+    "learning_rate": "eta gamma step_size stepsize",
+    "devices": "k clients users workers",
+    "batch_size": "b bs batch minibatch",
+    "rounds": "iterations iters steps",
+    "local_steps": "tau",
+    "thermal_noise": "snr snr_db awgn",
+    "compute_device": "device cuda gpu",
+    "model": "arch architecture net network",
+    "dataset": "data",
+    "data_dir": "data_path data_root root",
+    "out": "o output out_dir outdir output_dir log_dir logdir save_dir",
+    "seed": "random_seed random_state",
+    "jobs": "j workers processes cores",
+    "trials": "seeds repeats runs",
+}
+"""What other tools and papers call our options."""
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """Return the one of ``known`` that was most likely meant, be they flags or keys."""
+    names = {_plain(name): name for name in known}
+    word = _plain(word)
+    bare = re.sub(r"^(n|num|max)_", "", word)
+    guesses = [name for name in names if name in (word, bare)]
+    guesses += [name for name in names if bare in _USUAL_NAMES.get(name, "").split()]
+    guesses += [n for n in names if "_" in n and word == "".join(p[:1] for p in n.split("_"))]
+    guesses += get_close_matches(word, names, n=1)
+    guesses += [name for name in names if len(word) > 2 and name.startswith(word)]
+    return names[guesses[0]] if guesses else None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return a sentence that names the nearest of ``known``, or lists them all."""
     names = list(known)
-    nearest = get_close_matches(word, names, n=1)
-    return f"Did you mean {nearest[0]}?" if nearest else f"Known: {', '.join(names)}."
+    meant = nearest(word, names)
+    return f"Did you mean {meant}?" if meant else f"Known: {', '.join(names)}."
+
+
+def _plain(name: str) -> str:
+    return name.lstrip("-").lower().replace("-", "_")
 
 
 def _word(value: Any) -> str:
@@ -152,6 +188,10 @@ class FilePath:
             raise InputError("must be a path")
         if (name := text.lower().replace("_", "-")) in self.names:
             return name
+        try:
+            os.fsencode(text)
+        except UnicodeEncodeError:  # an ASCII locale, while names on disk are UTF-8
+            text = os.fsdecode(text.encode(errors="surrogateescape"))
         return os.path.normpath((base or Path.cwd()) / Path(text).expanduser())
 
 

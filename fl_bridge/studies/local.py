@@ -91,7 +91,8 @@ def _work(given: dict[str, Any], data: Dataset, folder: Path, pipe: Connection) 
     from fl_bridge.studies.worker import run_point
 
     with suppress(KeyboardInterrupt):
-        pipe.send_bytes(f"failure {run_point(given, data, folder, _PipeProgress(pipe))}".encode())
+        failure = run_point(given, data, folder, _PipeProgress(pipe))
+        pipe.send_bytes(f"failure {failure}".encode(errors="backslashreplace"))
 
 
 def _end_with_parent() -> None:
