@@ -5,12 +5,14 @@ import tempfile
 import threading
 import time
 import warnings
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.options import RunOptions
 from fl_bridge.studies.jobs import Job, OnProgress, named_files
+from fl_bridge.studies.shipping import Sources, importable, imported_sources
 from fl_bridge.training.folder import RunFolder
 from ota_blocks import __version__
 from ota_blocks.errors import InputError, LinkError
@@ -37,8 +39,10 @@ def run_on_cluster(jobs: list[Job], address: str, on_progress: OnProgress) -> No
         for job in jobs:
             files = {name: path.read_bytes() for name, path in named_files(job.point.given).items()}
             data = sent[job.data.fingerprint + job.data.name]
-            future = client.submit(_work, __version__, job.point.given, data, files, pure=False)
-            pending[future] = job
+            arguments = [__version__, job.point.given, data, files]
+            if imported := imported_sources(job.point.given):  # older workers take no more
+                arguments.append(imported)
+            pending[client.submit(_work, *arguments, pure=False)] = job
         _collect(client, pending, on_progress)
 
 
@@ -48,7 +52,8 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install distributed") from None
     try:
-        # Results are plain bytes and text, so nothing that comes back needs unpickling.
+        # Our results need only msgpack. That is no protection: whatever the deserializers, Dask
+        # unpickles a task's exception, a forwarded warning and any frame marked as a pickle.
         return Client(
             address,
             timeout=CONNECT_SECONDS,
@@ -84,13 +89,13 @@ def _collect(client: Any, pending: dict[Any, Job], on_progress: OnProgress) -> N
             job = pending[future]
             if future.status == "error":
                 job.failure = "workers died on it, or do not have ota-fl installed: see their logs"
-            elif future.status == "finished":
+            else:
                 try:
                     _store(job, future.result(timeout=10 * CONNECT_SECONDS))
                 except TimeoutError:  # its worker was lost just now, and it is run again
                     continue
-            else:
-                continue
+                except CancelledError:
+                    job.failure = "the cluster cancelled it, or was restarted. Call again to run it"
             del pending[future]
             future.release()
             on_progress(job, 1)
@@ -109,7 +114,11 @@ def _keep(wrapped: list[Dataset]) -> Dataset:
 
 
 def _work(
-    version: str, given: dict[str, Any], data: Dataset, files: dict[str, bytes]
+    version: str,
+    given: dict[str, Any],
+    data: Dataset,
+    files: dict[str, bytes],
+    imported: dict[str, Sources] | None = None,
 ) -> dict[str, Any]:
     """Run a point on a worker, and return its folder's files by name."""
     if version != __version__:
@@ -120,11 +129,15 @@ def _work(
         copies = {}
         for name, content in files.items():
             file, colon, factory = Path(given[name]).name.rpartition(".py:")
-            copy = Path(scratch, f"{file}.py" if colon else f"{name}.toml")
+            copy = Path(scratch, name, f"{file}.py" if colon else f"{name}.toml")
+            copy.parent.mkdir()
             copy.write_bytes(content)
             copies[name] = f"{copy}:{factory}" if colon else str(copy)
         folder = RunFolder(Path(scratch, "run"))
-        failure = run_point(given | copies, data, folder.path)
+        with importable(imported or {}, Path(scratch)):
+            failure = run_point(given | copies, data, folder.path)
+        for name, reference in copies.items():
+            failure = failure.replace(reference, given[name])
         if copies and not failure:  # record the user's paths, not those of the copies
             originals = {name: given[name] for name in copies}
             folder.write_config(RunOptions.from_mapping(folder.read_config() | originals))

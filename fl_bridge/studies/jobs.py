@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import logging
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +21,8 @@ from ota_blocks.values import is_factory
 
 _IDENTITY_DIGITS = 12
 _MAY_NAME_FILES = ("model", "permutation", "profile")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -62,6 +66,7 @@ def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
     existing = {path.name[-_IDENTITY_DIGITS:]: path for path in out.glob("*") if path.is_dir()}
     datasets: dict[tuple[str | None, str | None], Dataset] = {}
     jobs: dict[str, Job] = {}
+    merged = Counter[tuple[str, str]]()
     for point, options in zip(points, every, strict=True):
         source = options.dataset, options.data_dir
         if source not in datasets:
@@ -72,7 +77,16 @@ def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
         words = [f"{name}={Path(str(values[name])).name}" for name in varied if name in values]
         slug = re.sub(r"[^\w=.+-]", "_", "+".join(words), flags=re.ASCII)[:120] or "run"
         folder = RunFolder(existing.get(identity, out / f"{slug}-{identity}"))
-        jobs.setdefault(identity, Job(point, values, data, folder))
+        first = jobs.setdefault(identity, Job(point, values, data, folder)).point
+        if first.label != point.label:
+            merged[point.label, first.label] += 1
+    for labels, count in merged.items():
+        lost, kept = (f'"{label}"' if label else "the one without a label" for label in labels)
+        log.warning(
+            "Two settings come to the same options: %s repeats %s in %d of its points. "
+            "Those are run once, and listed only under %s.",
+            *(lost, kept, count, kept),
+        )
     return list(jobs.values()), varied
 
 

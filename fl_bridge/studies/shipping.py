@@ -1,0 +1,86 @@
+"""The user's code that a point imports, for a worker that does not share the user's disk."""
+
+import ast
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ota_blocks.values import is_factory
+
+Sources = dict[str, bytes]
+"""The content of Python files, by their paths within one folder."""
+
+
+def imported_sources(given: dict[str, Any]) -> dict[str, Sources]:
+    """Return, by option, what its factory imports from its file's folder or the working folder."""
+    found = {}
+    for option in ("model", "permutation"):
+        if not is_factory(reference := given.get(option, "")):
+            continue
+        source = reference.rpartition(":")[0]
+        if source.endswith(".py"):
+            folder = Path(source).parent
+            wanted = list(_imports(Path(source), folder))
+        else:
+            folder, wanted = Path.cwd(), list(_files(source.split("."), Path.cwd()))
+        sources: Sources = {}
+        while wanted:
+            path = wanted.pop()
+            if (name := path.relative_to(folder).as_posix()) not in sources:
+                sources[name] = path.read_bytes()
+                wanted += _imports(path, folder)
+        if sources:
+            found[option] = sources
+    return found
+
+
+@contextmanager
+def importable(imported: dict[str, Sources], scratch: Path) -> Iterator[None]:
+    """Unpack each option's sources into its folder. Then forget them: a worker serves many."""
+    for option, sources in imported.items():
+        # A module named without a file: the worker's own copy wins, with its data files beside it.
+        if not (scratch / option).exists() and str(Path.cwd()) not in sys.path:
+            sys.path.append(str(Path.cwd()))
+        for name, content in sources.items():
+            (path := scratch / option / name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        sys.path.append(str(scratch / option))
+    try:
+        yield
+    finally:
+        ours = [name for name, module in sys.modules.copy().items() if _is_from(module, scratch)]
+        for name in ours:
+            del sys.modules[name]
+        sys.path[:] = [entry for entry in sys.path if not Path(entry).is_relative_to(scratch)]
+
+
+def _is_from(module: object, folder: Path) -> bool:
+    about = getattr(module, "__dict__", {})  # a lazy module would load on any other attribute
+    return str(folder) in f"{about.get('__file__')} {about.get('__path__')}"
+
+
+def _imports(path: Path, folder: Path) -> Iterator[Path]:
+    """Yield the files in ``folder`` that the import statements of ``path`` may load."""
+    try:
+        tree = ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):  # importing it reports that, for its points alone
+        return
+    package = path.relative_to(folder).parts
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                yield from _files(alias.name.split("."), folder)
+        elif isinstance(node, ast.ImportFrom):
+            base = [*package[: -node.level], *(node.module.split(".") if node.module else [])]
+            for alias in node.names:
+                yield from _files([*base, alias.name], folder)
+
+
+def _files(parts: list[str], folder: Path) -> Iterator[Path]:
+    """Yield the files of a module and of the packages above it. A last part of * matches all."""
+    for count in range(1, len(parts) + 1):
+        stem = "/".join(parts[:count])
+        yield from folder.glob(f"{stem}.py")
+        yield from folder.glob(f"{stem}/__init__.py")
