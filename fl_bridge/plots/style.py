@@ -30,7 +30,8 @@ def new_figure(columns: int = 1) -> tuple[Figure, list[Any]]:
 
 def plain(text: object) -> str:
     """Keep a user's text from being read as mathematics."""
-    return str(text).replace("$", r"\$")
+    # Under an ASCII locale a path holds its bytes as surrogates, which no font has.
+    return str(text).encode(errors="surrogateescape").decode(errors="replace").replace("$", r"\$")
 
 
 def data_title(dataset: str, is_stand_in: bool) -> str:

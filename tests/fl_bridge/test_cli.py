@@ -6,6 +6,7 @@ import pytest
 
 from fl_bridge import cli
 from fl_bridge.options import read_config
+from fl_bridge.plots.style import plain
 from ota_blocks.errors import InputError
 
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
@@ -52,6 +53,10 @@ def test_an_ascii_locale_prints_any_letter(spawn):
     )
     process = spawn("-c", code, program=[sys.executable], env=os.environ | ASCII, encoding="utf-8")
     assert process.communicate(timeout=60)[0] == "Zo\\xeb é\n"
+
+
+def test_a_figure_shows_the_letters_of_a_path_from_an_ascii_locale():
+    assert plain("été".encode().decode("ascii", "surrogateescape")) == "été"
 
 
 def test_an_ascii_locale_runs_with_accents_in_paths(spawn, tmp_path, rng):
