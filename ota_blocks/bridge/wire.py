@@ -16,6 +16,10 @@ VERSION = 1
 MAGIC = b"OTAF"
 HEADER = struct.Struct("<4sHHQQ")
 """Magic, version, kind, serial, round."""
+FORMAT_HINT = (
+    'A message begins with "OTAF", in the wire format of docs/architecture.md. '
+    "From Python, use fl_bridge.open_link(connect=...)."
+)
 
 Fields = dict[str, Any]
 """JSON values and, at the top level only, NumPy arrays."""
@@ -53,16 +57,19 @@ class Message:
     @classmethod
     def decode(cls, data: bytes | memoryview) -> "Message":
         if len(data) < HEADER.size or data[: len(MAGIC)] != MAGIC:
-            raise WireError("this is not an ota-fl message")
+            raise WireError(f"this is not an ota-fl message. {FORMAT_HINT}")
         _, version, kind, serial, round_number = HEADER.unpack_from(data)
         if version != VERSION:
             raise WireError(
                 f"wire format version {version} was received, and version {VERSION} is spoken "
                 "here. Install the same release of ota-fl on both sides."
             )
-        if kind > max(Kind):
-            raise WireError(f"unknown kind of message {kind}")
-        return cls(Kind(kind), serial, round_number, decode_fields(data, HEADER.size))
+        try:
+            if kind > max(Kind):
+                raise WireError(f"unknown kind of message {kind}")
+            return cls(Kind(kind), serial, round_number, decode_fields(data, HEADER.size))
+        except WireError as error:
+            raise WireError(f"{error}. {FORMAT_HINT}") from None
 
 
 def encode_fields(fields: Fields, prefix: bytes = b"") -> bytes:
