@@ -2,16 +2,25 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import zmq
 from gnuradio import gr
 
 from ota_blocks.arrays import Array
+from ota_blocks.blocks import tags
 from ota_blocks.blocks.frame_block import FrameBlock
+from ota_blocks.blocks.resident import Resident
 from ota_blocks.bridge.protocol import frame_of, reply_to
-from ota_blocks.bridge.sockets import ANY_LOCAL_PORT, local_endpoint, message_limit, new_socket
-from ota_blocks.bridge.wire import Kind, Message, WireError
+from ota_blocks.bridge.sockets import (
+    ANY_LOCAL_PORT,
+    listen,
+    local_endpoint,
+    message_limit,
+    new_socket,
+)
+from ota_blocks.bridge.wire import FORMAT_HINT, Kind, Message, WireError
 from ota_blocks.errors import InputError
 from ota_blocks.options import LinkOptions
 from ota_blocks.stages.stage import Frame, Port
@@ -24,7 +33,7 @@ class BridgeSource(FrameBlock):
     """Listens for a training run, and emits each round's gradients, device after device.
 
     It serves one run at a time: a new one takes over from the last. The Bridge Sink at the end of
-    the chain answers through this block's socket.
+    the chain answers through this block's socket. A round that a restart cuts off is run again.
     """
 
     def __init__(
@@ -37,33 +46,72 @@ class BridgeSource(FrameBlock):
         self._shape = options.devices, options.dimension
         super().__init__("BridgeSource", [], [Port(self._shape, np.float32)])
 
-        self._clients = new_socket(zmq.ROUTER, message_limit(*self._shape))
-        try:
-            self._clients.bind(local_endpoint(endpoint))
-        except zmq.ZMQError as error:
-            self._clients.close()
-            raise InputError(
-                f"cannot listen on {endpoint}: {error}. Stop the flowgraph that uses it, or "
-                "choose another endpoint."
-            ) from None
-        self.endpoint: str = self._clients.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._client = b""
+        self.endpoint = local_endpoint(endpoint)
+        self.unanswered: tuple[Array, Frame] | None = None
+        """The last request's values and frame, until its reply has gone."""
+        self._is_stopped = self._was_cut_off = False
 
         # A ZMQ socket belongs to one thread, so the sink hands its replies to this one.
         self._return_address = f"inproc://ota-fl-replies-{next(_source_numbers)}"
-        self._replies = new_socket(zmq.PULL)
+        self._replies = new_socket(zmq.PULL, owner=self)
         self._replies.bind(self._return_address)
+        self._listen()
+
+    def _listen(self) -> None:
+        self._client, self.unanswered = b"", None
+        self._clients = new_socket(zmq.ROUTER, message_limit(*self._shape), self)
+        try:
+            self.endpoint = listen(self._clients, self.endpoint, self)
+        except zmq.ZMQError as error:
+            self._clients.close()
+            raise InputError(
+                f"cannot listen on {self.endpoint}: {error}. Stop the flowgraph that uses it, or "
+                "choose another endpoint."
+            ) from None
         self._poller = zmq.Poller()
         self._poller.register(self._clients, zmq.POLLIN)
         self._poller.register(self._replies, zmq.POLLIN)
 
+    def vacate(self) -> None:
+        if self._is_stopped:
+            self._clients.close()
+
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        super().prepare(blocks)
+        if self._clients.closed:
+            self._listen()
+        while self._replies.poll(0):
+            self._reply()
+        self._was_cut_off = True
+
+    def start(self) -> bool:
+        self._is_stopped = False
+        return super().start()
+
+    def stop(self) -> bool:
+        self._is_stopped = True
+        return super().stop()
+
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        if self._was_cut_off:
+            self._was_cut_off = False
+            if self.unanswered:
+                self.fill(output_items, [self.unanswered[0]])
+                return self.pass_on(self.unanswered[1], output_items)
         while ready := dict(self._poller.poll(_POLL_MS)):
             if self._replies in ready:
-                self._clients.send_multipart(self._replies.recv_multipart())
-            if self._clients in ready and (frame := self._receive(output_items)):
-                return self.pass_on(frame, output_items)
+                self._reply()
+            if self._clients in ready:
+                frame = self._receive(output_items)
+                # Also after a refusal, or a stream of them would keep the block from stopping.
+                return self.pass_on(frame, output_items) if frame else 0
         return 0
+
+    def _reply(self) -> None:
+        client, serial, reply = self._replies.recv_multipart()
+        self._clients.send_multipart([client, reply])  # dropped, if the client has left
+        if self.unanswered and self.unanswered[1]["return"][1::2] == [client.hex(), int(serial)]:
+            self.unanswered = None
 
     def _receive(self, output_items: list[Array]) -> Frame | None:
         """Take one request. A bad one is answered here, and never enters the flowgraph."""
@@ -71,7 +119,7 @@ class BridgeSource(FrameBlock):
         client, request = sender.bytes, Message(Kind.ERROR, 0, 0)
         try:
             if len(parts) != 1:
-                raise WireError("a message has one part")
+                raise WireError(f"a message has one part, not {len(parts)}. {FORMAT_HINT}")
             request = Message.decode(parts[0].buffer)
             gradients, frame = frame_of(request, self._shape)
             if request.kind == Kind.HELLO:
@@ -85,6 +133,7 @@ class BridgeSource(FrameBlock):
             self._clients.send_multipart([client, refusal.encode()])
             return None
         frame["return"] = [self._return_address, client.hex(), request.kind, request.serial]
+        self.unanswered = gradients, frame
         return frame
 
 
@@ -95,19 +144,28 @@ class BridgeSink(FrameBlock):
         shape = (LinkOptions(devices=1, dimension=dimension).dimension,)
         super().__init__("BridgeSink", [Port(shape, np.float32)], [])
         self._sources: dict[str, zmq.Socket[bytes]] = {}
+        self._only_source: BridgeSource | None = None
+
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        super().prepare(blocks)
+        sources = [block for block in blocks if isinstance(block, BridgeSource)]
+        self._only_source = sources[0] if len(sources) == 1 else None
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
-        if "return" not in frame:
-            raise InputError("a round came without its tag: every block before must pass tags on")
         frame["estimate"] = inputs[0]
         return []
 
     def finish(self, frame: Frame) -> None:
         if "return" not in frame:
-            return
+            # Any other error is likely to follow from this one.
+            self.fail(frame, InputError(tags.LOST))
+            if self._only_source is None or not (request := self._only_source.unanswered):
+                return
+            frame.update({key: request[1][key] for key in ("return", "round")})
         address, client, kind, serial = frame["return"]
         if address not in self._sources:
-            self._sources[address] = new_socket(zmq.PUSH)
+            self._sources[address] = new_socket(zmq.PUSH, owner=self)
             self._sources[address].connect(address)
-        reply = reply_to(Kind(kind), serial, frame)
-        self._sources[address].send_multipart([bytes.fromhex(client), reply.encode()])
+        parts = bytes.fromhex(client), b"%d" % serial, reply_to(Kind(kind), serial, frame).encode()
+        with suppress(zmq.Again):  # its source has gone
+            self._sources[address].send_multipart(parts, zmq.NOBLOCK)

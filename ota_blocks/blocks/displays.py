@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ota_blocks.arrays import Array
+from ota_blocks.blocks import tags
 from ota_blocks.blocks.frame_block import FrameBlock
 from ota_blocks.blocks.options import BlockOptions
+from ota_blocks.errors import InputError
 from ota_blocks.physics.mapping import symbol_count, to_symbols
 from ota_blocks.physics.theory import moments
 from ota_blocks.stages.channel import ChannelModel
@@ -24,6 +26,12 @@ _THEORY_SETTINGS = (
 
 def _curve(values: Array) -> Array:
     return values[..., np.arange(POINTS) * values.shape[-1] // POINTS]
+
+
+def _settings(frame: Frame, names: Sequence[str]) -> dict[str, Any]:
+    if missing := [name for name in names if name not in frame.get("settings", {})]:
+        raise InputError(f"no block before it states {', '.join(missing)}, or {tags.LOST}")
+    return {name: frame["settings"][name] for name in names}
 
 
 class ErrorByPosition(FrameBlock):
@@ -51,12 +59,12 @@ class ErrorByPosition(FrameBlock):
         self._sums = np.zeros((3, symbol_count(options.dimension)))
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
+        settings = _settings(frame, _THEORY_SETTINGS)
         if frame["settings"] != self._settings or frame.get("control") == "hello":
             self._settings = frame["settings"]
             self._sums[:] = 0
         if "control" not in frame:
             estimate, sent = inputs[0], np.concatenate(inputs[1:])
-            settings = {name: frame["settings"][name] for name in _THEORY_SETTINGS}
             if "carried" in frame:  # the base station then expects the active devices' sum, over K
                 sent, settings["threshold"] = sent * frame["active"][:, :1], 0.0
             theory = moments(sent, **settings)
@@ -82,9 +90,9 @@ class PhasePaths(FrameBlock):
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
         # The phases are a function of the seed and the round, so a twin can draw them again.
+        settings = _settings(frame, ChannelModel.states)
         if frame["settings"] != self._settings:
             self._settings, paths = frame["settings"], self.options.paths
-            settings = {name: frame["settings"][name] for name in ChannelModel.states}
             if isinstance(offsets := settings["frequency_offset"], list):
                 settings["frequency_offset"] = (offsets + [0] * paths)[:paths]
             self._twin = ChannelModel(devices=paths, dimension=self.options.dimension, **settings)

@@ -1,6 +1,5 @@
 """A GNU Radio block that works on one whole round at a time."""
 
-import ctypes
 import math
 import sys
 from collections.abc import Sequence
@@ -10,25 +9,17 @@ from gnuradio import gr
 
 from ota_blocks.arrays import Array
 from ota_blocks.blocks import tags
+from ota_blocks.blocks.resident import Resident
 from ota_blocks.errors import InputError, LinkError, RepeatRoundError
 from ota_blocks.stages.stage import Frame, Port
 
 
-def hold_thread_state() -> None:
-    """Call this in a Python block's ``start``, which runs in the block's own thread.
-
-    Otherwise GNU Radio makes and frees a Python thread state around every call into the block,
-    which costs more than a round's arithmetic.
-    """
-    ctypes.pythonapi.PyGILState_Ensure()
-
-
-class FrameBlock(gr.basic_block):
+class FrameBlock(Resident, gr.basic_block):
     """Ports are ordinary sample streams, so that stock blocks fit between ours.
 
     A round is the next ``prod(shape)`` items. Its frame is read from a tag; without one, rounds
-    are counted from zero. An exception would silently end the block's thread, so it travels on
-    as the frame's ``error`` instead, with NaN for values.
+    are counted from zero at each start. An exception would silently end the block's thread, so it
+    travels on as the frame's ``error`` instead, with NaN for values.
     """
 
     def __init__(self, name: str, takes: Sequence[Port], gives: Sequence[Port]) -> None:
@@ -39,6 +30,7 @@ class FrameBlock(gr.basic_block):
         self._made = [math.prod(port.shape) for port in gives]
         self.rounds_done = 0
         self._last_error = ""
+        self._has_seen_tags = False
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # From these two GNU Radio sizes the buffers on both sides, stock blocks' too. A sink
         # counts in input items: a fractional rate can round a whole round down to none.
@@ -57,9 +49,14 @@ class FrameBlock(gr.basic_block):
     def finish(self, frame: Frame) -> None:
         """Called with every frame before it is passed on, also with one that has failed."""
 
-    def start(self) -> bool:
-        hold_thread_state()
-        return True
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        if self.rounds_done and self._takes and not self._has_seen_tags:
+            print(
+                f"{self._label}: the restart has emptied GNU Radio's buffers, and its input has no "
+                "tags. Rewind that input's source, or rounds may begin at the wrong item.",
+                file=sys.stderr,
+            )
+        self.rounds_done = 0  # or parallel branches would disagree by the rounds that were lost
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return self._needed
@@ -100,7 +97,7 @@ class FrameBlock(gr.basic_block):
             if "error" in frame:
                 output_items[port][:count] = np.nan
             frame["items"] = count
-            self.add_item_tag(port, self.rounds_done * count, tags.FRAME_KEY, tags.to_pmt(frame))
+            self.add_item_tag(port, self.nitems_written(port), tags.FRAME_KEY, tags.to_pmt(frame))
             self.produce(port, count)
         self.rounds_done += 1
         return _CALLED_PRODUCE
@@ -111,13 +108,15 @@ class FrameBlock(gr.basic_block):
             found = self.get_tags_in_window(port, 0, count, tags.FRAME_KEY)
             if not found:
                 continue
+            self._has_seen_tags = True
             arrived.append(tags.from_pmt(found[0].value))
             for known in reversed(arrived):
                 frame.update(known)
             if (items := arrived[-1]["items"]) != count:
                 raise InputError(
                     f"a round has {items} items where this block expects {count}. "
-                    "Give all blocks the same devices and dimension."
+                    "Give all blocks the same devices and dimension, and let no block between "
+                    "them split or join rounds, as Stream Demux and Stream Mux do."
                 )
         if len(arrived) > 1:
             self.merge(arrived, frame)

@@ -17,7 +17,6 @@ class Simulation(gr.top_block):
         super().__init__("ota-fl simulation")
         source = BridgeSource(options.devices, options.dimension)
         self.endpoint = source.endpoint
-        # Kept, because connect() holds no reference to a Python block.
         self.chain = [
             source,
             *(StageBlock(stage) for stage in simulation_stages(options)),

@@ -42,7 +42,7 @@ class StageBlock(FrameBlock):
 
 
 _MUST_AGREE = {
-    "round": "its inputs are in different rounds",
+    "round": "its inputs are in different rounds: every block before must pass tags on",
     "scale": "a power limit needs one common scale: put all devices in one Invert Channel block",
     "order": "sort needs one common order: put all devices in one Permute block",
 }

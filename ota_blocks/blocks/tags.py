@@ -8,6 +8,10 @@ from ota_blocks.bridge.wire import decode_fields, encode_fields
 from ota_blocks.stages.stage import Frame
 
 FRAME_KEY = pmt.intern("ota_frame")
+LOST = (
+    "a round came without its tag ota_frame. Every block before must pass tags on: Tag Gate drops "
+    "them, and Stream Demux gives a round's tag to one output only."
+)
 
 # PMT's serial form of a u8vector: type, subtype, length, one byte of padding. Going through it
 # avoids the Python list of integers that init_u8vector and u8vector_elements would build.

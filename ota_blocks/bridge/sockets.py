@@ -1,20 +1,69 @@
 """The bridge's sockets: local, limited in message size, and never lingering."""
 
+import gc
 import re
+import time
+import weakref
+from typing import Protocol
 
 import zmq
 
 from ota_blocks.errors import InputError
 
 ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
+_RELEASE_SECONDS = 1.0
 
 
-def new_socket(kind: int, max_bytes: int = -1) -> "zmq.Socket[bytes]":
-    """Return a socket that drops any peer who sends more than ``max_bytes`` at once."""
+class Tenant(Protocol):
+    """Whoever listens on a port."""
+
+    def vacate(self) -> None:
+        """Close the socket, if its flowgraph has been stopped."""
+
+
+_tenants: "weakref.WeakValueDictionary[str, Tenant]" = weakref.WeakValueDictionary()
+
+
+def new_socket(kind: int, max_bytes: int = -1, owner: object = None) -> "zmq.Socket[bytes]":
+    """Return a socket that drops any peer who sends more than ``max_bytes`` at once.
+
+    It is closed when its ``owner``, if it has one, is collected.
+    """
     socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
     socket.setsockopt(zmq.LINGER, 0)
     socket.setsockopt(zmq.MAXMSGSIZE, max_bytes)
+    if owner is not None:
+        weakref.finalize(owner, socket.close).atexit = False  # a thread may still be using it
     return socket
+
+
+def vacate(endpoint: str) -> None:
+    """Have a stopped flowgraph of this process give up the endpoint."""
+    if (tenant := _tenants.get(endpoint)) is not None:
+        tenant.vacate()
+
+
+def listen(socket: "zmq.Socket[bytes]", endpoint: str, tenant: Tenant) -> str:
+    """Bind, in place of a stopped flowgraph if need be. Return the endpoint with its real port.
+
+    A flowgraph keeps its port when it stops, so that its clients can stay through a restart.
+    """
+    deadline = None
+    while True:
+        try:
+            socket.bind(endpoint)
+            break
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EADDRINUSE or (deadline and time.monotonic() > deadline):
+                raise
+        if not deadline:
+            gc.collect()  # the last tenant may be garbage
+            deadline = time.monotonic() + _RELEASE_SECONDS
+        vacate(endpoint)
+        time.sleep(0.02)  # threads end, and ZMQ closes, in the background
+    endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+    _tenants[endpoint] = tenant
+    return endpoint
 
 
 def local_endpoint(endpoint: str) -> str:

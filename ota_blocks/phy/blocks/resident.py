@@ -1,11 +1,5 @@
 """What our Python blocks share that do not work in whole rounds."""
 
-from ota_blocks.blocks.frame_block import hold_thread_state
+from ota_blocks.blocks.resident import Resident
 
-
-class Resident:
-    """Put this before the GNU Radio class among a block's bases, to make its calls cheap."""
-
-    def start(self) -> bool:
-        hold_thread_state()
-        return True
+__all__ = ["Resident"]

@@ -52,6 +52,19 @@ def test_a_bad_message_gets_an_error_and_the_flowgraph_lives_on(through, parts, 
         assert link.aggregate(VALUES).tolist() == [1, 2, 3, 4]
 
 
+@pytest.mark.parametrize(
+    "parts",
+    [[b"hello"], [b"", b"as a REQ socket sends it"], [b"OTAF\x01\x00" + bytes(40)]],
+    ids=range(3),
+)
+def test_a_foreign_message_is_told_our_format(through, parts):
+    with new_socket(zmq.DEALER) as stranger:
+        stranger.connect(through())
+        stranger.send_multipart(parts)
+        assert stranger.poll(20_000)
+        assert "wire format of docs/arch" in Message.decode(stranger.recv()).fields["error"]
+
+
 def test_an_exception_in_a_block_reaches_the_caller_with_its_cause(through):
     class Fragile(Unpermute):
         def process(self, values, frame):
