@@ -33,7 +33,6 @@ class TransmitterChain(gr.hier_block2):
                 usrp.stream_arguments(profile, radio),
                 LENGTH_TAG,
             )
-        # Attributes, because connect() holds no reference to a Python block.
         self.source = DeviceSource(name, radio.channels, dimension, hub)
         self.source.radio = usrp.Transmitter(self.sink, profile, name, drivers.sleep)
         self.invert = InvertChannel(devices=radio.channels, dimension=dimension)
@@ -51,6 +50,7 @@ class ReceiverChain(gr.hier_block2):
     def __init__(self, profile: Profile, listener: Listener, drivers: Drivers) -> None:
         radio, samples = profile.receiver, gr.io_signature(1, 1, gr.sizeof_gr_complex)
         super().__init__(radio.name, gr.io_signature(0, 0, 0), samples)
+        self._drivers = drivers  # an emulated dongle's server lives as long as they do
         if radio.model == RTL_SDR:
             self.source = open_rtl_sdr(profile, listener, drivers.rtl_server(radio))
         else:
@@ -73,7 +73,7 @@ def connect_radios(
     listener: Listener | None,
     drivers: Drivers,
 ) -> list[Any]:
-    """Add one host's transmitters, and given a `listener` the receiver. Keep what is returned."""
+    """Add one host's transmitters, and given a `listener` the receiver. Return the blocks."""
     names = [radio.name for radio in profile.transmitters if radio.node == node]
     chains = [TransmitterChain(profile, name, dimension, hub, drivers) for name in names]
     for chain in chains:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 from gnuradio import uhd
@@ -35,7 +36,8 @@ def stand_in_drivers(radios: Mapping[Radio, Hardware]) -> Drivers:
     def sleep(seconds: float) -> None:
         next(iter(radios.values())).sleep(seconds=seconds)
 
-    return Drivers(usrps.sink, usrps.source, lambda radio: RtlServer(radios[radio]).address, sleep)
+    server = cache(lambda radio: RtlServer(radios[radio]))
+    return Drivers(usrps.sink, usrps.source, lambda radio: server(radio).address, sleep)
 
 
 def emulated_drivers(air: Air) -> Drivers:

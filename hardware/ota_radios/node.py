@@ -33,10 +33,15 @@ class Node(gr.top_block):
             self._server = CaptureServer(profile.air, receiver.name, hub)
         self._radios = connect_radios(self, profile, name, dimension, hub, self._server, drivers)
 
-    def start(self) -> None:
-        super().start()
+    def start(self, *limit: int) -> None:
+        super().start(*limit)
         if self._server:
             self._server.start()
+
+    def stop(self) -> None:
+        super().stop()
+        if self._server:
+            self._server.stop()
 
 
 def _build(given: dict[str, Any]) -> Node:

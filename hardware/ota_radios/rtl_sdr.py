@@ -1,6 +1,6 @@
 """An RTL-SDR as the base station's receiver, over USB or rtl_tcp."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,12 @@ class RtlTcpSource(Resident, gr.sync_block):
         self.set_blkd_input_timer_value(1)
         self._client, self._capture = client, station.capture
 
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        self._client.open()
+
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         try:
+            self._client.open()  # after an unlock() that has kept the buffers
             samples = self._client.read(len(output_items[0]))
         except LinkError as error:
             self._capture.failure = str(error)
@@ -37,8 +41,8 @@ class RtlTcpSource(Resident, gr.sync_block):
         return len(samples)
 
     def stop(self) -> bool:
-        self._client.close()
-        return True
+        self._client.close()  # rtl_tcp serves one client at a time
+        return super().stop()
 
 
 def open_rtl_sdr(profile: Profile, station: Listener, server: tuple[str, int] | None = None) -> Any:

@@ -37,10 +37,20 @@ class RtlTcpClient:
         timeout: float,
     ) -> None:
         self._where = f"rtl_tcp at {server[0]}:{server[1]}"
-        self._timeout, self._last_heard = timeout, 0.0
-        self._odd_byte = b""
+        self._server, self._timeout = server, timeout
+        self._settings = frequency, sample_rate, gain
+        self._connect()
+
+    def open(self) -> None:
+        """Connect and tune again, if it has been closed."""
+        if self._socket.fileno() < 0:
+            self._connect()
+
+    def _connect(self) -> None:
+        frequency, sample_rate, gain = self._settings
+        self._last_heard, self._odd_byte = 0.0, b""
         try:
-            self._socket = socket.create_connection(server, timeout)
+            self._socket = socket.create_connection(self._server, self._timeout)
         except OSError as error:
             raise LinkError(
                 f"cannot reach {self._where}: {error}. Start it, and check the profile's address."

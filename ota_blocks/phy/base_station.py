@@ -1,6 +1,7 @@
 """The base station's conduct of a round: measure, feed back, have the sum sent, and judge it."""
 
 import threading
+import weakref
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
@@ -66,11 +67,14 @@ class BaseStation:
     ) -> None:
         if isinstance(hub, str):
             hub = Roster(Switchboard(Address(hub)).start(), dict.fromkeys(channels), air.timeout)
+            # Without waiting, as the collector may be in the board's own thread.
+            weakref.finalize(self, hub.board.close, wait=False)
         self.air, self.retries, self.roster = air, retries, hub
         self.transmitters = Transmitters(air, channels, hub)
         self.devices = self.transmitters.devices
         self.endpoint = hub.board.endpoint
-        self.capture = Capture()
+        self.capture = capture = Capture()
+        hub.board.failure = lambda: capture.failure
         self.recorder: Recorder | None = None
         self._receiver = (
             RemoteCapture(hub, remote_receiver, air.timeout) if remote_receiver else self.capture

@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -121,20 +121,23 @@ class UsrpSink(_Usrp):
 
     def __init__(self, hardware: Hardware, radio: Radio, length_tag: str) -> None:
         super().__init__(hardware, radio, radio.channels, 0)
-        self._is_running = False
+        self._stopped = threading.Event()
         self._length_tag = length_tag
         self._clock = 0.0  # a burst without tx_time inherits the last one, and is late
         self._missing = 0
         self._pieces: list[Array] = []
 
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        self._missing, self._pieces = 0, []
+
     def start(self) -> bool:
-        self._is_running = True
-        threading.Thread(target=self._poll_events, daemon=True).start()
+        self._stopped = threading.Event()  # a new one, so that the last run's thread still ends
+        threading.Thread(target=self._poll_events, args=[self._stopped], daemon=True).start()
         return super().start()
 
     def stop(self) -> bool:
-        self._is_running = False
-        return True
+        self._stopped.set()
+        return super().stop()
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if not self._missing:
@@ -155,8 +158,8 @@ class UsrpSink(_Usrp):
             self._hardware.transmit(clock=self._clock, samples=samples)
         return count
 
-    def _poll_events(self) -> None:
-        while self._is_running:
+    def _poll_events(self, stopped: threading.Event) -> None:
+        while not stopped.is_set():
             if news := self._hardware.news():
                 self._report(**news)
 
@@ -178,6 +181,9 @@ class UsrpSource(_Usrp):
         self.set_blkd_input_timer_value(1)
         self.set_min_output_buffer(2**15)
         self._unsent: Array = np.zeros(0, np.complex64)
+
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        self._unsent = self._unsent[:0]
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if not self._unsent.size:

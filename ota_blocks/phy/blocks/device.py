@@ -4,6 +4,7 @@ Device Source → Invert Channel → Shape Burst → USRP sink → Burst Reports
 """
 
 import sys
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -125,6 +126,9 @@ class ShapeBurst(Resident, gr.basic_block):
         # Room for a whole burst, so that the radio never waits for Python in the middle of one.
         self.set_min_output_buffer(2**15 + 12 * self._shape[1])
 
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        self._unsent = self._unsent[:, :0]  # the rest of a burst that was cut off
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._unsent.size else self._items]
 
@@ -142,9 +146,10 @@ class ShapeBurst(Resident, gr.basic_block):
         return count
 
     def _begin(self, data: Array) -> None:
-        frame = tags.from_pmt(self.get_tags_in_window(0, 0, 1, tags.FRAME_KEY)[0].value)
-        if "error" in frame:
-            raise InputError(frame["error"])
+        found = self.get_tags_in_window(0, 0, 1, tags.FRAME_KEY)
+        frame = tags.from_pmt(found[0].value) if found else {}
+        if "error" in frame or "burst" not in frame:
+            raise InputError(frame.get("error", tags.LOST))
         burst = Burst.from_json(frame["burst"])
         samples = radio_samples(burst, data, frame)
         if not np.abs(samples).max() < 1:

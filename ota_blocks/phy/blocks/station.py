@@ -1,5 +1,6 @@
 """The base station's blocks. They share one `BaseStation`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ota_blocks.phy.base_station import BaseStation
 from ota_blocks.phy.blocks.resident import Resident
 from ota_blocks.phy.blocks.uhd_tags import RX_TIME, sample_of
 from ota_blocks.phy.capture import Listener
+
+_STOPPED = "the receiver's flowgraph was stopped. Start it again."
 
 
 class Sound(StageBlock):
@@ -31,6 +34,19 @@ class Listen(Resident, gr.sync_block):
         super().__init__("Listen", [np.complex64], [])
         self._capture, self._rate = station.capture, station.air.sample_rate
         self._first_sample: int | None = None
+
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        self._capture.failure, self._first_sample = "", None
+
+    def start(self) -> bool:
+        if self._capture.failure == _STOPPED:
+            self._capture.failure = ""
+        return super().start()
+
+    def stop(self) -> bool:
+        # Ends a round that waits for samples or radios, which would hold up the flowgraph's wait().
+        self._capture.failure = self._capture.failure or _STOPPED
+        return super().stop()
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         samples = input_items[0]

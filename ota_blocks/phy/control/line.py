@@ -23,7 +23,7 @@ class Line:
         address = Address(address) if isinstance(address, str) else address
         self._endpoint, self._ticket = address.checked(), 0
         self._sender = {"radio": radio, "session": address.session}
-        self._socket = new_socket(zmq.DEALER, max_bytes)
+        self._socket = new_socket(zmq.DEALER, max_bytes, self)
         self._socket.setsockopt(zmq.IMMEDIATE, 1)
         if address.secret:
             self._socket.setsockopt(zmq.CURVE_SECRETKEY, address.secret.encode())

@@ -42,12 +42,24 @@ class CaptureServer:
     def __init__(self, air: AirOptions, radio: str, address: Address) -> None:
         self.air, self.capture = air, Capture()
         self._line = Line(radio, address)
-        self.start = threading.Thread(target=self._serve, daemon=True).start
+        self._thread: threading.Thread | None = None
+        self._is_serving = False
+
+    def start(self) -> None:
+        self.stop()
+        self._is_serving = True
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._is_serving = False
+        if self._thread:
+            self._thread.join()
 
     def _serve(self) -> None:
-        while True:
+        while self._is_serving:
             self._line.say(hello=True)
-            while request := self._line.hear(IDLE_SECONDS):
+            while self._is_serving and (request := self._line.hear(IDLE_SECONDS)):
                 try:
                     self._line.say(ticket=request.get("ticket"), **self._answer(request))
                 except Exception as error:

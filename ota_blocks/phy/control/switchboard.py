@@ -10,14 +10,15 @@ from concurrent.futures import ThreadPoolExecutor
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from ota_blocks.bridge.sockets import new_socket
+from ota_blocks.bridge.sockets import listen, new_socket, vacate
 from ota_blocks.bridge.wire import Fields, WireError, decode_fields, encode_fields
-from ota_blocks.errors import InputError
+from ota_blocks.errors import InputError, LinkError
 from ota_blocks.phy.control.address import Address
 from ota_blocks.phy.control.line import SHORT_MESSAGE
 
 _POLL_MS = 200
 _MOST_CALLS = 256
+_CLOSED = "a newer base station has taken this one's port, or it was closed. Build it anew."
 _numbers = itertools.count()
 
 
@@ -34,6 +35,8 @@ class Switchboard:
         """The connection on which each radio last said hello."""
         self.services: dict[str, Callable[[Fields], Fields]] = {}
         self.inbox: queue.SimpleQueue[Fields] = queue.SimpleQueue()
+        self.failure: Callable[[], str] = lambda: ""
+        """Says why the base station cannot work now, as when its flowgraph is stopped."""
         self._authenticator: ThreadAuthenticator | None = None
         self._socket = new_socket(zmq.ROUTER, max_bytes)
         self._socket.bind(self.inside.endpoint)
@@ -56,35 +59,49 @@ class Switchboard:
 
     def tell(self, route: bytes, fields: Fields) -> None:
         with self._outbox_lock:
-            self._outbox.send_multipart([route, encode_fields(fields)])
+            if not self._outbox.closed:  # or `messages` says why nobody answers
+                self._outbox.send_multipart([route, encode_fields(fields)])
 
     def messages(self, seconds: float) -> Iterator[Fields]:
         """Yield what radios say until the time is up."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
+            if cause := _CLOSED if self._closing else self.failure():
+                raise LinkError(cause)
             try:
-                yield self.inbox.get(timeout=left)
+                yield self.inbox.get(timeout=min(left, _POLL_MS / 1000))
             except queue.Empty:
-                return
+                continue
 
-    def close(self) -> None:
+    def vacate(self) -> None:
+        if self.failure():
+            self.close()
+
+    def close(self, wait: bool = True) -> None:
         self._closing = True
-        self._thread.join()
+        if self._thread.ident is None:
+            self._release()
+        elif wait:
+            self._thread.join()
+
+    def _release(self) -> None:
         self._callers.shutdown()
         self._outgoing.close()
-        self._outbox.close()
+        with self._outbox_lock:
+            self._outbox.close()
         self._stop_listening()
 
     def _listen(self, address: Address) -> None:
         try:
             if address.secret:
+                vacate(address.endpoint)  # a process has room for one authenticator
                 # Before binding: without an authenticator, CURVE lets every key in.
                 self._authenticator = ThreadAuthenticator()
                 self._authenticator.start()
                 self._authenticator.configure_curve_callback("*", _Listed(address.peers))
                 self._socket.setsockopt(zmq.CURVE_SERVER, 1)
                 self._socket.setsockopt(zmq.CURVE_SECRETKEY, address.secret.encode())
-            self._socket.bind(address.checked())
+            listen(self._socket, address.checked(), self)
         except zmq.ZMQError as error:
             self._stop_listening()
             raise InputError(
@@ -96,6 +113,7 @@ class Switchboard:
         self._socket.close()
         if self._authenticator:
             self._authenticator.stop()
+            self._authenticator = None
 
     def _run(self) -> None:
         poller = zmq.Poller()
@@ -107,6 +125,7 @@ class Switchboard:
                 self._socket.send_multipart(self._outgoing.recv_multipart())
             if self._socket in ready:
                 self._take(*self._socket.recv_multipart()[:2])
+        self._release()
 
     def _take(self, route: bytes, data: bytes) -> None:
         try:
