@@ -1,0 +1,153 @@
+"""Each option of learning, against federated SGD on a linear model written out here in NumPy."""
+
+import json
+
+import numpy as np
+import pytest
+import torch
+from matplotlib.figure import Figure
+
+from fl_bridge import Link, open_link
+from fl_bridge.data.partition import Batches, partition
+from fl_bridge.options import RunOptions
+from ota_blocks.options import LinkOptions
+
+INPUTS = np.random.default_rng(0).normal(1, 2, size=(108, 4)).astype(np.float32)
+LABELS = INPUTS[:, :3].argmax(axis=1)
+TRAIN, TEST = slice(48), slice(48, None)
+START = np.sin(np.arange(12.0)).reshape(3, 4)
+MODEL = """
+import torch
+def make():
+    model = torch.nn.Linear(4, 3, bias=False)
+    model.weight.data = torch.arange(12.0).sin().reshape(3, 4)
+    return model
+"""
+BASE = {"devices": 3, "batch_size": 4, "epochs": 2, "phase_noise": 0.3, "threshold": 0.3}
+WHOLE_LINK = {
+    "permutation": "original",
+    "estimator": "weighted",
+    "thermal_noise": 0.01,
+    "seed": 2,
+    "fading_power": 2,
+    "frequency_offset": 0.02,
+    "csi_error": 0.1,
+    "power_limit": 0.5,
+    "carry_order": "priority",
+    "resync": 2,
+    "block_symbols": 3,
+    "assumed_phase_noise": 0.25,
+}
+# An option, its value, and what else it needs in order to count.
+CASES = [
+    ("learning_rate", 0.3, {}),
+    ("batch_size", 3, {}),
+    ("local_steps", 2, {"learning_rate": 0.3}),
+    ("epochs", 1, {}),
+    ("rounds", 11, {}),
+    ("eval_every", 3, {}),
+    ("sort_every", 3, {"permutation": "sort"}),
+    ("sort_batches", 3, {"permutation": "sort"}),
+    ("partition", "iid", {}),
+    ("alpha", 50, {"partition": "dirichlet"}),
+    ("standardise", False, {}),
+    ("seed", 1, {}),
+    ("carry", "auto", WHOLE_LINK),
+]
+
+
+@pytest.fixture
+def run(ota_fl, tmp_path, monkeypatch):
+    """Train on the data above. Results go to tmp_path, without the plot, which takes longest."""
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    (model := tmp_path / "linear.py").write_text(MODEL)
+    arrays = {"x_train": INPUTS[TRAIN], "y_train": LABELS[TRAIN]}
+    np.savez(data := tmp_path / "data.npz", **arrays, x_test=INPUTS[TEST], y_test=LABELS[TEST])
+
+    def start(**options):
+        options |= {"backend": "numpy", "model": f"{model}:make", "dataset": data, "out": tmp_path}
+        flags = [
+            f"--no-{name}" if value is False else f"--{name.replace('_', '-')}={value}"
+            for name, value in options.items()
+        ]
+        result = ota_fl("run", *flags)
+        result.summary = json.loads((tmp_path / "summary.json").read_text())
+        return result
+
+    return start
+
+
+def by_hand(options):
+    """Return the weights, the rows of metrics.csv, and the mean |g| of the first and last epoch."""
+    o = RunOptions(**options)
+    x = (INPUTS - INPUTS[TRAIN].mean(0)) / INPUTS[TRAIN].std(0) if o.standardise else INPUTS
+    per_epoch = 48 // (o.devices * o.local_steps * o.batch_size)
+    total, batches = o.rounds or o.epochs * per_epoch, Batches(LABELS[TRAIN], o)
+    owned = partition(LABELS[TRAIN], o.devices, o.partition, o.alpha, o.seed)
+
+    def chances(weights, rows):
+        odds = np.exp(x[rows] @ weights.T)
+        return odds / odds.sum(axis=1, keepdims=True)
+
+    def updates(indices):
+        assert indices.shape == (o.devices, o.local_steps, o.batch_size)
+        for steps, own in zip(indices, owned, strict=True):
+            assert np.isin(steps, own).all()
+            local = weights
+            for rows in steps:
+                errors = chances(local, rows) - np.eye(3)[LABELS[rows]]
+                local = local - o.learning_rate * errors.T @ x[rows] / o.batch_size
+            yield (weights - local).ravel() / o.learning_rate
+
+    weights, table, since_test, sizes, symbols = START, [], [], [], 0
+    of_link = {name: options[name] for name in options.keys() & LinkOptions.definitions()}
+    with open_link("numpy", dimension=12, **of_link) as link:
+        for n in range(total):
+            sent = np.array([*updates(batches.of_round(n))])
+            if o.permutation == "sort" and n % (o.sort_every or per_epoch) == 0:
+                extra = [[*updates(more)] for more in batches.extra(n, o.sort_batches - 1)]
+                assert len(extra) == o.sort_batches - 1
+                link.resort(np.abs([sent, *extra]).mean(axis=0))
+            estimate, mean = link.aggregate(sent), sent.mean(axis=0)
+            weights = weights - o.learning_rate * estimate.reshape(3, 4)
+
+            sizes.append(np.abs(sent).mean(axis=0))
+            symbols += link.report["symbols"]
+            active = link.report["devices_active"]
+            since_test.append([np.sum((estimate - mean) ** 2), np.sum(mean**2), active])
+            if (n + 1) % per_epoch == 0 or (n + 1) % o.eval_every == 0 or n + 1 == total:
+                (error, power, active), since_test = np.mean(since_test, axis=0), []
+                found = chances(weights, TEST)
+                accuracy = np.mean(found.argmax(axis=1) == LABELS[TEST])
+                loss = -np.log(found[np.arange(60), LABELS[TEST]]).mean()
+                epoch = n // per_epoch + 1
+                table.append([n + 1, epoch, accuracy, loss, error / power, active, symbols])
+    last = sizes[(total - 1) // per_epoch * per_epoch :]
+    return weights, table, np.mean(sizes[:per_epoch], axis=0), np.mean(last, axis=0)
+
+
+@pytest.mark.parametrize(("name", "value", "needs"), CASES, ids=[case[0] for case in CASES])
+def test_a_learning_option_acts_as_in_federated_sgd(run, tmp_path, name, value, needs):
+    options = BASE | needs | {name: value}
+    result = run(**options)
+    assert (result.status, result.summary["setting_changes"]) == (0, [])
+    metrics = np.genfromtxt(tmp_path / "metrics.csv", delimiter=",", names=True, ndmin=1)
+    columns = ["round", "epoch", "test_accuracy", "test_loss", "nmse", "devices_active", "symbols"]
+    sizes = np.load(tmp_path / "gradient_magnitudes.npz")
+    weights = torch.load(tmp_path / "model.pt")["weight"].numpy()
+    found = weights, metrics[columns].tolist(), sizes["first"], sizes["last"]
+
+    found, expected, without = (
+        np.concatenate(parts, axis=None)
+        for parts in (found, by_hand(options), by_hand(BASE | needs))
+    )
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-5)
+    assert without != pytest.approx(expected, abs=1e-3)
+
+
+def test_a_live_flowgraph_is_shown_each_tests_accuracy(run, monkeypatch):
+    shown = []
+    monkeypatch.setattr(Link, "show_progress", lambda _, *point: shown.append(point))
+    run(**BASE)
+    expected = [(row[0] / 8, row[2]) for row in by_hand(BASE)[1]]
+    np.testing.assert_allclose(shown, expected)
