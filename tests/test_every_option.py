@@ -1,0 +1,66 @@
+"""Every option has a test that fails if it is ignored. A new option must be entered here."""
+
+import re
+
+import pytest
+
+from fl_bridge.options import RunOptions
+from ota_blocks.options import LinkOptions
+from ota_blocks.phy.options import AirOptions
+from ota_radios.emulator.options import Emulation
+from ota_radios.network import Network
+from ota_radios.options import RadioOptions
+from ota_radios.radio import Radio
+
+TESTS = {
+    (LinkOptions, RadioOptions, RunOptions): {
+        "a_link_option_acts_as_in_the_system_model": """
+            devices dimension permutation estimator phase_noise thermal_noise fading_power
+            threshold frequency_offset csi_error power_limit carry resync block_symbols
+            assumed_phase_noise seed""",
+        "priority_learns_which_elements_are_large": "carry_order",
+        "a_learning_option_acts_as_in_federated_sgd": """
+            batch_size learning_rate local_steps epochs rounds eval_every sort_every sort_batches
+            partition alpha standardise model dataset out""",
+        "a_run_through_gnu_radio_learns_and_leaves_its_results": "backend data_dir",
+        "training_through_the_live_flowgraph": "connect",
+        "another_compute_device_reaches_the_general_path": "compute_device",
+        "a_download_fills_the_cache_once_and_offline_never_starts_one": "offline",
+        "a_runs_recordings_account_for_its_steps": "record",
+        "a_replay_gives_the_live_estimates": "recording",
+        "a_recording_ends_at_its_limit": "record_limit",
+        "the_profile_sets_the_devices_and_the_report_has_the_true_error": "profile",
+        "when_retries_run_out_the_round_fails_and_can_be_run_again": "retries",
+        "carry_keeps_the_mean_right_while_a_node_is_away": "allow_dropouts",
+    },
+    (AirOptions, Radio, Network): {
+        "a_setting_reaches_the_usrp": """
+            frequency sample_rate role model gain antenna clock_source time_source""",
+        "emulated_time_advances_by_the_lead": "lead",
+        "pilots_tracking_pilots_and_data_all_reach_the_amplitude": "amplitude",
+        "padding_is_counted_in_symbols_of_the_sample_rate": "padding",
+        "a_radio_is_waited_for_as_long_as_the_timeout_says": "timeout",
+        "a_b210_with_two_devices_receives_on_two_channels_at_a_fixed_clock": "address channels",
+        "a_dead_node_is_named_and_counts_again_after_its_restart": "name node",
+        "a_node_with_another_key_is_not_let_in": "keys",
+        "nodes_are_awaited_where_and_as_long_as_the_network_says": "endpoint wait",
+    },
+    (Emulation,): {
+        "the_emulated_levels_are_those_asked_for": "snr gain_spread receiver_peak",
+        "the_emulated_crystal_is_off_by_the_error_asked_for": "rtl_error",
+        "the_devices_differ_in_proportion_to_a_spread": "delay_spread tuning_error",
+        "transmitters_on_separate_references_are_refused": "reference_spread",
+        "a_spoiled_burst_is_repeated_and_counted": """
+            late underflow overflow lost_samples clipping phase_jump""",
+        "a_miswired_bench_is_refused_with_the_cause": "unplugged_reference unplugged_pps",
+        "a_silent_device_is_left_out_of_the_mean_with_a_warning": "unplugged_antenna",
+    },
+}
+
+
+@pytest.mark.parametrize("kinds", TESTS, ids=lambda kinds: kinds[0].__name__)
+def test_each_option_names_a_test_that_exists(checkout, kinds):
+    listed = " ".join(TESTS[kinds].values()).split()
+    assert sorted(listed) == sorted({name for kind in kinds for name in kind.definitions()})
+    code = "".join(path.read_text("utf-8") for path in (checkout / "tests").rglob("test_*.py"))
+    assert TESTS[kinds].keys() - re.findall(r"def test_(\w+)", code) == set()
