@@ -75,14 +75,14 @@ def test_when_retries_run_out_the_round_fails_and_can_be_run_again(emulate):
     assert radios.link.report["retries"] == 0
 
 
-@pytest.mark.parametrize("ppm", [40, 2, 0.03, 0.001])
-def test_transmitters_on_separate_references_work_or_are_refused(emulate, ppm):
-    radios = emulate(emulation={"reference_spread": ppm})
-    try:
-        for _ in range(10):
-            assert radios.nmse() <= -20
-    except LinkError as error:
-        assert "no shared reference" in str(error)
+@pytest.mark.parametrize(
+    ("ppm", "cause"),
+    [(40, "Hz from the strongest"), (2, "Hz from the strongest"), (0.03, "off"), (0.001, "off")],
+)
+def test_transmitters_on_separate_references_are_refused(emulate, ppm, cause):
+    # However close their frequencies, their phases wander apart within the lead.
+    with pytest.raises(LinkError, match=f"{cause}.*no shared reference"):
+        emulate(emulation={"reference_spread": ppm}).nmse()
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,9 @@ OFF = {
     "receiver's sample clock": (receiver, "_clock_error", lambda *_: 0.0),
     "receiver's drift": altered(receiver, "_follow_tracking_pilots", first_tracking_pilot_only),
 }
+# The first round is refused as incoherent, but for these.
+FAULTS = {"common scale": "late", "receiver's sample clock": "lost_samples"}
+WRONG_SUM = ("clocks", "receiver's drift")
 # A frame of 20 ms, so that what builds up within a burst shows.
 HARD = {"name": "four-usrps-rtl", "emulation": {"tuning_error": 15}, "dimension": 8000, "seed": 1}
 
@@ -81,7 +84,10 @@ def test_without_one_correction_it_does_not(emulate, monkeypatch, correction):
     # A burst that was never sent is waited for, and the wait need not be long here.
     station = radios.bench.station
     station.transmitters._air = replace(station.air, timeout=3)
-    try:
+    if correction in WRONG_SUM:
         assert radios.worst_nmse(5) > -25
-    except LinkError as error:
-        assert "not applied" in str(error)
+    else:
+        with pytest.raises(
+            LinkError, match=f"not applied.*1 {FAULTS.get(correction, 'incoherent')}"
+        ):
+            radios.nmse()

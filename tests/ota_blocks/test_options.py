@@ -59,6 +59,15 @@ def test_any_value_is_refused_clearly_or_parsed_for_good(name, value):
         assert LinkOptions.parse(parsed) == parsed
 
 
+@pytest.mark.parametrize(("name", "option"), LinkOptions.definitions().items())
+def test_a_default_is_accepted_as_typed_and_nonsense_is_refused(name, option):
+    typed = None if option.default is None else f" {option.default} ".upper()
+    assert LinkOptions.parse({name: typed}) == {name: option.default}
+    for nonsense in ["", "what?", -1, 1e300, float("nan"), True, [2.0], b"1"]:
+        with pytest.raises(InputError, match=f"^{name} must"):
+            LinkOptions.parse({name: nonsense})
+
+
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]

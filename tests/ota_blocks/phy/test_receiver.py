@@ -110,14 +110,16 @@ def test_clipping_and_a_cut_off_burst_are_named():
 
 
 @pytest.mark.parametrize("lost", [1, 4, 20, 364])
-def test_samples_lost_anywhere_never_give_a_wrong_sum(lost):
-    samples, refused = heard(DATA, ppm=50, noise=1e-6), 0
+def test_samples_lost_among_the_pilots_spoil_the_burst_and_others_do_no_harm(lost):
+    samples = heard(DATA, ppm=50, noise=1e-6)
+    first, last = START + 5 * DATA.slot_positions[:, 0, [0, -1]].diagonal()
     for place in range(1000, 9000, 97):
-        try:
-            assert error_db(receive(np.delete(samples, slice(place, place + lost)), DATA)) < -30
-        except SpoiledBurstError:
-            refused += 1
-    assert refused > 55
+        rest = np.delete(samples, slice(place, place + lost))
+        if first + 5 < place + lost and place < last:  # it cuts more than the very first pilot
+            with pytest.raises(SpoiledBurstError):
+                receive(rest, DATA)
+        else:
+            assert error_db(receive(rest, DATA)) < -30
 
 
 def test_a_device_that_drops_out_for_one_packet_spoils_the_burst():
