@@ -5,7 +5,7 @@ import pytest
 
 from fl_bridge import open_link
 from ota_blocks.options import LinkOptions
-from ota_blocks.physics.channel import fading, thermal_noise, wiener_phase
+from ota_blocks.physics.channel import fading, wiener_phase
 from ota_blocks.physics.randomness import complex_normal, generator
 
 BASE = {"devices": 3, "dimension": 15, "phase_noise": 0.1, "thermal_noise": 0.01, "threshold": 0.4}
@@ -75,7 +75,7 @@ def by_hand(o):
         phase = wiener_phase(o.seed, n, o.devices, ages, o.phase_noise)
         phase = phase + 2 * np.pi * np.outer(o.frequency_offset, ages)
         y = np.sum(true[:, block] * np.exp(1j * phase) * scale * x, axis=0)
-        y += thermal_noise(o.seed, n, len(s), o.thermal_noise)
+        y += complex_normal(generator(o.seed, n, "thermal"), y.shape, o.thermal_noise)
 
         estimate = np.zeros(o.dimension)
         estimate[elements] = (gain * y / (heard * o.devices * scale)).view(float)[:count]

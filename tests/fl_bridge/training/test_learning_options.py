@@ -1,6 +1,8 @@
 """Each option of learning, against federated SGD on a linear model written out here in NumPy."""
 
 import json
+from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import torch
 from matplotlib.figure import Figure
 
 from fl_bridge import Link, open_link
+from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.data.partition import Batches, partition
 from fl_bridge.options import RunOptions
 from ota_blocks.options import LinkOptions
@@ -151,3 +154,47 @@ def test_a_live_flowgraph_is_shown_each_tests_accuracy(run, monkeypatch):
     run(**BASE)
     expected = [(row[0] / 8, row[2]) for row in by_hand(BASE)[1]]
     np.testing.assert_allclose(shown, expected)
+
+
+def test_each_change_of_a_setting_is_recorded_once_with_its_round(run, monkeypatch):
+    moves = {2: {"threshold": 0.5}, 4: {"phase_noise": 0.1}, 6: {"threshold": BASE["threshold"]}}
+
+    def aggregate(link, gradients):
+        link.round += 1
+        link.options = replace(link.options, **moves.get(link.round, {}))
+        return gradients.mean(axis=0)
+
+    monkeypatch.setattr(Link, "aggregate", aggregate)
+    assert run(**BASE).summary["setting_changes"] == [{"round": n, **moves[n]} for n in moves]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"learning_rate": 1e30, "thermal_noise": 1e30}, "round 0: its weights are no longer"),
+        ({"estimator": "unbiased", "phase_noise": 100}, "round 0: the estimate overflowed"),
+    ],
+    ids=["weights", "estimate"],
+)
+def test_an_overflow_ends_the_run_before_it_reaches_the_model(run, tmp_path, options, cause):
+    result = run(**BASE | options)
+    assert (result.status, cause in result.err) == (3, True)
+    np.testing.assert_allclose(torch.load(tmp_path / "model.pt")["weight"], START, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("untrained", "loss", "status"),
+    [(3, 59, 0), (3, 60, 3), (0.1, 19, 0), (0.1, 21, 3), (3, np.nan, 3)],
+)
+def test_a_loss_of_20_times_the_untrained_one_or_1_is_divergence(
+    run, monkeypatch, untrained, loss, status
+):
+    monkeypatch.setattr(GeneralLearner, "evaluate", Mock(side_effect=[(0, untrained), (0, loss)]))
+    result = run(**BASE, rounds=1)
+    assert (result.status, "its test loss is" in result.err) == (status, bool(status))
+
+
+def test_without_a_gradient_the_nmse_is_nan(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(GeneralLearner, "updates", lambda *_: np.zeros((3, 12), np.float32))
+    assert run(**BASE, rounds=1).status == 0
+    assert np.isnan(np.genfromtxt(tmp_path / "metrics.csv", delimiter=",", names=True)["nmse"])

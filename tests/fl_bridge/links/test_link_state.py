@@ -1,0 +1,32 @@
+"""What a link keeps from one round to the next."""
+
+import numpy as np
+import pytest
+
+from fl_bridge import open_link
+
+SHAPE = {"devices": 3, "dimension": 21, "phase_noise": 0.05, "threshold": 0.5}
+ROUNDS = np.random.default_rng(0).normal(size=(8, 3, 21))
+
+
+@pytest.mark.parametrize("scheme", [{"carry": 4}, {"permutation": "sort"}], ids=str)
+def test_a_round_may_be_run_again_and_a_state_saved_before_it_repeats_it(scheme):
+    with open_link("numpy", **SHAPE, **scheme) as link:
+        expected = [link.aggregate(gradients) for gradients in ROUNDS]
+        link.round -= 1
+        state = link.state_dict()
+        np.testing.assert_array_equal(link.aggregate(ROUNDS[-1]), expected[-1])
+    with open_link("numpy", **SHAPE, **scheme) as link:
+        link.load_state_dict(state)
+        np.testing.assert_array_equal(link.aggregate(ROUNDS[-1]), expected[-1])
+
+
+@pytest.mark.parametrize("other", [{"devices": 2}, {"carry": 0}], ids=str)
+def test_carry_refuses_the_state_of_another_link(other):
+    with open_link("numpy", **SHAPE | {"carry": 4} | other) as link:
+        state = link.state_dict()
+    with (
+        open_link("numpy", **SHAPE, carry=4) as link,
+        pytest.raises(ValueError, match="no buffers"),
+    ):
+        link.load_state_dict(state)

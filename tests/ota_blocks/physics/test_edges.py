@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from ota_blocks.physics.channel import offset_phase
+from ota_blocks.physics.inversion import is_active
+from ota_blocks.physics.permutation import sort_order
+from ota_blocks.physics.theory import moments
+
+
+def test_sort_breaks_ties_by_index():
+    sizes = np.arange(300) % 3
+    assert sort_order(sizes[None]).tolist() == sorted(range(300), key=lambda d: -sizes[d])
+
+
+def test_a_channel_at_the_threshold_is_used_and_one_of_zero_never():
+    gains = np.array([0, 0.25, 0.5j])
+    assert is_active(gains, 0.25).tolist() == [False, False, True]
+    assert is_active(gains, 0).tolist() == [False, True, True]
+
+
+def test_an_offsets_phase_stays_exact_in_a_long_round():
+    (phase,) = offset_phase(0, 1, np.array([10**7 + 1]), (0.25,))
+    assert np.exp(1j * phase) == pytest.approx([1j], abs=1e-6)
+
+
+def test_the_closed_forms_start_again_at_each_block_and_resync():
+    found = moments(np.ones((2, 13)), phase_noise=0.4, threshold=0, block_symbols=5, resync=3)
+    ages = np.repeat([0, 1, 2, 0, 1, 0, 1], 2)[:13]
+    np.testing.assert_allclose(found.mean, np.exp(-0.2 * ages))
