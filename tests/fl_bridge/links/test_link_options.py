@@ -12,7 +12,9 @@ BASE = {"devices": 3, "dimension": 15, "phase_noise": 0.1, "thermal_noise": 0.01
 # An option, its value, and what else it needs in order to count.
 CASES = [
     ("devices", 4, {}),
+    ("devices", 1, {"block_symbols": 3}),
     ("dimension", 16, {}),
+    ("dimension", 1, {}),
     ("permutation", "flip", {}),
     ("permutation", "random", {"seed": 3}),
     ("estimator", "unbiased", {}),

@@ -165,7 +165,9 @@ def test_each_change_of_a_setting_is_recorded_once_with_its_round(run, monkeypat
         return gradients.mean(axis=0)
 
     monkeypatch.setattr(Link, "aggregate", aggregate)
-    assert run(**BASE).summary["setting_changes"] == [{"round": n, **moves[n]} for n in moves]
+    summary = run(**BASE).summary
+    assert summary["setting_changes"] == [{"round": n, **moves[n]} for n in moves]
+    assert summary["symbols"] == 0  # this link reports none
 
 
 @pytest.mark.parametrize(
@@ -176,6 +178,7 @@ def test_each_change_of_a_setting_is_recorded_once_with_its_round(run, monkeypat
     ],
     ids=["weights", "estimate"],
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_an_overflow_ends_the_run_before_it_reaches_the_model(run, tmp_path, options, cause):
     result = run(**BASE | options)
     assert (result.status, cause in result.err) == (3, True)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ota_blocks.physics.channel import offset_phase
+from ota_blocks.physics.channel import offset_phase, wiener_phase
 from ota_blocks.physics.inversion import is_active
 from ota_blocks.physics.permutation import sort_order
 from ota_blocks.physics.theory import moments
@@ -21,6 +21,11 @@ def test_a_channel_at_the_threshold_is_used_and_one_of_zero_never():
 def test_an_offsets_phase_stays_exact_in_a_long_round():
     (phase,) = offset_phase(0, 1, np.array([10**7 + 1]), (0.25,))
     assert np.exp(1j * phase) == pytest.approx([1j], abs=1e-6)
+
+
+def test_a_devices_phase_does_not_depend_on_the_number_of_devices():
+    few, many = (wiener_phase(1, 2, devices, np.arange(9), 0.1) for devices in (3, 8))
+    np.testing.assert_allclose(few, many[:3], atol=1e-6)
 
 
 def test_the_closed_forms_start_again_at_each_block_and_resync():

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 
-def test_a_device_that_was_not_heard_brings_no_backlog_when_it_joins(emulate):
-    radios = emulate(emulation={"unplugged_antenna": "tx0"}, dimension=200, carry=100)
+@pytest.mark.parametrize("carry", [0, 100])
+def test_an_unheard_device_is_left_out_and_brings_no_backlog_when_it_joins(emulate, carry):
+    radios = emulate(emulation={"unplugged_antenna": "tx0"}, dimension=200, carry=carry)
     gradients = np.repeat([[6.0], [1.0], [2.0]], 200, axis=1)
     means = [radios.link.aggregate(gradients).mean()]
     radios.air.front_ends["tx0"][0].path = 0.5
