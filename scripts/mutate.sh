@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# Mutation testing with mutmut, on a temporary copy. Prints the mutants that no test notices, and
+# the score, in about ten minutes. mutmut leaves out properties and module-level constants.
+# Patterns choose some of the mutants: scripts/mutate.sh '*.trainer.*'
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+sources=(
+  ota_blocks/physics
+  ota_blocks/stages
+  fl_bridge/training/trainer.py
+)
+# Only quick tests that stay in their process: each mutant runs those that reach its function.
+tests=(
+  tests/ota_blocks/physics
+  tests/ota_blocks/blocks/test_stages.py
+  tests/ota_blocks/blocks/test_settings.py
+  tests/hardware/test_unheard_devices.py
+  tests/fl_bridge/links/test_link_options.py
+  tests/fl_bridge/links/test_link_state.py
+  tests/fl_bridge/training/test_learning_options.py
+)
+packages=(ota_blocks fl_bridge hardware)
+
+python=$PWD/.venv/bin/python
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+"$python" -m pip install --quiet --target "$work/tool" mutmut==3.10.0
+mkdir "$work/tree"
+cp -r "${packages[@]}" tests pyproject.toml "$work/tree"
+cd "$work/tree"
+
+list() { printf '"%s", ' "$@"; }
+cat >>pyproject.toml <<TOML
+
+[tool.mutmut]
+source_paths = [$(list "${sources[@]}")]
+also_copy = [$(list "${packages[@]}")]
+pytest_add_cli_args_test_selection = [$(list "${tests[@]}")]
+pytest_add_cli_args = ["--tb=no", "--basetemp=$work/pytest"]
+timeout_multiplier = 2.0
+disable_mutation_types = ["string.lower", "string.upper"]  # string.wrap changes each string
+TOML
+export PYTHONPATH=$work/tool OMP_NUM_THREADS=1
+
+echo "Testing the mutants. This takes some minutes." >&2
+"$python" -m mutmut run --max-children 1 "$@" >"$work/log" 2>&1 || {
+  tail -n 40 "$work/log" >&2
+  exit 1
+}
+
+"$python" - <<'PYTHON'
+import subprocess
+import sys
+
+from mutmut.mutation.diff_apply import get_diff_for_mutant
+
+command = [sys.executable, "-m", "mutmut", "results", "--all", "true"]
+results = [line.strip().split(": ") for line in subprocess.check_output(command, text=True).splitlines()]
+tried = {name: status for name, status in results if status != "not checked"}
+survivors = [name for name, status in tried.items() if status not in ("killed", "timeout")]
+for name in survivors:
+    print(f"{name}: {tried[name]}")
+    for line in get_diff_for_mutant(name).splitlines()[2:]:
+        if line.startswith(("-", "+")):
+            print(f"  {line[0]} {line[1:].strip()}")
+killed, timeouts = len(tried) - len(survivors), list(tried.values()).count("timeout")
+print(f"Killed {killed} of {len(tried)} ({killed / len(tried):.1%}), {timeouts} of them by timeout.")
+PYTHON
