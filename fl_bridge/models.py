@@ -8,6 +8,7 @@ from torch import nn
 
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.factories import call_with_known, load_factory, users_code
+from fl_bridge.seeding import seeded_globally
 from ota_blocks.errors import InputError
 from ota_blocks.physics.randomness import generator
 
@@ -50,7 +51,11 @@ def fitting_model(data: Dataset) -> str:
 def build_model(name: str, data: Dataset, seed: int) -> nn.Module:
     """Make a model, initialised from the seed, and check that it classifies this data."""
     factory = _BUILT_IN.get(name) or load_factory(name)
-    torch.manual_seed(int(generator(seed, 0, "model").integers(2**63)))
+    with seeded_globally(int(generator(seed, 0, "model").integers(2**63))):
+        return _checked_model(name, factory, data)
+
+
+def _checked_model(name: str, factory: Callable[..., nn.Module], data: Dataset) -> nn.Module:
     with users_code(name):
         model = call_with_known(
             factory, input_shape=data.input_shape, classes=data.classes, num_classes=data.classes

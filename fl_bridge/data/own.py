@@ -1,11 +1,8 @@
 """Users' own data: an .npz, a folder of images by class, or a factory."""
 
 import logging
-import random
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +10,7 @@ import numpy as np
 
 from fl_bridge.data.dataset import MAX_INPUT_VALUES, Split, check_size
 from fl_bridge.factories import load_factory, users_code
+from fl_bridge.seeding import seeded_globally
 from ota_blocks.arrays import Array
 from ota_blocks.errors import InputError
 from ota_blocks.physics.randomness import generator
@@ -79,28 +77,12 @@ def read_image_folder(folder: Path) -> tuple[Split, Split]:
 
 def call_factory(reference: str) -> tuple[Split, Split]:
     """Call a factory for (train, test): each (inputs, labels), or a PyTorch data set of pairs."""
-    with _fixed_randomness(), users_code(reference):
+    # A fixed seed, so that the data is the same at every run's seed, and on resuming.
+    with seeded_globally(0), users_code(reference):
         made = load_factory(reference)()
         if not isinstance(made, (tuple, list)) or len(made) != 2:
             raise InputError(f"the factory must return (train, test), not a {type(made).__name__}")
         return _as_split(made[0]), _as_split(made[1])
-
-
-@contextmanager
-def _fixed_randomness() -> Iterator[None]:
-    """Seed the global generators for a while: data is the same at every seed, and on resuming."""
-    import torch
-
-    states = random.getstate(), np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
-    random.seed(0)
-    np.random.seed(0)  # noqa: NPY002
-    torch.manual_seed(0)
-    try:
-        yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])  # noqa: NPY002
-        torch.set_rng_state(states[2])
 
 
 def _as_split(made: Any) -> Split:

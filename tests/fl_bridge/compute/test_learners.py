@@ -109,3 +109,15 @@ def test_a_model_that_does_not_fit_is_refused_with_the_reason(data, tmp_path, ex
     (tmp_path / "m.py").write_text(f"from torch import nn\ndef make(): return {expression}")
     with pytest.raises(InputError, match=message):
         build_model(f"{tmp_path}/m.py:make", data, 0)
+
+
+def test_a_model_that_draws_from_numpy_follows_the_seed(data, tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import numpy, torch\n"
+        "def make():\n"
+        "    layer = torch.nn.Linear(784, 10)\n"
+        "    layer.bias.data += numpy.random.rand() * 1e3\n"
+        "    return torch.nn.Sequential(torch.nn.Flatten(), layer)"
+    )
+    first, again, other = (build_model(f"{tmp_path}/m.py:make", data, n)[1].bias for n in (0, 0, 1))
+    assert (torch.equal(first, again), (first - other).abs().min() > 1) == (True, True)
