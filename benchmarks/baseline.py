@@ -11,8 +11,8 @@ from torch.nn.utils import parameters_to_vector, vector_to_parameters
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.partition import Batches
 from fl_bridge.models import build_model
-from fl_bridge.options import RunOptions
-from ota_blocks.arrays import Array
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.arrays import Array
 
 
 class Baseline:

@@ -7,13 +7,13 @@ import numpy as np
 from measuring import print_table, with_spread
 
 from fl_bridge import open_link
-from fl_bridge.options import RunOptions
-from ota_blocks.phy.burst import Burst
-from ota_blocks.phy.preamble import PIECE, find_burst
-from ota_blocks.phy.receiver import receive
-from ota_blocks.phy.transmitter import burst_symbols, modulate
-from ota_blocks.physics.randomness import complex_normal
-from ota_radios.options import SHIPPED_PROFILES
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.randomness import complex_normal
+from ota_blocks.modem.burst import Burst
+from ota_blocks.modem.preamble import PIECE, find_burst
+from ota_blocks.modem.receiver import receive
+from ota_blocks.modem.transmitter import burst_symbols, modulate
+from ota_radios.radio_options import SHIPPED_PROFILES
 
 REPEATS, CALLS = 5, 20
 

@@ -5,8 +5,8 @@ import importlib
 import sys
 
 from fl_bridge.flags import add_flags, given_flags
-from fl_bridge.options import RunOptions
-from ota_blocks.errors import InputError, LinkError
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.errors import InputError, LinkError
 
 PARTS = ["speed", "startup", "scaling", "radios"]
 

@@ -17,7 +17,7 @@ from fl_bridge.compute.choose import make_learner
 from fl_bridge.data.dataset import Dataset, scaled
 from fl_bridge.data.load import load_dataset
 from fl_bridge.data.partition import Batches
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 from fl_bridge.training.state import State
 from fl_bridge.training.trainer import Trainer
 

@@ -13,8 +13,8 @@ from typing import Any
 
 from fl_bridge import commands
 from ota_blocks import __version__
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.values import nearest
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.values import nearest
 
 FAILED, BAD_INPUT, DIVERGED, INTERRUPTED = 1, 2, 3, 130
 """Exit statuses."""

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from fl_bridge.links.backends import RADIO_BACKEND_NAMES
-from ota_blocks.options import Option, Options, blaming
-from ota_blocks.values import Choice, FilePath, Flag, Real, Whole
+from ota_blocks.core.options import Option, Options, blaming
+from ota_blocks.core.values import Choice, FilePath, Flag, Real, Whole
 
 _PLACEHOLDERS = {Whole: "N", Real: "X", FilePath: "PATH"}
 

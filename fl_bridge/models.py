@@ -7,10 +7,10 @@ import torch
 from torch import nn
 
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.factories import call_with_known, load_factory, users_code
 from fl_bridge.seeding import seeded_globally
-from ota_blocks.errors import InputError
-from ota_blocks.physics.randomness import generator
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.randomness import generator
+from ota_blocks.core.users_code import call_with_known, load_factory, users_code
 
 
 def paper_cnn() -> nn.Module:

@@ -4,13 +4,13 @@ import re
 
 import pytest
 
-from fl_bridge.options import RunOptions
-from ota_blocks.options import LinkOptions
-from ota_blocks.phy.options import AirOptions
-from ota_radios.emulator.options import Emulation
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.modem.air_options import AirOptions
+from ota_radios.emulator.emulation import Emulation
 from ota_radios.network import Network
-from ota_radios.options import RadioOptions
 from ota_radios.radio import Radio
+from ota_radios.radio_options import RadioOptions
 
 TESTS = {
     (LinkOptions, RadioOptions, RunOptions): {

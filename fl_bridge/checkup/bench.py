@@ -10,8 +10,8 @@ import numpy as np
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.phy.faults import CURES
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.modem.faults import CURES
 from ota_radios.profile import Profile, load_profile
 
 ROUNDS = 20

@@ -12,7 +12,7 @@ from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.links import open_link
 from fl_bridge.links.radio_python import find_radio_python, radio_environment
 from ota_blocks import __version__
-from ota_blocks.errors import LinkError
+from ota_blocks.core.errors import LinkError
 
 _PROBE_SECONDS = 60
 

@@ -13,8 +13,8 @@ from fl_bridge.checkup.bench import check_bench
 from fl_bridge.checkup.finding import FAIL, Finding
 from fl_bridge.checkup.installation import check_installation
 from fl_bridge.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
-from ota_blocks.errors import InputError
-from ota_radios.options import RadioOptions
+from ota_blocks.core.errors import InputError
+from ota_radios.radio_options import RadioOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ Run it on the training host. To replace a host's key, delete its two files first
 import argparse
 from pathlib import Path
 
-from ota_blocks.errors import InputError
+from ota_blocks.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,9 +2,9 @@
 
 import argparse
 
-from ota_blocks.options import blaming
-from ota_blocks.values import Choice
-from ota_radios.options import SHIPPED_PROFILES, shipped_profile
+from ota_blocks.core.options import blaming
+from ota_blocks.core.values import Choice
+from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

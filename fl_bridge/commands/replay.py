@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fl_bridge import cli
 from fl_bridge.flags import add_flags, given_flags
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 
 log = logging.getLogger(__name__)
 

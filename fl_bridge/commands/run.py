@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fl_bridge import cli
 from fl_bridge.flags import add_flags, given_flags
-from fl_bridge.options import RunOptions, overridden, read_config
+from fl_bridge.run_options import RunOptions, overridden, read_config
 
 log = logging.getLogger(__name__)
 

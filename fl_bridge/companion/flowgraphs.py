@@ -9,9 +9,9 @@ from pathlib import Path
 from platformdirs import user_data_path
 
 import grc_flowgraphs
-from ota_blocks.errors import InputError
-from ota_blocks.files import write_atomically
-from ota_blocks.values import suggestion
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.files import write_atomically
+from ota_blocks.core.values import suggestion
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from fl_bridge.companion.launch import block_paths, find_companion
 from fl_bridge.links.radio_python import RADIO_PACKAGES, expose_packages, radio_environment
-from ota_blocks.errors import LinkError
-from ota_blocks.files import write_atomically
+from ota_blocks.core.errors import LinkError
+from ota_blocks.core.files import write_atomically
 
 _NAME = "ota-fl-packages"
 _ASK_FOR_FOLDERS = """

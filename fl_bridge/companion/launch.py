@@ -15,7 +15,7 @@ from fl_bridge.links.radio_python import (
     package_folders,
     radio_environment,
 )
-from ota_blocks.errors import LinkError
+from ota_blocks.core.errors import LinkError
 
 
 def block_paths() -> list[str]:

@@ -4,7 +4,7 @@ from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.models import build_model
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 
 
 def make_learner(options: RunOptions, data: Dataset) -> Learner:

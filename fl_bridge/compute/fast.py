@@ -6,8 +6,8 @@ from torch import nn
 from fl_bridge.compute.fused import FusedCnn
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.options import RunOptions
-from ota_blocks.arrays import Array
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.arrays import Array
 
 
 class FastLearner(Learner):

@@ -11,11 +11,11 @@ from torch.nn.functional import cross_entropy
 from fl_bridge.compute.buffers import Buffers
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.dataset import Dataset, Split
-from fl_bridge.factories import users_code
-from fl_bridge.options import RunOptions
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.physics.randomness import generator
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.randomness import generator
+from ota_blocks.core.users_code import users_code
 
 _SMALL_GRAPH = 10**6
 """A batch that keeps fewer values than this for its backward pass is quickest on one thread."""

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from fl_bridge.options import RunOptions
-from ota_blocks.arrays import Array
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.arrays import Array
 
 
 class Learner(ABC):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fl_bridge.data.dataset import Split
-from ota_blocks.errors import InputError
+from ota_blocks.core.errors import InputError
 
 ARCHIVE = "cifar-10-binary.tar.gz"
 URL = f"https://www.cs.toronto.edu/~kriz/{ARCHIVE}"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
 
 MAX_INPUT_VALUES = 2 * 10**9
 MAX_CLASSES = 100_000

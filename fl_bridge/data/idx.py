@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from fl_bridge.data.dataset import Split, check_size
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.options import blaming
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import blaming
 
 _FILES = [
     f"{split}-{content}-ubyte"

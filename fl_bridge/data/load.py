@@ -5,10 +5,10 @@ from pathlib import Path
 
 from fl_bridge.data import cifar, idx, own, public
 from fl_bridge.data.dataset import Dataset, Split, checked
-from fl_bridge.options import DATASETS, RunOptions
-from ota_blocks.errors import InputError
-from ota_blocks.options import blaming
-from ota_blocks.values import is_factory, suggestion
+from fl_bridge.run_options import DATASETS, RunOptions
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import blaming
+from ota_blocks.core.values import is_factory, suggestion
 
 
 def load_dataset(options: RunOptions) -> Dataset:

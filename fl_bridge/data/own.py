@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fl_bridge.data.dataset import MAX_INPUT_VALUES, Split, check_size
-from fl_bridge.factories import load_factory, users_code
 from fl_bridge.seeding import seeded_globally
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.physics.randomness import generator
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.randomness import generator
+from ota_blocks.core.users_code import load_factory, users_code
 
 HELD_OUT = 5
 """Data that has no test set gives one sample in this many to it."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fl_bridge.options import RunOptions
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.physics.randomness import generator
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.randomness import generator
 
 
 def partition(labels: Array, devices: int, scheme: str, alpha: float, seed: int) -> list[Array]:

@@ -8,9 +8,9 @@ from platformdirs import user_cache_path
 
 from fl_bridge.data import cifar, idx
 from fl_bridge.data.download import DownloadError, download
-from ota_blocks.errors import InputError
-from ota_blocks.options import blaming
-from ota_blocks.values import Flag
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import blaming
+from ota_blocks.core.values import Flag
 
 DEBIAN_FASHION_MNIST = Path("/usr/share/datasets/fashion-mnist")
 _TORCHVISION_FOLDERS = {"mnist": "MNIST", "fashion-mnist": "FashionMNIST", "cifar10": "CIFAR10"}

@@ -12,8 +12,8 @@ import numpy as np
 from fl_bridge.lab.phase_noise import STRIDE, Fit, covariance_by_lag, fit_wiener, steps
 from fl_bridge.links.link import Link
 from fl_bridge.links.radio import open_radio_link
-from ota_blocks.arrays import Array
-from ota_blocks.physics.mapping import from_symbols, to_symbols
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.symbols import from_symbols, to_symbols
 from ota_radios.profile import Profile
 
 SYMBOLS = 4096

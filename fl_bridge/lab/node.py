@@ -8,9 +8,9 @@ from typing import NoReturn
 from fl_bridge.links.radio_process import RadioProcess
 from fl_bridge.links.radio_python import find_radio_python
 from ota_blocks.bridge.wire import Fields
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.phy.control.line import Line
-from ota_blocks.values import suggestion
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.values import suggestion
+from ota_blocks.station.side_channel.line import Line
 from ota_radios import welcome
 from ota_radios.keys import address_for
 from ota_radios.profile import Profile

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_bridge.studies.statistics import mean_and_margin
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
 
 STRIDE = 2
 """Two devices take turns, so each is seen at every second symbol."""

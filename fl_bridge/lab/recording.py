@@ -1,4 +1,4 @@
-"""Reading what `ota_blocks.phy.recorder` wrote, in any sample format that SigMF has."""
+"""Reading what `ota_blocks.station.recorder` wrote, in any sample format that SigMF has."""
 
 import shlex
 import warnings
@@ -10,13 +10,13 @@ from typing import NamedTuple
 import sigmf
 from sigmf.error import SigMFError
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.options import LinkOptions, blaming
-from ota_blocks.phy.burst import Burst
-from ota_blocks.phy.recorder import DATA, FORMAT_VERSION, META
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import LinkOptions, blaming
+from ota_blocks.core.toml_file import check_format_version
+from ota_blocks.modem.burst import Burst
 from ota_blocks.stages.stage import Frame
-from ota_blocks.toml_file import check_format_version
+from ota_blocks.station.recorder import DATA, FORMAT_VERSION, META
 
 _ARCHIVES = (".sigmf", ".tar", ".tgz", ".gz", ".xz", ".zip")
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from fl_bridge.lab.recording import Recorded, Recording
 from fl_bridge.studies.tables import write_csv
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.files import atomic_file
-from ota_blocks.phy.faults import SpoiledBurstError
-from ota_blocks.phy.receiver import Reception, receive
-from ota_blocks.phy.stages import decibels
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.files import atomic_file
+from ota_blocks.modem.faults import SpoiledBurstError
+from ota_blocks.modem.receiver import Reception, receive
 from ota_blocks.stages.chain import base_station_stages, run_stages
 from ota_blocks.stages.stage import Frame
+from ota_blocks.station.stages import decibels
 
 ESTIMATES, BURSTS = "estimates.npy", "bursts.csv"
 

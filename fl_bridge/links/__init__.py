@@ -7,9 +7,9 @@ from fl_bridge.links.flowgraph import FlowgraphLink
 from fl_bridge.links.in_process import InProcessLink
 from fl_bridge.links.link import Link
 from fl_bridge.links.own_order import OwnOrder
-from ota_blocks.errors import InputError
-from ota_blocks.options import LinkOptions, blaming
-from ota_radios.options import RadioOptions
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import LinkOptions, blaming
+from ota_radios.radio_options import RadioOptions
 
 
 def open_link(backend: str = "sim", *, connect: str | None = None, **options: Any) -> Link:

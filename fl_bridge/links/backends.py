@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ota_blocks.values import Choice
+from ota_blocks.core.values import Choice
 
 
 class Backend(NamedTuple):

@@ -12,9 +12,9 @@ from fl_bridge.links.link import Link
 from fl_bridge.links.radio_process import RadioProcess
 from ota_blocks.bridge.sockets import local_endpoint, message_limit, new_socket
 from ota_blocks.bridge.wire import Kind, Message, WireError
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.options import LinkOptions
-from ota_blocks.phy.stages import decibels
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.station.stages import decibels
 
 REPLY_SECONDS = 10.0
 SECONDS_PER_VALUE = 1e-7

@@ -3,7 +3,7 @@
 from fl_bridge.links.link import Link
 from ota_blocks.bridge.protocol import frame_of, reply_to
 from ota_blocks.bridge.wire import Message
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.options import LinkOptions
 from ota_blocks.stages.chain import run_stages, simulation_stages
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.own_order import OwnOrder
-from ota_blocks.arrays import Array
 from ota_blocks.bridge.wire import Kind, Message
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.values import is_factory
 from ota_blocks.physics.permutation import checked_order, sort_order
 from ota_blocks.stages.stage import DOWNLINK_PREFIX, STATE_PREFIX
-from ota_blocks.values import is_factory
 
 SomeLink = TypeVar("SomeLink", bound="Link")
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fl_bridge.factories import call_with_known, load_factory, users_code
-from ota_blocks.arrays import Array
-from ota_blocks.options import LinkOptions, blaming
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.options import LinkOptions, blaming
+from ota_blocks.core.users_code import call_with_known, load_factory, users_code
+from ota_blocks.core.values import is_factory
 from ota_blocks.physics.permutation import checked_order
-from ota_blocks.values import is_factory
 
 
 @dataclass(frozen=True)

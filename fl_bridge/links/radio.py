@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.links.flowgraph import FlowgraphLink
-from ota_blocks.errors import InputError
-from ota_blocks.options import LinkOptions
-from ota_blocks.phy.recorder import DATA, META
-from ota_blocks.values import suggestion
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.values import suggestion
+from ota_blocks.station.recorder import DATA, META
 from ota_radios.keys import address_for
 from ota_radios.network import TRAINING_HOST
-from ota_radios.options import SHIPPED_PROFILES, RadioOptions
 from ota_radios.profile import Profile, load_profile
+from ota_radios.radio_options import SHIPPED_PROFILES, RadioOptions
 
 SIMULATION_ONLY = (
     *("thermal_noise", "fading_power", "frequency_offset", "csi_error", "power_limit"),

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from fl_bridge.links.radio_python import expose_packages, find_radio_python, radio_environment
-from ota_blocks.errors import LinkError
+from ota_blocks.core.errors import LinkError
 
 START_SECONDS = 60.0
 _STOP_SECONDS = 3.0

@@ -8,8 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ota_blocks.errors import LinkError
-from ota_blocks.files import write_atomically
+from ota_blocks.core.errors import LinkError
+from ota_blocks.core.files import write_atomically
 
 VARIABLE = "OTA_FL_RADIO_PYTHON"
 SYSTEM_PYTHONS = ("/usr/bin/python3", "python3")

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fl_bridge.plots.style import COLOURS, MARKERS, new_figure, plain
 from fl_bridge.studies.statistics import mean_and_margin
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
 
 
 class Curve(NamedTuple):

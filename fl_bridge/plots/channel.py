@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fl_bridge.plots.style import COLOURS, new_figure
-from ota_blocks.arrays import Array
-from ota_blocks.options import PHASE_NOISE_LEVELS, LinkOptions
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.options import PHASE_NOISE_LEVELS, LinkOptions
+from ota_blocks.core.symbols import symbol_count
 from ota_blocks.physics.channel import wiener_phase
-from ota_blocks.physics.mapping import symbol_count
 from ota_blocks.physics.theory import moments
 
 Rows = list[dict[str, Any]]

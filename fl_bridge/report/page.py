@@ -16,8 +16,8 @@ from fl_bridge.report.settings import COLLAPSE, Setting, describe, settings_of
 from fl_bridge.studies.statistics import mean_and_margin
 from fl_bridge.studies.tables import MANIFEST, Row, Run, Tables, read_csv, write_csv
 from fl_bridge.training.folder import RunFolder
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.files import write_atomically
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.files import write_atomically
 
 MOMENTS = "moments.csv"
 _EARLY_EPOCH = 6

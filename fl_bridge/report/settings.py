@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fl_bridge.studies.tables import ENDED, Row, Tables
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
 
 COLLAPSE = 1.5
 """A trial has collapsed if it diverged, or ends below half its best epoch's accuracy, or below

@@ -14,8 +14,8 @@ from fl_bridge.studies.jobs import Job, OnProgress, named_files
 from fl_bridge.studies.shipping import Sources, importable, imported_sources
 from fl_bridge.training.folder import RunFolder
 from ota_blocks import __version__
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.files import write_atomically
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.files import write_atomically
 
 CONNECT_SECONDS = 15.0
 NO_WORKERS_SECONDS = 3600.0

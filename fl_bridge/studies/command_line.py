@@ -7,10 +7,10 @@ from pathlib import Path
 
 from fl_bridge import cli
 from fl_bridge.flags import add_flags, given_flags
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 from fl_bridge.studies.study import Study
-from ota_blocks.options import Need, Options, option
-from ota_blocks.values import Text, Whole
+from ota_blocks.core.options import Need, Options, option
+from ota_blocks.core.values import Text, Whole
 
 
 @dataclass(frozen=True)

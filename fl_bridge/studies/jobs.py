@@ -12,11 +12,11 @@ from typing import Any
 
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.load import load_dataset
-from fl_bridge.options import PLACES, RunOptions
+from fl_bridge.run_options import PLACES, RunOptions
 from fl_bridge.studies.study import Point
 from fl_bridge.training.folder import RunFolder
-from ota_blocks.errors import InputError
-from ota_blocks.values import is_factory
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.values import is_factory
 
 _IDENTITY_DIGITS = 12
 _MAY_NAME_FILES = ("model", "permutation", "profile")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ota_blocks.values import is_factory
+from ota_blocks.core.values import is_factory
 
 Sources = dict[str, bytes]
 """The content of Python files, by their paths within one folder."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
 
 CONFIDENCE = 0.95
 

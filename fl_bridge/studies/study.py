@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fl_bridge.options import RunOptions, overridden
-from ota_blocks.errors import InputError
-from ota_blocks.options import blaming
-from ota_blocks.toml_file import read_toml
-from ota_blocks.values import Text, suggestion
+from fl_bridge.run_options import RunOptions, overridden
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import blaming
+from ota_blocks.core.toml_file import read_toml
+from ota_blocks.core.values import Text, suggestion
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_POINTS = 100_000

@@ -13,15 +13,15 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.radio import SIMULATION_ONLY
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 from fl_bridge.studies.cluster import run_on_cluster
 from fl_bridge.studies.jobs import Job, OnProgress, plan
 from fl_bridge.studies.local import run_locally, usable_cores
 from fl_bridge.studies.study import Study
 from fl_bridge.studies.tables import GRADIENTS, MANIFEST, RESULTS, Run, Tables
 from fl_bridge.training.folder import locked
-from ota_blocks.errors import InputError
-from ota_blocks.options import MAX_VALUES
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import MAX_VALUES
 from ota_radios.profile import load_profile
 
 log = logging.getLogger(__name__)

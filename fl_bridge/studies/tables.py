@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from fl_bridge.options import PLACES, RunOptions
+from fl_bridge.run_options import PLACES, RunOptions
 from fl_bridge.studies.statistics import mean_and_margin
 from fl_bridge.training.folder import RunFolder, read_versioned_json
 from fl_bridge.training.table import epoch_means, read_table
-from ota_blocks.errors import InputError
-from ota_blocks.files import write_atomically
-from ota_blocks.options import blaming
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.files import write_atomically
+from ota_blocks.core.options import blaming
 
 FORMAT_VERSION = 1
 MANIFEST, RESULTS, GRADIENTS = "sweep.json", "results.csv", "gradients.csv"

@@ -9,8 +9,8 @@ import torch
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.run import train
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.options import Options
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.options import Options
 
 
 def run_point(

@@ -10,7 +10,7 @@ from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.table import Table
 from fl_bridge.training.trainer import DivergedError, Trainer
-from ota_blocks.errors import LinkError
+from ota_blocks.core.errors import LinkError
 
 CHECKPOINT_SECONDS = 5.0
 

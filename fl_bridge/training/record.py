@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.links.link import Link
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 from fl_bridge.training.state import State
-from ota_blocks.options import LinkOptions
-from ota_blocks.values import is_factory
-from ota_radios.options import RadioOptions
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.values import is_factory
+from ota_radios.radio_options import RadioOptions
 
 _MAY_NAME_FILES = ("model", "permutation", "profile")
 

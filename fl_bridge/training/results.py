@@ -13,7 +13,7 @@ from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.table import epoch_means, read_table
 from fl_bridge.training.trainer import Trainer
 from ota_blocks import __version__
-from ota_blocks.files import atomic_file, write_atomically
+from ota_blocks.core.files import atomic_file, write_atomically
 
 
 def write_results(

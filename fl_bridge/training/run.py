@@ -12,13 +12,13 @@ from fl_bridge.data.load import load_dataset
 from fl_bridge.data.partition import Batches
 from fl_bridge.flags import flag_of
 from fl_bridge.links import open_link
-from fl_bridge.options import LINK_KEYWORDS, PLACES, RunOptions, overridden
+from fl_bridge.run_options import LINK_KEYWORDS, PLACES, RunOptions, overridden
 from fl_bridge.training import record
 from fl_bridge.training.folder import RunFolder, locked, new_folder
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.state import State
-from ota_blocks.errors import InputError
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import LinkOptions
 
 _MAY_CHANGE_ON_RESUME = (
     *(*PLACES, "epochs", "rounds", "connect"),

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.files import atomic_file
-from ota_blocks.options import blaming
-from ota_blocks.toml_file import check_format_version
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.files import atomic_file
+from ota_blocks.core.options import blaming
+from ota_blocks.core.toml_file import check_format_version
 
 FORMAT_VERSION = 2
 """Version 1 lacks ``pilots``, ``file_hashes`` and ``notes``, which then have their defaults."""

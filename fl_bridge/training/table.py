@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ota_blocks.errors import InputError
+from ota_blocks.core.errors import InputError
 
 
 class Table:

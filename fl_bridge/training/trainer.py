@@ -8,9 +8,9 @@ import numpy as np
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.partition import Batches
 from fl_bridge.links.link import Link
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 from fl_bridge.training.state import State
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
 
 DIVERGED_LOSS_RATIO = 20
 """A ruined network often stays finite. It is told by a loss this many times the untrained one's."""

@@ -5,12 +5,13 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ota_blocks.blocks import InvertChannel
-from ota_blocks.errors import InputError
-from ota_blocks.phy.base_station import BaseStation
-from ota_blocks.phy.blocks import BurstReports, DeviceSource, Listen, ShapeBurst
-from ota_blocks.phy.blocks.uhd_tags import ASYNC_PORT, LENGTH_TAG
-from ota_blocks.phy.capture import Listener
-from ota_blocks.phy.control.address import Address
+from ota_blocks.blocks.device import BurstReports, DeviceSource, ShapeBurst
+from ota_blocks.blocks.station import Listen
+from ota_blocks.blocks.uhd_tags import ASYNC_PORT, LENGTH_TAG
+from ota_blocks.core.errors import InputError
+from ota_blocks.station.base_station import BaseStation
+from ota_blocks.station.capture import Listener
+from ota_blocks.station.side_channel.address import Address
 from ota_radios import usrp
 from ota_radios.drivers import Drivers, emulated_drivers
 from ota_radios.emulator.air import Air

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from ota_blocks.errors import InputError
-from ota_blocks.options import blaming
-from ota_blocks.phy.options import AirOptions
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import blaming
+from ota_blocks.modem.air_options import AirOptions
 from ota_radios.models import MODELS, rate_problem
 from ota_radios.radio import Radio
 

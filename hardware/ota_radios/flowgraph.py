@@ -7,25 +7,25 @@ from gnuradio import gr
 from ota_blocks.blocks import BridgeSink, BridgeSource
 from ota_blocks.blocks.serve import serve
 from ota_blocks.blocks.stages import StageBlock
-from ota_blocks.options import LinkOptions
-from ota_blocks.phy.base_station import BaseStation
-from ota_blocks.phy.control.address import Address
-from ota_blocks.phy.control.roster import Roster
-from ota_blocks.phy.control.switchboard import Switchboard
-from ota_blocks.phy.probe import Prober
-from ota_blocks.phy.recorder import Recorder
-from ota_blocks.phy.stages import Probe, Sound, Uplink
-from ota_blocks.physics.mapping import symbol_count
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.symbols import symbol_count
 from ota_blocks.stages.chain import as_sent, base_station_stages, device_stages
 from ota_blocks.stages.stage import Stage
 from ota_blocks.stages.transmitter import MapSymbols
+from ota_blocks.station.base_station import BaseStation
+from ota_blocks.station.probe import Prober
+from ota_blocks.station.recorder import Recorder
+from ota_blocks.station.side_channel.address import Address
+from ota_blocks.station.side_channel.roster import Roster
+from ota_blocks.station.side_channel.switchboard import Switchboard
+from ota_blocks.station.stages import Probe, Sound, Uplink
 from ota_radios import welcome
 from ota_radios.chains import connect_radios
 from ota_radios.drivers import emulated_drivers, real_drivers
 from ota_radios.emulator import hardware
 from ota_radios.emulator.air import Air
-from ota_radios.options import RadioOptions
 from ota_radios.profile import Profile
+from ota_radios.radio_options import RadioOptions
 
 
 class Bench(gr.top_block):

@@ -8,8 +8,8 @@ import zmq
 from zmq.auth import create_certificates, load_certificate
 from zmq.utils import z85
 
-from ota_blocks.errors import InputError
-from ota_blocks.phy.control.address import Address
+from ota_blocks.core.errors import InputError
+from ota_blocks.station.side_channel.address import Address
 from ota_radios.network import TRAINING_HOST
 from ota_radios.profile import Profile
 

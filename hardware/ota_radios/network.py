@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ota_blocks.errors import InputError
-from ota_blocks.options import Options, option
-from ota_blocks.phy.control.address import DEFAULT_ENDPOINT
-from ota_blocks.values import FilePath, Real
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import Options, option
+from ota_blocks.core.values import FilePath, Real
+from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT
 
 TRAINING_HOST = "training"
 

@@ -5,16 +5,16 @@ from typing import Any
 from gnuradio import gr
 
 from ota_blocks.blocks.serve import serve
-from ota_blocks.phy.control.address import Address
-from ota_blocks.phy.control.remote_capture import CaptureServer
-from ota_blocks.physics.mapping import symbol_count
+from ota_blocks.core.symbols import symbol_count
+from ota_blocks.station.side_channel.address import Address
+from ota_blocks.station.side_channel.remote_capture import CaptureServer
 from ota_radios.chains import connect_radios
 from ota_radios.drivers import real_drivers, stand_in_drivers
 from ota_radios.emulator.hardware import RemoteHardware
 from ota_radios.profile import Profile
 
 
-class Node(gr.top_block):
+class NodeFlowgraph(gr.top_block):
     def __init__(
         self, profile: Profile, name: str, hub: Address, backend: str, dimension: int
     ) -> None:
@@ -44,9 +44,9 @@ class Node(gr.top_block):
             self._server.stop()
 
 
-def _build(given: dict[str, Any]) -> Node:
+def _build(given: dict[str, Any]) -> NodeFlowgraph:
     profile, hub = Profile.from_mapping(given["profile"]), Address(*given["hub"])
-    return Node(profile, given["name"], hub, given["backend"], given["dimension"])
+    return NodeFlowgraph(profile, given["name"], hub, given["backend"], given["dimension"])
 
 
 if __name__ == "__main__":

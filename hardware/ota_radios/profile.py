@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ota_blocks.errors import InputError
-from ota_blocks.options import blaming
-from ota_blocks.phy.options import AirOptions
-from ota_blocks.values import FilePath, suggestion
-from ota_radios.emulator.options import Emulation
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import blaming
+from ota_blocks.core.values import FilePath, suggestion
+from ota_blocks.modem.air_options import AirOptions
+from ota_radios.emulator.emulation import Emulation
 from ota_radios.feasibility import check_bench
 from ota_radios.network import Network
-from ota_radios.options import SHIPPED_PROFILES, shipped_profile
 from ota_radios.radio import Radio
+from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
 
 FORMAT_VERSION = 1
 
@@ -119,7 +119,7 @@ def profile_path(name: str | Path) -> Path:
 
 def load_profile(name: str | Path) -> Profile:
     # Imported here: before Python 3.11, the radio side's Python may have no TOML reader.
-    from ota_blocks.toml_file import read_toml
+    from ota_blocks.core.toml_file import read_toml
 
     path = profile_path(name)
     table = read_toml(path, FORMAT_VERSION)

@@ -3,9 +3,9 @@
 import re
 from dataclasses import MISSING, dataclass
 
-from ota_blocks.errors import InputError
-from ota_blocks.options import Need, Options, option
-from ota_blocks.values import Choice, Real, Text, Whole
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import Need, Options, option
+from ota_blocks.core.values import Choice, Real, Text, Whole
 from ota_radios.models import MODELS, RTL_SDR
 from ota_radios.network import NODE_NAME
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.phy.blocks.resident import Resident
-from ota_blocks.phy.capture import Listener
+from ota_blocks.blocks.resident import Resident
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.station.capture import Listener
 from ota_radios.models import RTL_SDR
 from ota_radios.profile import Profile
 from ota_radios.rtl_tcp import RtlTcpClient

@@ -7,8 +7,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import LinkError
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import LinkError
 
 MAGIC = b"RTL0"
 GREETING = struct.Struct(">4sII")

@@ -7,8 +7,8 @@ from typing import Any
 
 from gnuradio import uhd
 
-from ota_blocks.errors import LinkError
-from ota_blocks.phy.options import AirOptions
+from ota_blocks.core.errors import LinkError
+from ota_blocks.modem.air_options import AirOptions
 from ota_radios.models import MODELS, master_clock
 from ota_radios.profile import Profile
 from ota_radios.radio import Radio

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from ota_blocks import __version__
 from ota_blocks.bridge.wire import Fields
-from ota_blocks.errors import InputError
-from ota_blocks.phy.control.switchboard import Switchboard
+from ota_blocks.core.errors import InputError
+from ota_blocks.station.side_channel.switchboard import Switchboard
 from ota_radios.profile import Profile
 
 SERVICE = "node"

@@ -8,7 +8,6 @@ import numpy as np
 import zmq
 from gnuradio import gr
 
-from ota_blocks.arrays import Array
 from ota_blocks.blocks import tags
 from ota_blocks.blocks.frame_block import FrameBlock
 from ota_blocks.blocks.resident import Resident
@@ -21,8 +20,9 @@ from ota_blocks.bridge.sockets import (
     new_socket,
 )
 from ota_blocks.bridge.wire import FORMAT_HINT, Kind, Message, WireError
-from ota_blocks.errors import InputError
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import LinkOptions
 from ota_blocks.stages.stage import Frame, Port
 
 _POLL_MS = 100

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ota_blocks.arrays import Array
 from ota_blocks.blocks import tags
 from ota_blocks.blocks.frame_block import FrameBlock
 from ota_blocks.blocks.options import BlockOptions
-from ota_blocks.errors import InputError
-from ota_blocks.physics.mapping import symbol_count, to_symbols
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.symbols import symbol_count, to_symbols
 from ota_blocks.physics.theory import moments
 from ota_blocks.stages.channel import ChannelModel
 from ota_blocks.stages.stage import Frame, Port

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from gnuradio import gr
 
-from ota_blocks.arrays import Array
 from ota_blocks.blocks import tags
 from ota_blocks.blocks.resident import Resident
-from ota_blocks.errors import InputError, LinkError, RepeatRoundError
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError, LinkError, RepeatRoundError
 from ota_blocks.stages.stage import Frame, Port
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from ota_blocks.bridge.sockets import ANY_LOCAL_PORT
-from ota_blocks.options import option
+from ota_blocks.core.options import option
+from ota_blocks.core.values import Real, Text, Whole
 from ota_blocks.stages.stage import StageOptions
-from ota_blocks.values import Real, Text, Whole
 
 
 @dataclass(frozen=True)

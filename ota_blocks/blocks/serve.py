@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NoReturn, Protocol
 
-from ota_blocks.errors import InputError, LinkError
+from ota_blocks.core.errors import InputError, LinkError
 
 _STOP_SECONDS = 2.0
 

@@ -8,7 +8,7 @@ from gnuradio import gr
 from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
 from ota_blocks.blocks.serve import serve
 from ota_blocks.blocks.stages import StageBlock
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.options import LinkOptions
 from ota_blocks.stages.chain import simulation_stages
 
 

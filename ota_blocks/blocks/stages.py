@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ota_blocks.arrays import Array
 from ota_blocks.blocks.frame_block import FrameBlock
-from ota_blocks.errors import InputError
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
 from ota_blocks.stages import carry, channel, estimator, permutation, transmitter
 from ota_blocks.stages.stage import Frame, Stage
 

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from ota_blocks.arrays import Array
 from ota_blocks.blocks.frame_block import FrameBlock
 from ota_blocks.blocks.options import BlockOptions
-from ota_blocks.physics.randomness import generator
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.randomness import generator
 from ota_blocks.stages.stage import Port
 
 _DISAGREEMENT = 0.1

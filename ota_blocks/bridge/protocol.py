@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ota_blocks.arrays import Array
 from ota_blocks.bridge.wire import Kind, Message, WireError
-from ota_blocks.errors import InputError
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
 from ota_blocks.stages.stage import DOWNLINK_PREFIX, STATE_PREFIX, Frame
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import zmq
 
-from ota_blocks.errors import InputError
+from ota_blocks.core.errors import InputError
 
 ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
 _RELEASE_SECONDS = 1.0

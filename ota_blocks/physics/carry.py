@@ -6,8 +6,8 @@ compression. ``docs/countermeasures.md`` has the credits, and derives the rule f
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.physics.mapping import symbol_count
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.symbols import symbol_count
 
 BEST_SPREAD = 1.25
 """The phase variance x = M σe², in rad², that minimises ((eˣ − 1)/x − 1)/x + 1/(2x).

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.physics.randomness import complex_normal, generator, polar
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.randomness import complex_normal, generator, polar
 
 
 def fading(seed: int, round_number: int, devices: int, blocks: int, fading_power: float) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
 
 
 def coherence(ages: Array, phase_noise: float) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
 
 
 def is_active(gains: Array, threshold: float) -> Array:

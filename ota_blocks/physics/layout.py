@@ -5,7 +5,7 @@ A ``block_symbols`` or ``resync`` of 0 means that the round is not divided.
 
 import numpy as np
 
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
 
 
 def block_count(symbols: int, block_symbols: int) -> int:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.physics.mapping import symbol_count
-from ota_blocks.physics.randomness import generator
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.randomness import generator
+from ota_blocks.core.symbols import symbol_count
 
 
 def sending_order(permutation: str, dimension: int, round_number: int, seed: int = 0) -> Array:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.symbols import symbol_count
 from ota_blocks.physics.estimator import coherence, symbol_gains
 from ota_blocks.physics.inversion import active_probability
 from ota_blocks.physics.layout import symbol_ages
-from ota_blocks.physics.mapping import symbol_count
 
 
 class Moments(NamedTuple):

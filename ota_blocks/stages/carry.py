@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.symbols import symbol_count
 from ota_blocks.physics.carry import (
     carried_dimension,
     cyclic_selection,
@@ -13,7 +14,6 @@ from ota_blocks.physics.carry import (
     updated_sizes,
 )
 from ota_blocks.physics.layout import per_symbol
-from ota_blocks.physics.mapping import symbol_count
 from ota_blocks.stages.stage import DOWNLINK_PREFIX, STATE_PREFIX, Frame, Port, Stage
 from ota_blocks.stages.transmitter import ChannelAware
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ota_blocks.arrays import Array
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.options import LinkOptions
 from ota_blocks.physics.carry import carried_dimension
 from ota_blocks.stages.carry import Carry, Place
 from ota_blocks.stages.channel import ChannelModel

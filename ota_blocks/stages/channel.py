@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
 from ota_blocks.physics import channel
 from ota_blocks.physics.layout import airtime, block_count, per_symbol, pilots, symbol_ages
 from ota_blocks.stages.stage import Frame, Port, Stage

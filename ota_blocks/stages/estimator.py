@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.symbols import from_symbols
 from ota_blocks.physics.estimator import symbol_gains
 from ota_blocks.physics.inversion import active_probability
 from ota_blocks.physics.layout import symbol_ages
-from ota_blocks.physics.mapping import from_symbols
 from ota_blocks.stages.stage import Frame, Port, Stage
 
 

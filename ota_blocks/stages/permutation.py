@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.values import is_factory
 from ota_blocks.physics.permutation import (
     checked_order,
     order_among,
@@ -13,7 +14,6 @@ from ota_blocks.physics.permutation import (
     unpermute,
 )
 from ota_blocks.stages.stage import Frame, Port, Stage
-from ota_blocks.values import is_factory
 
 
 class _Ordered(Stage):

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ota_blocks.arrays import Array
-from ota_blocks.errors import InputError
-from ota_blocks.options import LinkOptions, option
-from ota_blocks.physics.mapping import symbol_count
-from ota_blocks.values import Whole, suggestion
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import LinkOptions, option
+from ota_blocks.core.symbols import symbol_count
+from ota_blocks.core.values import Whole, suggestion
 
 SomeStage = TypeVar("SomeStage", bound="Stage")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ota_blocks.arrays import Array
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.symbols import to_symbols
 from ota_blocks.physics.channel import fading
 from ota_blocks.physics.inversion import common_scale, invert, is_active
 from ota_blocks.physics.layout import block_count, per_symbol
-from ota_blocks.physics.mapping import to_symbols
 from ota_blocks.stages.stage import Frame, Port, Stage
 
 

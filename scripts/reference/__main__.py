@@ -7,7 +7,7 @@ from grc_definitions import definition
 from pages import blocks_page, options_page, profiles_page
 from palette import PALETTE
 
-from ota_blocks.files import write_atomically
+from ota_blocks.core.files import write_atomically
 
 ROOT = Path(__file__).resolve().parents[2]
 

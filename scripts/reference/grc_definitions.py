@@ -6,7 +6,7 @@ import yaml
 from palette import Entry, PortText
 
 from ota_blocks.blocks.options import BlockOptions
-from ota_blocks.values import Choice, NameOrFactory, Real, RealOrList, Whole
+from ota_blocks.core.values import Choice, NameOrFactory, Real, RealOrList, Whole
 
 OPTIONS = BlockOptions.definitions()
 GRC_DEFAULTS = {"endpoint": "tcp://127.0.0.1:5555", "carry": "'auto'"}

@@ -10,15 +10,15 @@ from palette import PALETTE, Entry
 import ota_radios
 from fl_bridge.cli import build_parser
 from fl_bridge.flags import flag_of
-from fl_bridge.options import LINK_KEYWORDS, RunOptions
+from fl_bridge.run_options import LINK_KEYWORDS, RunOptions
 from ota_blocks.blocks.options import BlockOptions
-from ota_blocks.options import LinkOptions, Option
-from ota_blocks.phy.options import AirOptions
-from ota_blocks.values import Choice
-from ota_radios.emulator.options import Emulation
+from ota_blocks.core.options import LinkOptions, Option
+from ota_blocks.core.values import Choice
+from ota_blocks.modem.air_options import AirOptions
+from ota_radios.emulator.emulation import Emulation
 from ota_radios.network import Network
-from ota_radios.options import RadioOptions
 from ota_radios.radio import Radio
+from ota_radios.radio_options import RadioOptions
 
 _NOTICE = "<!-- Written by `make reference`. -->"
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from fl_bridge.links.flowgraph import FlowgraphLink
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.options import LinkOptions
 from ota_radios.emulator.air import Air
 from ota_radios.flowgraph import Bench
-from ota_radios.options import RadioOptions
 from ota_radios.profile import load_profile
+from ota_radios.radio_options import RadioOptions
 
 
 class Emulated:

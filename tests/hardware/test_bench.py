@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ota_blocks.errors import LinkError
-from ota_radios.options import SHIPPED_PROFILES
+from ota_blocks.core.errors import LinkError
+from ota_radios.radio_options import SHIPPED_PROFILES
 
 
 @pytest.mark.parametrize("seed", range(10))

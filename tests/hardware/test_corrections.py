@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from gnuradio import uhd
 
-from ota_blocks.errors import LinkError
-from ota_blocks.phy import base_station, receiver, transmitter
-from ota_blocks.phy.tracker import Tracker
-from ota_blocks.phy.transmitters import Transmitters
+from ota_blocks.core.errors import LinkError
+from ota_blocks.modem import receiver, transmitter
+from ota_blocks.modem.tracker import Tracker
+from ota_blocks.station import base_station
+from ota_blocks.station.transmitters import Transmitters
 from ota_radios import usrp
 from ota_radios.emulator import air
 

@@ -10,8 +10,8 @@ import pmt
 import pytest
 from gnuradio import gr, uhd
 
-from ota_blocks.errors import InputError, LinkError
-from ota_blocks.phy.blocks import uhd_tags
+from ota_blocks.blocks import uhd_tags
+from ota_blocks.core.errors import InputError, LinkError
 from ota_radios import usrp
 from ota_radios.drivers import emulated_drivers, real_drivers
 from ota_radios.emulator import usrp as stand_ins

@@ -14,15 +14,15 @@ from gnuradio import gr
 from fl_bridge import LinkError
 from fl_bridge.links.radio import RadioLink
 from ota_blocks import blocks
-from ota_blocks.options import LinkOptions
-from ota_blocks.phy.base_station import BaseStation
+from ota_blocks.core.options import LinkOptions
 from ota_blocks.phy.blocks import Listen, Sound, Uplink
-from ota_blocks.phy.control.address import Address
-from ota_blocks.phy.control.switchboard import Switchboard
+from ota_blocks.station.base_station import BaseStation
+from ota_blocks.station.side_channel.address import Address
+from ota_blocks.station.side_channel.switchboard import Switchboard
 from ota_radios.chains import EmulatedRadios
 from ota_radios.emulator import hardware
 from ota_radios.emulator.air import Air
-from ota_radios.node import Node
+from ota_radios.node import NodeFlowgraph
 from ota_radios.profile import load_profile
 
 DIMENSION = 200
@@ -121,7 +121,7 @@ def test_a_node_with_the_receiver_starts_again(wait_until):
     profile = replace(profile, radios=radios)
     with closing(Switchboard(max_bytes=2**20)) as board:
         board.services[hardware.SERVICE] = hardware.air_service(Air(profile, 0))
-        node = Node(profile, "far", board.start().inside, "emulated", DIMENSION)
+        node = NodeFlowgraph(profile, "far", board.start().inside, "emulated", DIMENSION)
         for _ in range(2):
             board.routes.clear()
             node.start()

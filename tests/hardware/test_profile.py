@@ -3,10 +3,10 @@ import json
 
 import pytest
 
-from ota_blocks.errors import InputError
+from ota_blocks.core.errors import InputError
 from ota_radios.models import master_clock, rate_problem
-from ota_radios.options import SHIPPED_PROFILES, shipped_profile
 from ota_radios.profile import Profile, load_profile
+from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
 
 
 @pytest.mark.parametrize(

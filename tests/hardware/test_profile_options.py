@@ -6,13 +6,13 @@ from unittest.mock import Mock, call
 import numpy as np
 import pytest
 
-from ota_blocks.errors import LinkError
-from ota_blocks.phy import transmitter
-from ota_blocks.phy.control.roster import Roster
+from ota_blocks.core.errors import LinkError
+from ota_blocks.modem import transmitter
+from ota_blocks.station.side_channel.roster import Roster
 from ota_radios import usrp
 from ota_radios.keys import address_for
-from ota_radios.options import shipped_profile
 from ota_radios.profile import load_profile
+from ota_radios.radio_options import shipped_profile
 
 
 def of_devices(radios, figure):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ota_radios.emulator.options import Emulation
+from ota_radios.emulator.emulation import Emulation
 from ota_radios.models import RTL_SDR
 from ota_radios.radio import Radio
 

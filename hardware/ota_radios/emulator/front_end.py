@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ota_blocks.arrays import Array
-from ota_blocks.phy.pulse import delay_response, fast_length, interpolate, tone
-from ota_blocks.physics.randomness import complex_normal
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.randomness import complex_normal
+from ota_blocks.modem.pulse import delay_response, fast_length, interpolate, tone
 from ota_radios.emulator.board import Board
 from ota_radios.radio import Radio
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ota_blocks.arrays import Array
 from ota_blocks.bridge.wire import Fields
-from ota_blocks.errors import InputError
-from ota_blocks.phy.control.address import Address
-from ota_blocks.phy.control.line import Line
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.station.side_channel.address import Address
+from ota_blocks.station.side_channel.line import Line
 from ota_radios.emulator.air import Air, Transmission
 from ota_radios.emulator.front_end import FrontEnd
 from ota_radios.radio import Radio

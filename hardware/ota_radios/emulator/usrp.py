@@ -10,8 +10,8 @@ import numpy as np
 import pmt
 from gnuradio import gr, uhd
 
-from ota_blocks.arrays import Array
-from ota_blocks.phy.blocks.resident import Resident
+from ota_blocks.blocks.resident import Resident
+from ota_blocks.core.arrays import Array
 from ota_radios.emulator.hardware import Hardware
 from ota_radios.models import MODELS
 from ota_radios.radio import Radio

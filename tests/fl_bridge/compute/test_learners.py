@@ -12,8 +12,8 @@ from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.data.dataset import scaled
 from fl_bridge.data.load import load_dataset
 from fl_bridge.models import build_model, paper_cnn
-from fl_bridge.options import RunOptions
-from ota_blocks.errors import InputError
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.errors import InputError
 
 
 @pytest.fixture(scope="module")

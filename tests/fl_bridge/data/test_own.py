@@ -3,8 +3,8 @@ import pytest
 from PIL import Image
 
 from fl_bridge.data.load import load_dataset
-from fl_bridge.options import RunOptions
-from ota_blocks.errors import InputError
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.errors import InputError
 
 
 def load(dataset):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fl_bridge.data.partition import Batches, partition
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 
 LABELS = np.arange(6000) % 10
 

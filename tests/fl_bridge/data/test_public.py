@@ -14,8 +14,8 @@ from platformdirs import user_cache_path
 from fl_bridge.data import download, public
 from fl_bridge.data.dataset import scaled
 from fl_bridge.data.load import load_dataset
-from fl_bridge.options import RunOptions
-from ota_blocks.errors import InputError
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.errors import InputError
 
 
 def load(**options):

@@ -5,9 +5,9 @@ import pytest
 
 from fl_bridge import open_link
 from fl_bridge.lab.phase_noise import covariance_by_lag, fit_wiener, steps
-from fl_bridge.options import read_config
+from fl_bridge.run_options import read_config
 from ota_radios.emulator.front_end import RECEIVER_PHASE_NOISE
-from ota_radios.options import shipped_profile
+from ota_radios.radio_options import shipped_profile
 
 SHAPE = 40, 4096
 

@@ -3,7 +3,7 @@ import pytest
 
 from fl_bridge import LinkError, open_link
 from ota_blocks.bridge.wire import Kind
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.options import LinkOptions
 from ota_blocks.stages.chain import run_stages, simulation_stages
 
 CLEAN = {"devices": 3, "dimension": 21, "phase_noise": 0, "thermal_noise": 0, "carry": 4}

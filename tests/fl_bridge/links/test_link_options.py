@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fl_bridge import open_link
-from ota_blocks.options import LinkOptions
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.randomness import complex_normal, generator
 from ota_blocks.physics.channel import fading, wiener_phase
-from ota_blocks.physics.randomness import complex_normal, generator
 
 BASE = {"devices": 3, "dimension": 15, "phase_noise": 0.1, "thermal_noise": 0.01, "threshold": 0.4}
 # An option, its value, and what else it needs in order to count.

@@ -5,8 +5,8 @@ import pytest
 
 from fl_bridge.checkup.bench import check_bench
 from fl_bridge.cli import main
-from ota_radios.options import SHIPPED_PROFILES, shipped_profile
 from ota_radios.profile import load_profile
+from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
 
 WITHOUT_TORCH = """
 import sys

@@ -3,7 +3,7 @@ import pytest
 
 from fl_bridge import open_link
 from fl_bridge.links import flowgraph
-from ota_blocks.errors import InputError
+from ota_blocks.core.errors import InputError
 
 GRADIENTS = np.random.default_rng(0).standard_normal((3, 3, 500))
 

@@ -1,8 +1,8 @@
 import pytest
 
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 from fl_bridge.studies.study import read_study, shipped_names
-from ota_blocks.errors import InputError
+from ota_blocks.core.errors import InputError
 
 
 def test_the_papers_study_has_nine_settings_of_ten_trials():

@@ -8,9 +8,9 @@ import torch
 
 from fl_bridge import LinkError, open_link
 from fl_bridge.links.link import Link
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 from fl_bridge.studies.command_line import SweepOptions
-from ota_blocks.toml_file import read_toml
+from ota_blocks.core.toml_file import read_toml
 
 MODEL = """
 import torch

@@ -16,9 +16,9 @@ from fl_bridge.data.dataset import scaled
 from fl_bridge.data.load import load_dataset
 from fl_bridge.links.link import Link
 from fl_bridge.models import paper_cnn
-from fl_bridge.options import RunOptions
+from fl_bridge.run_options import RunOptions
 from fl_bridge.training.folder import locked
-from ota_blocks.toml_file import read_toml
+from ota_blocks.core.toml_file import read_toml
 
 
 @pytest.fixture

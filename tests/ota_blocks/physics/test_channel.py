@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ota_blocks.core.randomness import complex_normal, generator
 from ota_blocks.physics import channel
 from ota_blocks.physics.estimator import coherence, symbol_gains
 from ota_blocks.physics.layout import airtime, symbol_ages
-from ota_blocks.physics.randomness import complex_normal, generator
 from ota_blocks.physics.theory import moments
 
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ota_blocks.physics.mapping import from_symbols, to_symbols
+from ota_blocks.core.symbols import from_symbols, to_symbols
 from ota_blocks.physics.permutation import (
     checked_order,
     permute,

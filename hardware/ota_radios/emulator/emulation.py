@@ -1,0 +1,54 @@
+"""The `[emulation]` table of a profile. Real radios ignore it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import Options, option
+from ota_blocks.core.values import Real, Text, suggestion
+
+
+def _chance(of: str) -> Any:
+    return option(0.0, Real(0, 1), f"The chance, for each burst, that {of}.")
+
+
+def _unplugged(cable: str) -> Any:
+    return option(None, Text(), f"The name of a radio whose {cable} is unplugged.")
+
+
+@dataclass(frozen=True)
+class Emulation(Options):
+    snr: float = option(
+        35.0, Real(-30, 100), "Of the weakest device's pilots, per symbol after the filter.", "dB"
+    )
+    gain_spread: float = option(
+        10.0, Real(0, 80), "From the weakest device to the strongest.", "dB"
+    )
+    receiver_peak: float = option(
+        0.5, Real(1e-3, 10), "The peaks of the strongest pilots, over the receiver's full scale."
+    )
+    delay_spread: float = option(6.0, Real(0, 1000), "Devices are late by up to this.", "samples")
+    rtl_error: float = option(50.0, Real(-200, 200), "The error of an RTL-SDR's crystal.", "ppm")
+    reference_spread: float = option(
+        0.0, Real(0, 100), "Give each radio a 10 MHz reference of its own, within ± this.", "ppm"
+    )
+    tuning_error: float = option(
+        0.0, Real(0, 1e4), "Each transmitter is off by up to this, and does not say so.", "Hz"
+    )
+    late: float = _chance("a transmitter is late")
+    underflow: float = _chance("a transmitter underflows")
+    overflow: float = _chance("the receiver drops samples; a USRP then sends a new time tag")
+    lost_samples: float = _chance("the receiver drops a few samples without a word")
+    clipping: float = _chance("interference drives the receiver into saturation")
+    phase_jump: float = _chance("a transmitter's phase jumps")
+    unplugged_reference: str | None = _unplugged("10 MHz cable")
+    unplugged_pps: str | None = _unplugged("PPS cable")
+    unplugged_antenna: str | None = _unplugged("antenna")
+
+    def check_names(self, radios: Collection[str]) -> None:
+        for name in (self.unplugged_reference, self.unplugged_pps, self.unplugged_antenna):
+            if name is not None and name not in radios:
+                raise InputError(
+                    f"[emulation]: no radio is named {name!r}. {suggestion(name, radios)}"
+                )

@@ -1,0 +1,52 @@
+"""The options that the backends `usrp` and `emulated` have beyond a link's."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ota_blocks.core.options import Need, Options, option
+from ota_blocks.core.values import FilePath, Flag, Real, Whole
+from ota_blocks.modem.faults import RETRIES
+
+SHIPPED_PROFILES = ("one-b210", "four-usrps", "four-usrps-rtl")
+
+
+def shipped_profile(name: str) -> Path:
+    return Path(__file__).parent / "profiles" / f"{name}.toml"
+
+
+def _has_nodes(options: Any) -> bool:
+    from ota_radios.profile import load_profile  # which imports this module
+
+    return bool(options.profile and load_profile(options.profile).nodes)
+
+
+@dataclass(frozen=True)
+class RadioOptions(Options):
+    profile: str | None = option(
+        None,
+        FilePath(SHIPPED_PROFILES),
+        f"The bench, for the backends usrp and emulated: a TOML file, or one of "
+        f"{', '.join(SHIPPED_PROFILES)}. It sets the number of devices.",
+    )
+    retries: int = option(
+        RETRIES,
+        Whole(0, 1000),
+        "How many spoiled bursts one round may repeat before the run stops.",
+    )
+    allow_dropouts: bool = option(
+        False,
+        Flag(),
+        "Leave a lost node's devices out of the mean until it returns, and go on.",
+        needs=Need("a profile that has nodes", _has_nodes),
+    )
+    recording: str | None = option(
+        None, FilePath(), "Save the base station's samples as SigMF, at this path without suffix."
+    )
+    record_limit: float = option(
+        1000.0,
+        Real(0.001, 1e7),
+        "A recording ends at this size.",
+        "MB",
+        Need("a recording", lambda o: o.recording or getattr(o, "record", False)),
+    )

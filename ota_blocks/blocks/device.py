@@ -1,0 +1,178 @@
+"""A transmitting radio's blocks. They know the base station only by its messages.
+
+Device Source → Invert Channel → Shape Burst → USRP sink → Burst Reports
+"""
+
+import sys
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ota_blocks.blocks import tags, uhd_tags
+from ota_blocks.blocks.frame_block import FrameBlock
+from ota_blocks.blocks.resident import Resident
+from ota_blocks.bridge.sockets import message_limit
+from ota_blocks.bridge.wire import Fields
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.symbols import symbol_count
+from ota_blocks.modem.burst import Burst
+from ota_blocks.modem.transmitter import radio_samples
+from ota_blocks.stages.stage import Frame, Port
+from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT, Address
+from ota_blocks.station.side_channel.line import IDLE_SECONDS, Line
+
+
+class TimedRadio(Protocol):
+    """A transmitter that has been set up. Times are in seconds on its own clock."""
+
+    shift: float
+    """Hz by which its synthesiser is below the wanted tuning."""
+    frequency: float
+    sample_rate: int
+    is_real: bool
+
+    def now(self) -> float: ...
+    def last_pps(self) -> float: ...
+    def await_pps(self) -> None: ...
+    def set_next_pps(self, second: int) -> None: ...
+
+
+def _symbols_port(devices: int, dimension: int) -> Port:
+    options = LinkOptions(devices=devices, dimension=dimension)
+    return Port((options.devices, symbol_count(options.dimension)), np.complex64)
+
+
+class DeviceSource(FrameBlock):
+    """Answers the base station for one radio, and emits its devices' symbols when told to send.
+
+    The frame holds the feedback: gains, delays, offsets, the scale, and the time to start.
+    Set `radio` before the flowgraph starts.
+    """
+
+    def __init__(
+        self, name: str, devices: int, dimension: int, endpoint: Address | str = DEFAULT_ENDPOINT
+    ) -> None:
+        port = _symbols_port(devices, dimension)
+        super().__init__("DeviceSource", [], [port])
+        self.radio: TimedRadio | None = None
+        self._symbols: Array = np.zeros(*port)
+        self._line = Line(name, endpoint, message_limit(devices, dimension))
+
+    def start(self) -> bool:
+        self._line.say(hello=True)
+        return super().start()
+
+    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        while request := self._line.hear(IDLE_SECONDS):
+            try:
+                if self.radio is None:
+                    raise InputError("its Device Source was not given a radio")
+                if request["do"] == "send":
+                    frame = self._frame(self.radio, request)
+                    self.fill(output_items, [self._symbols])
+                    return self.pass_on(frame, output_items)
+                self._line.say(ticket=request["ticket"], **self._answer(self.radio, request))
+            except Exception as error:
+                self._line.say(error=str(error))
+        self._line.say(hello=True)
+        return 0
+
+    def _answer(self, radio: TimedRadio, request: Fields) -> Fields:
+        if request["do"] == "describe":
+            return {"is_real": radio.is_real}
+        answer: Fields = {}
+        if request["do"] == "load":
+            self._load(request.get("symbols"))
+            answer["peaks"] = np.abs(self._symbols).max(axis=1)
+        elif request["do"] == "await_pps":
+            radio.await_pps()
+        elif request["do"] == "set_next_pps":
+            radio.set_next_pps(request["second"])
+        else:
+            answer["last_pps"] = radio.last_pps()
+        return answer | {"now": radio.now()}
+
+    def _load(self, symbols: Array | None) -> None:
+        if symbols is not None and symbols.shape != self._symbols.shape:
+            raise InputError(
+                f"it sends (devices, symbols) = {self._symbols.shape}, and was given "
+                f"{symbols.shape}. Give all flowgraphs the same profile and dimension."
+            )
+        self._symbols = np.zeros_like(self._symbols) if symbols is None else symbols
+
+    def _frame(self, radio: TimedRadio, request: Fields) -> Frame:
+        wanted = request["burst"]["frequency"], request["burst"]["sample_rate"]
+        if wanted != (radio.frequency, radio.sample_rate):
+            raise InputError("its frequency or sample rate is not the base station's")
+        return request | {"shift": radio.shift}
+
+
+class ShapeBurst(Resident, gr.basic_block):
+    """Adds pilots and padding to inverted symbols, and shapes a timed burst for each channel.
+
+    The first sample carries `tx_time` and the length tag that the USRP sink must be given. A round
+    with an error, or one that would saturate, sends nothing.
+    """
+
+    def __init__(self, devices: int, dimension: int) -> None:
+        super().__init__("ShapeBurst", [np.complex64], [np.complex64] * devices)
+        self._shape = _symbols_port(devices, dimension).shape
+        self._items = int(np.prod(self._shape))
+        self._unsent: Array = np.zeros((devices, 0), np.complex64)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        # Room for a whole burst, so that the radio never waits for Python in the middle of one.
+        self.set_min_output_buffer(2**15 + 12 * self._shape[1])
+
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        self._unsent = self._unsent[:, :0]  # the rest of a burst that was cut off
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._unsent.size else self._items]
+
+    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        if not self._unsent.size and len(input_items[0]) >= self._items:
+            try:
+                self._begin(input_items[0][: self._items].reshape(self._shape))
+            except Exception as error:
+                print(f"ShapeBurst sent nothing: {error}", file=sys.stderr, flush=True)
+            self.consume(0, self._items)
+        count = min(self._unsent.shape[1], *map(len, output_items))
+        for output, samples in zip(output_items, self._unsent, strict=True):
+            output[:count] = samples[:count]
+        self._unsent = self._unsent[:, count:]
+        return count
+
+    def _begin(self, data: Array) -> None:
+        found = self.get_tags_in_window(0, 0, 1, tags.FRAME_KEY)
+        frame = tags.from_pmt(found[0].value) if found else {}
+        if "error" in frame or "burst" not in frame:
+            raise InputError(frame.get("error", tags.LOST))
+        burst = Burst.from_json(frame["burst"])
+        samples = radio_samples(burst, data, frame)
+        if not np.abs(samples).max() < 1:
+            raise InputError("the burst would exceed the radio's full scale")
+        time = uhd_tags.time_tag(frame["start"], int(burst.sample_rate))
+        self.add_item_tag(0, self.nitems_written(0), uhd_tags.TX_TIME, time)
+        self.add_item_tag(0, self.nitems_written(0), uhd_tags.LENGTH, pmt.from_long(burst.samples))
+        self._unsent = samples
+
+
+class BurstReports(Resident, gr.basic_block):
+    """Tells the base station what a USRP sink says of each burst: sent, late or underflowed."""
+
+    def __init__(self, name: str, endpoint: Address | str = DEFAULT_ENDPOINT) -> None:
+        super().__init__("BurstReports", [], [])
+        self._line = Line(name, endpoint)
+        self.message_port_register_in(uhd_tags.ASYNC_PORT)
+        self.set_msg_handler(uhd_tags.ASYNC_PORT, self.report)
+
+    def report(self, message: Any) -> None:
+        try:
+            self._line.say(**uhd_tags.read_async_message(message))
+        except Exception as error:
+            self._line.say(error=f"its async message cannot be read: {error}")

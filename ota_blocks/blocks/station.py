@@ -1,0 +1,65 @@
+"""The base station's blocks. They share one `BaseStation`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ota_blocks.blocks.resident import Resident
+from ota_blocks.blocks.stages import StageBlock
+from ota_blocks.blocks.uhd_tags import RX_TIME, sample_of
+from ota_blocks.core.arrays import Array
+from ota_blocks.station import stages
+from ota_blocks.station.base_station import BaseStation
+from ota_blocks.station.capture import Listener
+
+_STOPPED = "the receiver's flowgraph was stopped. Start it again."
+
+
+class Sound(StageBlock):
+    def __init__(self, station: BaseStation, **keywords: Any) -> None:
+        super().__init__(stages.Sound(station, **keywords))
+
+
+class Uplink(StageBlock):
+    def __init__(self, station: BaseStation, **keywords: Any) -> None:
+        super().__init__(stages.Uplink(station, **keywords))
+
+
+class Listen(Resident, gr.sync_block):
+    """Hands a receiver's samples to the base station, and marks where `rx_time` tags show a gap."""
+
+    def __init__(self, station: Listener) -> None:
+        super().__init__("Listen", [np.complex64], [])
+        self._capture, self._rate = station.capture, station.air.sample_rate
+        self._first_sample: int | None = None
+
+    def prepare(self, blocks: Sequence[Resident]) -> None:
+        self._capture.failure, self._first_sample = "", None
+
+    def start(self) -> bool:
+        if self._capture.failure == _STOPPED:
+            self._capture.failure = ""
+        return super().start()
+
+    def stop(self) -> bool:
+        # Ends a round that waits for samples or radios, which would hold up the flowgraph's wait().
+        self._capture.failure = self._capture.failure or _STOPPED
+        return super().stop()
+
+    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        samples = input_items[0]
+        try:
+            done, gap = 0, False
+            for tag in self.get_tags_in_window(0, 0, len(samples), RX_TIME):
+                index = tag.offset - self.nitems_read(0)
+                self._capture.feed(samples[done:index], gap)
+                # A tag also follows a retune, when nothing was lost.
+                first_sample = sample_of(tag.value, self._rate) - tag.offset
+                done, gap = index, first_sample != self._first_sample
+                self._first_sample = first_sample
+            self._capture.feed(samples[done:], gap)
+        except Exception as error:
+            self._capture.failure = f"the receiver's samples cannot be read: {error}"
+        return len(samples)

@@ -1,0 +1,1 @@
+"""What every topic builds on: options, errors, files, randomness, the frame and the stage."""

@@ -1,0 +1,22 @@
+"""Two gradient elements to a symbol, and back."""
+
+import numpy as np
+
+from ota_blocks.core.arrays import Array
+
+
+def symbol_count(dimension: int) -> int:
+    """S = ceil(D/2)."""
+    return (dimension + 1) // 2
+
+
+def to_symbols(values: Array) -> Array:
+    """u_s = g_2s + j g_2s+1, with a zero appended if D is odd: (..., D) to complex64 (..., S)."""
+    if values.shape[-1] % 2:
+        values = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
+    return np.ascontiguousarray(values, np.float32).view(np.complex64)
+
+
+def from_symbols(symbols: Array, dimension: int) -> Array:
+    """Undo :func:`to_symbols`: (..., S) to float32 (..., D)."""
+    return np.ascontiguousarray(symbols, np.complex64).view(np.float32)[..., :dimension]

@@ -1,0 +1,43 @@
+"""The settings of the air interface. They are the top level of a bench's profile."""
+
+import math
+from dataclasses import MISSING, dataclass, replace
+
+from ota_blocks.core.options import Options, option
+from ota_blocks.core.values import Real, Whole
+from ota_blocks.modem.burst import GUARD, Burst
+from ota_blocks.modem.pulse import OVERSHOOT, SAMPLES_PER_SYMBOL, SUBCARRIER
+
+
+@dataclass(frozen=True)
+class AirOptions(Options):
+    frequency: float = option(
+        MISSING, Real(1e7, 1e11), "The centre of the signal, such as 915e6.", "Hz"
+    )
+    sample_rate: int = option(
+        MISSING, Whole(100_000, 25_000_000), "The radios' sample rate, such as 1e6.", "S/s"
+    )
+    lead: float = option(0.1, Real(0.001, 0.8), "How far ahead a burst is scheduled.", "s")
+    amplitude: float = option(
+        0.4,
+        Real(0.001, math.floor(100 / OVERSHOOT) / 100),
+        "The pilots and the largest data symbol, as a fraction of a transmitter's full scale.",
+    )
+    padding: float = option(250e-6, Real(0, 0.01), "Silence at each end of a burst.", "s")
+    timeout: float = option(
+        5.0, Real(0.1, 60), "The longest wait for a radio's answer or for a burst.", "s"
+    )
+
+    @property
+    def tuning(self) -> float:
+        """What the radios are tuned to, in Hz, so that the signal is centred on `frequency`."""
+        return self.frequency - SUBCARRIER * self.sample_rate
+
+    def sounding(self, devices: int, serial: int = 0) -> Burst:
+        padding = max(GUARD, round(self.padding * self.sample_rate / SAMPLES_PER_SYMBOL))
+        return Burst(serial, devices, self.sample_rate, self.frequency, self.amplitude, padding)
+
+    def message_limit(self, devices: int, symbols: int) -> int:
+        """A size in bytes above any honest message: a burst's samples on two channels."""
+        burst = replace(self.sounding(devices), symbols=symbols)
+        return 2**20 + 16 * burst.samples

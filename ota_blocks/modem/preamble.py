@@ -1,0 +1,55 @@
+"""Finding a burst with no timestamp and an unknown frequency offset."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ota_blocks.core.arrays import Array
+from ota_blocks.modem.burst import PILOTS, Burst
+from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL, SUBCARRIER, fast_length
+
+# Noise passes this match with a probability of exp(−63 · 0.6²) = 1e-10 at each sample.
+LEAST_MATCH = 0.6
+SLOT_SAMPLES = PILOTS * SAMPLES_PER_SYMBOL
+# Samples are searched in pieces that overlap by a little more than one slot.
+PIECE = 2048
+OVERLAP = SLOT_SAMPLES + 4 * SAMPLES_PER_SYMBOL
+
+
+class Sighting(NamedTuple):
+    start: int
+    """The index of the burst's first sample, which may lie before the samples searched."""
+    offset: float
+    """A rough frequency offset in cycles per sample, of at most half the symbol rate."""
+
+
+def find_burst(samples: Array, burst: Burst) -> Sighting | None:
+    """Look for the first slot of each device in turn, so that any one device will do.
+
+    The phase step from one symbol to the next is correlated with that of the pilots. A frequency
+    offset adds one angle to every step, so it turns the peak and does not lower it.
+    """
+    for first in range(0, len(samples) - OVERLAP, PIECE - OVERLAP):
+        if sighting := _search(samples[first : first + PIECE], burst):
+            return sighting._replace(start=first + sighting.start)
+    return None
+
+
+def _search(samples: Array, burst: Burst) -> Sighting | None:
+    candidates = len(samples) - SLOT_SAMPLES
+    centred = samples - samples.mean()
+    steps = centred[SAMPLES_PER_SYMBOL:] * centred[:-SAMPLES_PER_SYMBOL].conj()
+    length = fast_length(len(steps))
+    # Only phases count, or strong data would outweigh weak pilots.
+    spectrum = np.fft.fft(steps / (np.abs(steps) + 1e-20), length)
+    template = np.zeros(SLOT_SAMPLES - SAMPLES_PER_SYMBOL)
+    for pilots, positions in zip(burst.slot_pilots[0], burst.slot_positions[0], strict=True):
+        template[::SAMPLES_PER_SYMBOL] = pilots[1:] * pilots[:-1] / (PILOTS - 1)
+        match = np.fft.ifft(spectrum * np.fft.fft(template, length).conj())[:candidates]
+        peak = int(np.argmax(np.abs(match)))
+        # A peak at the very end may be the flank of one that has not arrived yet.
+        if abs(match[peak]) >= LEAST_MATCH and peak < candidates - SAMPLES_PER_SYMBOL:
+            turn = np.angle(match[peak] * np.exp(-2j * np.pi * SUBCARRIER * SAMPLES_PER_SYMBOL))
+            start = peak - int(positions[0]) * SAMPLES_PER_SYMBOL
+            return Sighting(start, float(turn) / (2 * np.pi * SAMPLES_PER_SYMBOL))
+    return None

@@ -1,0 +1,68 @@
+"""From one device's symbols to the samples of its burst."""
+
+import numpy as np
+
+from ota_blocks.core.arrays import Array
+from ota_blocks.modem.burst import Burst
+from ota_blocks.modem.pulse import SUBCARRIER, shape, tone
+from ota_blocks.physics.channel import rotate, wiener_phase
+from ota_blocks.stages.stage import Frame
+
+
+def radio_samples(burst: Burst, data: Array, frame: Frame) -> Array:
+    """The (channels, burst.samples) samples of one radio, from its inverted (channels, S) data.
+
+    `frame` holds the base station's "send" message and the radio's `shift`.
+    """
+    devices = frame["devices"]
+    if variance := frame.get("phase_noise"):
+        # Drawn for all devices, so that each has the path that it has in a simulation.
+        ages = np.arange(burst.symbols)
+        phase = wiener_phase(frame["seed"], frame["round"], burst.devices, ages, variance)
+        data = rotate(data, phase[devices])
+    waveforms = [
+        modulate(
+            burst,
+            burst_symbols(burst, device, data[row], frame["gains"][row]),
+            delay=frame["delays"][row],
+            offset=frame["offsets"][row],
+            shift=frame["shift"],
+            start=frame["start"],
+        )
+        for row, device in enumerate(devices)
+    ]
+    return np.stack(waveforms)
+
+
+def burst_symbols(burst: Burst, device: int, data: Array, gain: complex) -> Array:
+    """The device's `burst.length` symbols. `data` has been inverted and scaled already."""
+    symbols = np.zeros(burst.length, complex)
+    if burst.symbols and not gain:
+        return symbols  # it was not heard, so its pilots might land anywhere, also on the data
+    symbols[burst.slot_positions[:, device]] = burst.amplitude * burst.slot_pilots[:, device]
+    if device in burst.active:
+        symbols[burst.tracking_positions] = burst.tracking_level / gain * burst.tracking_pilots
+        symbols[burst.data_positions] = data
+    return symbols
+
+
+def modulate(
+    burst: Burst,
+    symbols: Array,
+    *,
+    delay: float = 0.0,
+    offset: float = 0.0,
+    shift: float = 0.0,
+    start: int = 0,
+) -> Array:
+    """The waveform on its subcarrier, corrected for this device.
+
+    It is sent `delay` samples early, and turned against the device's own frequency `offset` (Hz)
+    about the burst's centre. `shift` (Hz) makes up for the rounding of the radio's synthesiser.
+    Its phase runs on from one burst to the next, which that of the radio's own mixer does not;
+    hence `start`, the burst's time on the radio's clock in samples.
+    """
+    frequency = SUBCARRIER + (shift - offset) / burst.sample_rate
+    phase = (shift * start + offset * burst.centre) / burst.sample_rate
+    samples: Array = shape(symbols, delay) * tone(frequency, burst.samples, phase)
+    return samples.astype(np.complex64)

@@ -1,0 +1,158 @@
+"""The stages that take the channel model's place when the air is real.
+
+Sound → the devices' stages → Uplink → the base station's stages
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ota_blocks.bridge.wire import Fields
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.symbols import from_symbols
+from ota_blocks.modem.faults import CURES
+from ota_blocks.modem.power import audible_devices
+from ota_blocks.stages.stage import Frame, Port, Stage
+from ota_blocks.station.base_station import BaseStation, Sum
+from ota_blocks.station.probe import Prober
+
+SILENT_ROUNDS = 3
+
+
+def decibels(ratio: float) -> float:
+    """Held within ±200 dB, so that a round of zeros still gives a finite figure."""
+    return float(10 * np.log10(np.clip(ratio, 1e-20, 1e20)))
+
+
+class _StationStage(Stage):
+    def __init__(self, station: BaseStation, **keywords: Any) -> None:
+        super().__init__(devices=station.devices, **keywords)
+        self.station = station
+
+    def __call__(self, values: Array, frame: Frame) -> Array:
+        try:
+            return super().__call__(values, frame)
+        finally:
+            while news := self.station.roster.news:
+                frame.setdefault("warnings", []).append(news.pop(0))
+
+
+class Sound(_StationStage):
+    """Puts the measured `gains` in the frame, who is `heard`, and who is `active`.
+
+    A device is active if |h|² ≥ t · mean |h|². The gradients pass unchanged.
+    """
+
+    uses = ("devices", "dimension", "threshold")
+    live = states = ("threshold",)
+
+    def __init__(self, station: BaseStation, **keywords: Any) -> None:
+        super().__init__(station, **keywords)
+        self._silent_for = np.zeros(station.devices, int)
+
+    @property
+    def takes(self) -> Port:
+        return Port((self.options.devices, self.options.dimension), np.float32)
+
+    def process(self, values: Array, frame: Frame) -> Array:
+        if self.station.recorder:
+            self.station.recorder.round = frame["round"]
+        gains, threshold = self.station.measure(), self.options.threshold
+        active = audible_devices(gains, threshold)
+        if not active.any():
+            raise InputError(
+                f"no device reaches {threshold:g} times the devices' mean |h|². Lower threshold."
+            )
+        frame.update(gains=gains, active=active, heard=gains != 0)
+        excused = active | ~self.station.transmitters.present()
+        self._silent_for = np.where(excused, 0, self._silent_for + 1)
+        for device in np.flatnonzero(self._silent_for == SILENT_ROUNDS):
+            cause = "it is below the threshold" if gains[device] else "it is not heard at all"
+            frame.setdefault("warnings", []).append(
+                f"Device {device} has been silent for {SILENT_ROUNDS} rounds in a row, so its data "
+                f"is not learned: {cause}. Check its cable and antenna port, or raise its gain."
+            )
+        return values
+
+
+class Uplink(_StationStage):
+    """Has the devices send their symbols at once, and gives the sum that the base station heard.
+
+    The sum is `frame["scale"]` times too large. A spoiled burst is repeated, never passed on.
+    Each device adds Wiener phase noise of variance `phase_noise` to its data symbols.
+    """
+
+    uses = ("devices", "dimension", "phase_noise", "seed")
+    live = states = ("phase_noise",)
+
+    @property
+    def takes(self) -> Port:
+        return Port((self.options.devices, self.symbols), np.complex64)
+
+    @property
+    def gives(self) -> Port:
+        return Port((self.symbols,), np.complex64)
+
+    def process(self, values: Array, frame: Frame) -> Array:
+        if "heard" not in frame:
+            raise InputError("the channels were not measured: put a Sound block before this one")
+        # In units of the largest symbol, so that no scale can leave the range of float32.
+        unit = float(np.abs(values.view(np.float32)).max()) or 1.0
+        symbols = (values.astype(complex) / unit).astype(np.complex64)
+        result = self.station.add_up(symbols, np.ravel(frame["active"]), self._for_devices(frame))
+        frame["scale"] = result.scale / unit
+        frame["blank"] = not symbols.any()
+        if self.station.recorder:
+            self.station.recorder.settle(frame=frame)
+        frame.setdefault("report", {}).update(self._report(result))
+        return result.reception.symbols * (not frame["blank"])
+
+    def control(self, frame: Frame) -> None:
+        if frame["control"] == "hello":
+            frame.setdefault("about", {}).update(self.station.introduce(self.symbols))
+        elif self.station.recorder:  # a recording holds at least the rounds of a checkpoint
+            self.station.recorder.flush()
+
+    def _for_devices(self, frame: Frame) -> Fields:
+        phase_noise = self.options.phase_noise
+        return {"round": frame["round"], "seed": self.seed(frame), "phase_noise": phase_noise}
+
+    def _report(self, result: Sum) -> dict[str, float]:
+        reception = result.reception
+        power = float(np.mean(np.abs(reception.symbols) ** 2)) * reception.tracking_gain**2
+        report = {
+            "symbols": result.symbols_sent,
+            "snr_db": decibels(power / reception.noise - 1),
+            "misalignment_db": decibels(result.misalignment),
+            "offset_hz": reception.common_offset,
+            "receiver_peak": reception.peak,
+            "retries": result.faults.total(),
+            **{f"retries_{fault}": result.faults[fault] for fault in CURES},
+        }
+        for device in range(result.burst.devices):
+            report[f"device{device}_heard"] = int(reception.heard[device])
+            report[f"device{device}_active"] = int(device in result.burst.active)
+            report[f"device{device}_gain_db"] = decibels(abs(reception.gains[device]) ** 2)
+            report[f"device{device}_snr_db"] = decibels(reception.snr[device])
+            report[f"device{device}_offset_hz"] = result.offsets[device]
+            report[f"device{device}_delay"] = result.delays[device]
+        return report
+
+
+class Probe(Uplink):
+    """Has the devices with any symbols send them, and gives what arrives, as real pairs."""
+
+    station: Prober
+
+    @property
+    def gives(self) -> Port:
+        return Port((self.options.dimension,), np.float32)
+
+    def process(self, values: Array, frame: Frame) -> Array:
+        sounding, probe = self.station.probe(values.copy(), self._for_devices(frame))
+        report = frame.setdefault("report", {})
+        for device, own in enumerate(sounding.offsets):
+            report[f"device{device}_snr"] = sounding.snr[device]
+            report[f"device{device}_offset_hz"] = sounding.common_offset + own
+        return from_symbols(probe.symbols.astype(np.complex64), self.options.dimension)
