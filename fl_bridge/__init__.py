@@ -1,5 +1,12 @@
 """The learning side of ota-fl. Its public API is :func:`open_link` and what that returns."""
 
+import os
+import sys
+
+# `python -m` puts the working folder first, where a user's copy.py or random.py hides Python's own.
+if sys.argv[:1] == ["-m"] and sys.path[0] == os.getcwd() != os.path.dirname(__path__[0]):  # noqa: PTH109, PTH120
+    sys.path.append(sys.path.pop(0))
+
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
 from ota_blocks import __version__

@@ -12,15 +12,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from fl_bridge import commands
+from fl_bridge.flags import add_scheme_flags
 from ota_blocks import __version__
 from ota_blocks.core.errors import InputError, LinkError
-from ota_blocks.core.values import nearest
+from ota_blocks.core.values import is_factory, nearest
 
 FAILED, BAD_INPUT, DIVERGED, INTERRUPTED = 1, 2, 3, 130
 """Exit statuses."""
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
+    """The words that are to be parsed may name a user's scheme, which brings flags of its own."""
     parser = argparse.ArgumentParser(
         prog="ota-fl", description="A GNU Radio testbed for over-the-air federated learning."
     )
@@ -37,14 +39,18 @@ def build_parser() -> argparse.ArgumentParser:
         )
         command.add_arguments(subparser)
         subparser.set_defaults(main=command.main, parser=subparser)
+        if list(argv[:1]) == [found.name] and hasattr(command, "named_scheme"):
+            scheme = command.named_scheme(argv[1:]) or ""
+            if is_factory(scheme.strip()):
+                add_scheme_flags(subparser, scheme)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     _print_in_any_locale()
-    arguments = _parse(argv)
     _log_to_stderr()
     try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
         return arguments.main(arguments)
     except InputError as error:
         return _fail(error, BAD_INPUT)
@@ -65,8 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("interrupted", INTERRUPTED)
 
 
-def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    arguments, unknown = build_parser().parse_known_args(argv)
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    arguments, unknown = build_parser(argv).parse_known_args(argv)
     if unknown:
         parser = arguments.parser
         flags = re.findall(r"--[\w-]+", parser.format_usage())

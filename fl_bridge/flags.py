@@ -1,12 +1,15 @@
 """Command-line flags made from options."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fl_bridge.links.backends import RADIO_BACKEND_NAMES
-from ota_blocks.core.options import Option, Options, blaming
+from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.options import Option, Options, parse_options
 from ota_blocks.core.values import Choice, FilePath, Flag, Real, Whole
+from ota_blocks.link_options import shipped_scheme_options
+from ota_blocks.schemes.loading import load_scheme
 
 _PLACEHOLDERS = {Whole: "N", Real: "X", FilePath: "PATH"}
 
@@ -22,8 +25,36 @@ def add_flags(
     with_defaults: bool = True,
 ) -> None:
     """Add a flag for each option, or for those in ``names``. The options parse the values."""
-    definitions = options.definitions()
-    for name in definitions if names is None else names:
+    known = options.definitions()
+    _add(parser, known if names is None else {name: known[name] for name in names}, with_defaults)
+
+
+def add_scheme_flags(parser: argparse.ArgumentParser, scheme: str) -> None:
+    """Load a user's scheme, and add a flag for each of its options."""
+    own = load_scheme(scheme).definitions()
+    taken = {action.dest for action in parser._actions} - shipped_scheme_options().keys()
+    for name in own.keys() & {*taken, *parser._defaults}:
+        raise InputError(f"{scheme} has an option {name}, and so has ota-fl. Rename it.")
+    _add(
+        parser.add_argument_group(
+            f"options of {scheme}".replace("%", "%%"), conflict_handler="resolve"
+        ),
+        own,
+        True,
+    )
+    parser.set_defaults(scheme_options=own)
+
+
+def peek(argv: Sequence[str], *flags: str) -> argparse.Namespace:
+    """Read some flags before the parser is complete. One without a value reads as ""."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    for flag in flags:
+        parser.add_argument(flag, nargs="?", const="")
+    return parser.parse_known_args(argv)[0]
+
+
+def _add(parser: Any, definitions: Mapping[str, Option], with_defaults: bool) -> None:
+    for name in definitions:
         kind = definitions[name].kind
         style: dict[str, Any] = {"metavar": _PLACEHOLDERS.get(type(kind), "VALUE")}
         if isinstance(kind, Flag):
@@ -40,8 +71,8 @@ def add_flags(
 
 def given_flags(arguments: argparse.Namespace, options: type[Options]) -> dict[str, Any]:
     """Return the options that were typed, parsed."""
-    known = options.definitions()
-    return options.parse({name: text for name, text in vars(arguments).items() if name in known})
+    known = options.definitions() | getattr(arguments, "scheme_options", {})
+    return parse_options(known, {k: text for k, text in vars(arguments).items() if k in known})
 
 
 def add_radio_backend(parser: argparse.ArgumentParser, help: str) -> None:

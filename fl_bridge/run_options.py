@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.links.backends import BACKEND_NAMES
-from ota_blocks.core.options import LinkOptions, Need, Option, blaming, option
+from ota_blocks.core.errors import blaming
+from ota_blocks.core.options import Need, Option, option
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import Choice, FilePath, Flag, NameOrFactory, Real, Text, Whole
+from ota_blocks.link_options import LinkOptions
 from ota_radios.radio_options import RadioOptions
 
 DATASETS = ("mnist", "fashion-mnist", "cifar10")
@@ -15,6 +17,9 @@ MODELS = ("paper-cnn", "cnn", "mlp")
 
 PLACES = ("data_dir", "offline", "out")
 """Options that say where things are, and change no number."""
+CODE_OPTIONS = ("model", "permutation", "scheme")
+FILE_OPTIONS = (*CODE_OPTIONS, "profile")
+"""Options that may name a user's code, or any file whose content decides a run's numbers."""
 _SORT = Need("the permutation sort", lambda o: o.permutation == "sort")
 
 
@@ -101,11 +106,11 @@ LINK_KEYWORDS &= RunOptions.definitions().keys()
 """The options of a run that go to ``open_link``."""
 
 
-def read_config(path: Path) -> dict[str, Any]:
+def read_config(path: Path, own_scheme: bool = False) -> dict[str, Any]:
     """Return the options that a TOML file gives. Its paths are relative to it."""
     table = read_toml(path)
     with blaming(path):
-        return RunOptions.parse(table, path.absolute().parent)
+        return RunOptions.parse(table, path.absolute().parent, own_scheme)
 
 
 def overridden(base: dict[str, Any], wins: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
-"""The physical layer of over-the-air federated learning.
+"""The radio side of over-the-air federated learning, by topic: see ``docs/architecture.md``.
 
-``physics`` holds the equations as NumPy functions, ``stages`` applies them to one round at a
-time, and ``blocks`` wraps each stage for GNU Radio. Only the blocks need GNU Radio.
+A topic's file holds its equations, its options and its stages. Only ``blocks`` needs GNU Radio.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

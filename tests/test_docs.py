@@ -12,7 +12,12 @@ from fl_bridge.run_options import RunOptions
 from fl_bridge.studies.study import read_study
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", ROOT / "hardware/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "hardware/README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 # These take hours, open a window or wait for one. Here they are only parsed: other tests run them.
 ELSEWHERE = re.compile(r"ota-fl (reproduce|sweep [\w-]+ |grc \w|.*--connect)")
 
@@ -40,12 +45,12 @@ def anchors(page):
 
 @each_page
 def test_the_commands_work(page, ota_fl, spawn, write_idx, tmp_path, monkeypatch):
-    for line in commands(page, "sh") + commands(page, "text"):
-        given_flags(build_parser().parse_args(words(line)), RunOptions)
-
     for folder in ("examples", "docs"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
+    for line in commands(page, "sh") + commands(page, "text"):
+        given_flags(build_parser(words(line)).parse_args(words(line)), RunOptions)
+
     monkeypatch.setenv("OTA_FL_DATA", str(write_idx(tmp_path / "data", train=1000, test=200)))
     for line in commands(page, "sh"):
         if line.endswith("&"):

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from fl_bridge.run_options import RunOptions
-from ota_blocks.core.options import LinkOptions
+from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.air_options import AirOptions
 from ota_radios.emulator.emulation import Emulation
 from ota_radios.network import Network
@@ -18,6 +18,7 @@ TESTS = {
             devices dimension permutation estimator phase_noise thermal_noise fading_power
             threshold frequency_offset csi_error power_limit carry resync block_symbols
             assumed_phase_noise seed""",
+        "a_copy_of_the_example_trains_alike_on_numpy_and_sim": "scheme",
         "priority_learns_which_elements_are_large": "carry_order",
         "a_learning_option_acts_as_in_federated_sgd": """
             batch_size learning_rate local_steps epochs rounds eval_every sort_every sort_batches

@@ -12,6 +12,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--profile", required=True, metavar="PATH", help="The bench's profile.")
     parser.add_argument("--name", required=True, help="This host's name in the profile.")
     add_radio_backend(parser, "Serve only runs with this backend. By default each run decides.")
+    parser.add_argument(
+        "--scheme",
+        action="append",
+        default=[],
+        metavar="FILE.py:CLASS",
+        help="Also serve runs with this scheme of your own. It may be given several times.",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -19,4 +26,5 @@ def main(arguments: argparse.Namespace) -> int:
     from ota_radios.profile import load_profile
 
     backend = given_radio_backend(arguments)
-    Node(load_profile(arguments.profile), arguments.name.strip().lower(), backend).serve()
+    profile, name = load_profile(arguments.profile), arguments.name.strip().lower()
+    Node(profile, name, backend, arguments.scheme).serve()

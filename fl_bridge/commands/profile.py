@@ -2,7 +2,7 @@
 
 import argparse
 
-from ota_blocks.core.options import blaming
+from ota_blocks.core.errors import blaming
 from ota_blocks.core.values import Choice
 from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
 

@@ -15,18 +15,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "recording", type=Path, metavar="RECORDING", help="A SigMF file, or its run's folder."
     )
+    parser.add_argument(
+        "--scheme",
+        dest="own_scheme",
+        metavar="FILE.py:CLASS",
+        help="The scheme of your own that the recording was made with.",
+    )
     add_flags(parser, RunOptions, ["out"])
 
 
 def main(arguments: argparse.Namespace) -> int:
     from fl_bridge.lab.recording import Recording
-    from fl_bridge.lab.replay import BURSTS, ESTIMATES, replay
+    from fl_bridge.lab.replay import BURSTS, ESTIMATES, options_for, replay
     from fl_bridge.training.folder import results_folder
 
     recording = Recording(arguments.recording)
+    options = options_for(recording, arguments.own_scheme)
     wanted = given_flags(arguments, RunOptions).get("out")
     with results_folder(wanted, "replay", [ESTIMATES, BURSTS]) as out:
-        counts = replay(recording, out)
+        counts = replay(recording, options, out)
     print(f"{counts['replayed']} rounds ({recording.hardware}): {out / ESTIMATES}")
     if counts["lost"]:
         log.error(

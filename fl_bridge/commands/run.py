@@ -3,10 +3,11 @@
 import argparse
 import logging
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
 from fl_bridge import cli
-from fl_bridge.flags import add_flags, given_flags
+from fl_bridge.flags import add_flags, given_flags, peek
 from fl_bridge.run_options import RunOptions, overridden, read_config
 
 log = logging.getLogger(__name__)
@@ -22,8 +23,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, RunOptions)
 
 
+def named_scheme(words: Sequence[str]) -> str | None:
+    """Return the scheme of the flag, of the config, or of the run that is resumed."""
+    typed = peek(words, "--scheme", "--config", "--resume", "--out", "--connect")
+    files = [
+        typed.config,
+        typed.resume is not None and typed.out and Path(typed.out, "config.toml"),
+    ]
+    scheme = typed.scheme
+    for file in (Path(file).expanduser() for file in files if file):
+        if not scheme and file.is_file() and not typed.connect:
+            stored = read_config(file, own_scheme=True)
+            scheme = None if "connect" in stored else stored.get("scheme")
+    return scheme
+
+
 def main(arguments: argparse.Namespace) -> int:
-    from_file = read_config(arguments.config) if arguments.config else {}
+    own_scheme = "scheme_options" in arguments
+    from_file = read_config(arguments.config, own_scheme) if arguments.config else {}
     given = overridden(from_file, given_flags(arguments, RunOptions))
 
     from fl_bridge.training.progress import TerminalProgress

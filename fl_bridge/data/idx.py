@@ -11,8 +11,7 @@ import numpy as np
 
 from fl_bridge.data.dataset import Split, check_size
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import blaming
+from ota_blocks.core.errors import InputError, blaming
 
 _FILES = [
     f"{split}-{content}-ubyte"

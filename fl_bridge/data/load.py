@@ -6,8 +6,7 @@ from pathlib import Path
 from fl_bridge.data import cifar, idx, own, public
 from fl_bridge.data.dataset import Dataset, Split, checked
 from fl_bridge.run_options import DATASETS, RunOptions
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import blaming
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import is_factory, suggestion
 
 

@@ -8,8 +8,7 @@ from platformdirs import user_cache_path
 
 from fl_bridge.data import cifar, idx
 from fl_bridge.data.download import DownloadError, download
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import blaming
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import Flag
 
 DEBIAN_FASHION_MNIST = Path("/usr/share/datasets/fashion-mnist")

@@ -8,7 +8,7 @@ import numpy as np
 from fl_bridge.lab.measure import Measurement
 from fl_bridge.lab.phase_noise import LAGS, Fit
 from fl_bridge.plots.style import source_title
-from ota_blocks.physics.carry import BEST_SPREAD
+from ota_blocks.selection.carry import BEST_SPREAD
 from ota_blocks.station.stages import decibels
 
 FORMAT_VERSION = 1

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from typing import NoReturn
 
@@ -10,6 +11,7 @@ from fl_bridge.links.radio_python import find_radio_python
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.values import suggestion
+from ota_blocks.schemes.loading import load_scheme, origin_of
 from ota_blocks.station.side_channel.line import Line
 from ota_radios import welcome
 from ota_radios.keys import address_for
@@ -23,14 +25,20 @@ log = logging.getLogger(__name__)
 
 
 class Node:
-    """With a ``backend`` it serves only such runs. Otherwise each run decides."""
+    """With a ``backend`` it serves only such runs. Otherwise each run decides.
 
-    def __init__(self, profile: Profile, name: str, backend: str | None) -> None:
+    A run may use a shipped scheme, or one of the user's ``schemes``.
+    """
+
+    def __init__(
+        self, profile: Profile, name: str, backend: str | None, schemes: Sequence[str] = ()
+    ) -> None:
         if not profile.nodes:
             raise InputError('the profile has no nodes. Give a [[radio]] the key node = "NAME".')
         if name not in profile.nodes:
             raise InputError(f"no radio is on a node {name!r}. {suggestion(name, profile.nodes)}")
         self._profile, self._name, self._backend = profile, name, backend
+        self._schemes = [origin_of(load_scheme(scheme)) for scheme in schemes]
         self._hub = address_for(profile, name)
         find_radio_python()  # now, and not when a run is waiting
         self._line = Line(name, self._hub)
@@ -58,8 +66,10 @@ class Node:
                 f"{run['backend']}. Start it again without that flag."
             )
         hub = self._hub._replace(session=run["session"])
-        own = {"profile": self._profile.as_dict(), "name": self._name, "hub": hub}
-        process = RadioProcess("ota_radios.node", run | own)
+        own: Fields = {"profile": self._profile.as_dict(), "name": self._name, "hub": hub}
+        own["schemes"] = [origin.name for origin in self._schemes]
+        own["import_path"] = [folder for origin in self._schemes for folder in origin.import_path]
+        process = RadioProcess("ota_radios.node", own | {"run": run})
         log.info("Its radios are open, backend %s.", run["backend"])
         try:
             while self._ask() == run:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import sigmf
 from sigmf.error import SigMFError
 
+from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import LinkOptions, blaming
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.toml_file import check_format_version
+from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.burst import Burst
-from ota_blocks.stages.stage import Frame
 from ota_blocks.station.recorder import DATA, FORMAT_VERSION, META
 
 _ARCHIVES = (".sigmf", ".tar", ".tgz", ".gz", ".xz", ".zip")
@@ -27,7 +27,7 @@ class Recorded(NamedTuple):
     round: int
     burst: Burst
     fault: str
-    frame: Frame | None
+    frame: Fields | None
     """What the base station's stages knew, if the burst was applied."""
     start: int
     length: int
@@ -43,6 +43,7 @@ class Recording:
                 raise InputError("it was not made by ota-fl, so its bursts are not described")
             check_format_version(about["ota_fl:format_version"], FORMAT_VERSION)
             self.options = LinkOptions.from_mapping(about["ota_fl:options"])
+            self.scheme_sha256 = about.get("ota_fl:scheme_sha256", "")
             self.hardware = str(about.get("core:hw", "unknown radio"))
             self.bursts = [
                 Recorded(

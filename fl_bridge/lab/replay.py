@@ -1,6 +1,8 @@
 """Running the receiver and the base station's stages on a recording."""
 
+import logging
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +10,48 @@ import numpy as np
 
 from fl_bridge.lab.recording import Recorded, Recording
 from fl_bridge.studies.tables import write_csv
+from ota_blocks.bridge.wire import Fields
+from ota_blocks.chain import Chain, run_stages
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.files import atomic_file
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.values import is_factory
+from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.modem.receiver import Reception, receive
-from ota_blocks.stages.chain import base_station_stages, run_stages
-from ota_blocks.stages.stage import Frame
+from ota_blocks.schemes.loading import load_scheme, origin_of
 from ota_blocks.station.stages import decibels
 
 ESTIMATES, BURSTS = "estimates.npy", "bursts.csv"
 
 
-def replay(recording: Recording, out: Path) -> Counter[str]:
+log = logging.getLogger(__name__)
+
+
+def options_for(recording: Recording, scheme: str | None) -> LinkOptions:
+    """Return the recording's options. Code that it names is run only if the user names it too."""
+    options = recording.options
+    if not scheme:
+        if is_factory(options.scheme):
+            raise InputError(
+                f"{recording.path} was made with a scheme that is not shipped, {options.scheme}. "
+                "If you have that code and trust it, name it with --scheme."
+            )
+        return options
+    origin = origin_of(load_scheme(scheme))
+    if origin.sha256 != recording.scheme_sha256:
+        log.warning("%s is not the code that was recorded, so the estimates may differ.", scheme)
+    return replace(options, scheme=origin.name)
+
+
+def replay(recording: Recording, options: LinkOptions, out: Path) -> Counter[str]:
     """Write the estimates and a table of the bursts. Count the rounds "replayed" and "lost"."""
-    options, counts = recording.options, Counter[str]()
-    stages = base_station_stages(options)
+    counts = Counter[str]()
+    stages = Chain(options).base_station_stages()
     shape = sum(bool(recorded.frame) for recorded in recording.bursts), options.dimension
     rows = []
-    order: Frame = {}
+    order: Fields = {}
     with atomic_file(out / ESTIMATES) as file:  # row by row, as they need not fit in memory
         header = {"descr": "<f4", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
@@ -40,13 +65,13 @@ def replay(recording: Recording, out: Path) -> Counter[str]:
             if not recorded.frame:
                 continue
             # An order is sent once, and holds also if its own round cannot be received.
-            frame = order | recorded.frame | {"settings": {"carry_order": options.carry_order}}
+            frame = order | recorded.frame
             order = {"order": frame["order"]} if "order" in frame else {}
             estimate: Array = np.full(options.dimension, np.nan)
             if reception:
                 try:
                     symbols = (reception.symbols * (not frame["blank"])).astype(np.complex64)
-                    estimate = run_stages(stages, symbols, frame)
+                    estimate = run_stages(stages, symbols, _frame_of(frame))
                 except (ValueError, LookupError, TypeError) as error:
                     raise InputError(
                         f"{recording.path}: round {recorded.round}'s annotation is damaged: {error}"
@@ -55,6 +80,13 @@ def replay(recording: Recording, out: Path) -> Counter[str]:
             counts["replayed" if reception else "lost"] += 1
     write_csv(out / BURSTS, rows)
     return counts
+
+
+def _frame_of(recorded: Fields) -> Frame:
+    fields = {k: np.array(v) if isinstance(v, list) else v for k, v in recorded.items()}
+    if "share" not in fields:  # the first release did not write it down
+        fields["share"] = np.mean(fields["heard" if "carried" in fields else "active"])
+    return Frame.from_fields(fields)
 
 
 def _row(recorded: Recorded, reception: Reception | None, fault: str, row: int) -> dict[str, Any]:

@@ -1,14 +1,18 @@
 """Links: the one seam between a training loop and whatever adds its gradients up."""
 
+import os
 from typing import Any
 
 from fl_bridge.links.backends import BACKEND_NAMES, BACKENDS
 from fl_bridge.links.flowgraph import FlowgraphLink
 from fl_bridge.links.in_process import InProcessLink
 from fl_bridge.links.link import Link
-from fl_bridge.links.own_order import OwnOrder
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import LinkOptions, blaming
+from fl_bridge.links.orders import OwnOrder
+from fl_bridge.links.radio_process import IS_CHILD
+from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.loading import origin_of
+from ota_blocks.schemes.scheme import Scheme
 from ota_radios.radio_options import RadioOptions
 
 
@@ -17,8 +21,8 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
 
     ``sim`` starts a GNU Radio flowgraph, or with ``connect`` uses one that listens at that
     endpoint. ``numpy`` gives the same numbers without GNU Radio. ``usrp`` and ``emulated`` take a
-    ``profile``. ``permutation`` may be your own function. ``docs/options.md`` lists
-    the other keywords.
+    ``profile``. ``permutation`` may be your own function, and ``scheme`` your own class,
+    whose options are then keywords too. ``docs/options.md`` lists the others.
 
     >>> with open_link("numpy", devices=2, dimension=3, phase_noise="high") as link:
     ...     link.aggregate([[1, 2, 3], [3, 2, 1]]).shape
@@ -28,13 +32,20 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
         backend = BACKEND_NAMES.parse(backend)
     if connect is not None and backend == "numpy":
         raise InputError("connect needs the backend sim, usrp or emulated, not numpy")
+    if os.environ.get(IS_CHILD):
+        raise InputError(
+            "a scheme's file opens a link while the flowgraph loads it. Move that code under "
+            '`if __name__ == "__main__":`.'
+        )
+    if isinstance(scheme := options.get("scheme"), Scheme):
+        options = scheme.as_dict() | options
+    if isinstance(scheme, Scheme) or (isinstance(scheme, type) and issubclass(scheme, Scheme)):
+        options["scheme"] = origin_of(scheme).name
     own_order = OwnOrder.of(options.get("permutation"))
     if own_order:
         options["permutation"] = own_order.name
     link = _open(backend, connect, options)
-    link._own_order = own_order
-    if connect is None:
-        link.options.warn_of_idle(options)
+    link._orders.own = own_order
     return link
 
 
@@ -48,8 +59,10 @@ def _open(backend: str, connect: str | None, options: dict[str, Any]) -> Link:
             instead = backend if connect is None else "a flowgraph that is running already"
             raise InputError(f"{name} needs the backend usrp or emulated, not {instead}")
     wanted = LinkOptions.from_mapping(options)
-    if backend == "numpy":
-        return InProcessLink(wanted)
     if connect is not None:
         return FlowgraphLink.connect(connect, backend, wanted, asked_for=options)
-    return FlowgraphLink.launch("ota_blocks.blocks.simulation", backend, wanted.as_dict())
+    wanted = wanted.settled()
+    wanted.warn_of_idle(options)
+    if backend == "numpy":
+        return InProcessLink(wanted)
+    return FlowgraphLink.launch("ota_blocks.blocks.simulation", backend, wanted)

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import zmq
 
+from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.link import Link
 from fl_bridge.links.radio_process import RadioProcess
 from ota_blocks.bridge.sockets import local_endpoint, message_limit, new_socket
 from ota_blocks.bridge.wire import Kind, Message, WireError
 from ota_blocks.core.errors import InputError, LinkError
-from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.values import is_factory
+from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
+from ota_blocks.schemes.loading import origin_of
 from ota_blocks.station.stages import decibels
 
 REPLY_SECONDS = 10.0
@@ -60,12 +63,22 @@ class FlowgraphLink(Link):
         cls,
         module: str,
         backend: str,
-        settings: dict[str, Any],
+        options: LinkOptions,
         extra: Mapping[str, Any] | None = None,
         patience: float = 0.0,
     ) -> "FlowgraphLink":
         """Start a module that calls ``serve``. Its first answer may take ``patience`` s longer."""
-        process = RadioProcess(module, {**settings, **(extra or {})})
+        options.symbols_sent()  # a fault in that is bad input, and needs no process to be found
+        origin = origin_of(options.make_scheme())
+        if is_factory(origin.name) and not origin.file:
+            raise InputError(
+                f"the backend {backend} runs a scheme in another process, so it must be a class at "
+                "the top level of a .py file. Move it there, or use the backend numpy."
+            )
+        given = {"link": options.as_dict(), "import_path": origin.import_path, **(extra or {})}
+        process = RadioProcess(module, given)
+        absent = SIMULATION_ONLY if BACKENDS[backend].on_radios else ()
+        settings = {k: v for k, v in options.without_scheme_options().items() if k not in absent}
         return cls(backend, settings, process.endpoint, process, patience)
 
     @classmethod
@@ -82,7 +95,7 @@ class FlowgraphLink(Link):
                 "Leave the backend out, or connect to another flowgraph."
             )
         for name in asked_for:
-            value, real = getattr(wanted, name), getattr(link.options, name)
+            value, real = getattr(wanted, name), getattr(link.options, name, None)
             if value == real:
                 continue
             if name in link._stated:
@@ -146,7 +159,7 @@ class FlowgraphLink(Link):
                 raise self._give_up("the flowgraph's process has ended")
         raise self._give_up(
             f"the flowgraph at {self._endpoint} did not answer within {self._seconds:.0f} s: it "
-            "was stopped, or one of its blocks is stuck or drops items or tags"
+            "was stopped, its scheme is stuck, or one of its blocks is stuck or drops items or tags"
         )
 
     def _give_up(self, cause: str) -> LinkError:

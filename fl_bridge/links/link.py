@@ -9,14 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fl_bridge.links.backends import BACKENDS
-from fl_bridge.links.own_order import OwnOrder
+from fl_bridge.links.orders import Orders
 from ota_blocks.bridge.wire import Kind, Message
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
-from ota_blocks.core.options import LinkOptions
-from ota_blocks.core.values import is_factory
-from ota_blocks.physics.permutation import checked_order, sort_order
-from ota_blocks.stages.stage import DOWNLINK_PREFIX, STATE_PREFIX
+from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX
+from ota_blocks.link_options import LinkOptions
+from ota_blocks.selection.permutation import checked_order
 
 SomeLink = TypeVar("SomeLink", bound="Link")
 
@@ -38,6 +37,8 @@ class Link(ABC):
     """Figures of the last round, such as ``devices_active`` and ``symbols``."""
     warnings: list[str]
     """What the radio side had to say about the last call. It is logged too."""
+    scheme_sha256: str
+    """The hash of the file of a user's scheme, as the radio side loaded it."""
     versions: dict[str, str]
     """The versions of the radio side's libraries."""
 
@@ -51,9 +52,8 @@ class Link(ABC):
         self.warnings = []
         self.versions = {}
         self._elements = self.options.dimension
-        self._order: Array | None = None
-        self._order_is_sent = False
-        self._own_order: OwnOrder | None = None
+        self._orders = Orders()
+        self.scheme_sha256 = ""
         self._stated: dict[str, Any] = {}
         self._downlink: dict[str, Array] = {}
         self._news: dict[str, Any] = {}
@@ -74,24 +74,19 @@ class Link(ABC):
         """
         values = self._checked(gradients)
         fields: dict[str, Any] = {"gradients": values, **self._downlink}
-        if self.options.permutation == "sort":
-            if self._order is None:
-                self.resort(values)
-            if not self._order_is_sent:
-                fields["order"] = self._order
-        elif self._own_order and is_factory(self.options.permutation):
-            fields["order"] = self._own_order(values, self._elements, self.round, self.options.seed)
-        reply = self._request(Kind.ROUND, fields)
-        self._order_is_sent = True
+        order = self._orders.for_round(self.options, values, self._elements, self.round)
+        reply = self._request(Kind.ROUND, fields if order is None else fields | {"order": order})
+        self._orders.is_sent = True
         self._downlink = _prefixed(reply, DOWNLINK_PREFIX)
         self.report = reply.get("report", {})
         self.round += 1
 
         estimate = np.array(reply["estimate"])
         if not np.isfinite(estimate).all():
+            details = ", ".join(f"{k} = {v}" for k, v in self.options.scheme_options.items())
             raise FloatingPointError(
-                "the estimate overflowed float32: the gradients, or the gain of the "
-                f"{self.options.estimator} estimator, are too large"
+                "the estimate overflowed float32: the gradients, or the gains of the scheme "
+                f"{self.options.scheme} ({details or 'no options'}), are too large"
             )
         if _is_tensor(gradients):
             like = gradients if gradients.is_floating_point() else gradients.float()
@@ -102,7 +97,7 @@ class Link(ABC):
         """Renew the order of ``sort`` from (devices, dimension) gradients. No round is used."""
         if self.options.permutation != "sort":
             raise InputError(f"resort needs the permutation sort, not {self.options.permutation}")
-        self._order, self._order_is_sent = sort_order(self._checked(gradients)), False
+        self._orders.resort(self._checked(gradients))
 
     def show_progress(self, share_done: float, accuracy: float) -> None:
         """Give a live flowgraph a point for its learning curve. Both are fractions."""
@@ -111,8 +106,8 @@ class Link(ABC):
     def state_dict(self) -> dict[str, Array]:
         """Return the arrays from which a new link with the same options carries on."""
         state = _prefixed(self._request(Kind.SAVE, {}), STATE_PREFIX) | self._downlink
-        if self._order is not None:
-            state["order"] = self._order.copy()
+        if self._orders.sorted is not None:
+            state["order"] = self._orders.sorted.copy()
         return state | {"round": np.array(self.round)}
 
     def load_state_dict(self, state: Mapping[str, Array]) -> None:
@@ -121,7 +116,7 @@ class Link(ABC):
         self._request(Kind.LOAD, _prefixed(state, STATE_PREFIX))
         self._downlink = _prefixed(state, DOWNLINK_PREFIX)
         self.round = int(state["round"])
-        self._order, self._order_is_sent = order, False
+        self._orders.sorted, self._orders.is_sent = order, False
 
     def close(self) -> None:
         """Release the link, and end its flowgraph if it started one."""
@@ -144,6 +139,7 @@ class Link(ABC):
         about: dict[str, Any] = reply.get("about", {})
         self.versions = reply.get("versions", {})
         self._elements = about.get("elements", self._elements)
+        self.scheme_sha256 = about.get("scheme_sha256", "")
         return about
 
     def _request(self, kind: Kind, fields: dict[str, Any]) -> dict[str, Any]:
@@ -160,7 +156,8 @@ class Link(ABC):
                 break
         if reply.kind == Kind.ERROR:
             raise LinkError(f"the flowgraph reports: {reply.fields.get('error')}")
-        if (stated := reply.fields.get("settings", {})) != self._stated:
+        stated = reply.fields.get("settings", {}) | reply.fields.get("more_settings", {})
+        if stated != self._stated:
             self.settings = LinkOptions.parse(self._unless_stated | stated)
             self.options, self._stated = LinkOptions.from_mapping(self.settings), stated
         return reply.fields

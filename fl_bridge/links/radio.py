@@ -8,18 +8,13 @@ from typing import Any
 
 from fl_bridge.links.flowgraph import FlowgraphLink
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import LinkOptions
-from ota_blocks.core.values import suggestion
+from ota_blocks.core.values import is_factory, suggestion
+from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.station.recorder import DATA, META
 from ota_radios.keys import address_for
 from ota_radios.network import TRAINING_HOST
 from ota_radios.profile import Profile, load_profile
 from ota_radios.radio_options import SHIPPED_PROFILES, RadioOptions
-
-SIMULATION_ONLY = (
-    *("thermal_noise", "fading_power", "frequency_offset", "csi_error", "power_limit"),
-    *("resync", "block_symbols"),
-)
 
 log = logging.getLogger(__name__)
 
@@ -41,16 +36,17 @@ def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False)
     }
     extra |= {"hub": hub, "probe": probe}
     radio.warn_of_idle(keywords)
-    settings = {k: v for k, v in options.as_dict().items() if k not in SIMULATION_ONLY}
+    options.warn_of_idle(keywords)
     patience = profile.network.wait * bool(hub) + 2 * profile.air.timeout
-    return FlowgraphLink.launch("ota_radios.flowgraph", backend, settings, extra, patience)
+    return FlowgraphLink.launch("ota_radios.flowgraph", backend, options, extra, patience)
 
 
 def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profile, RadioOptions]:
     extra = RadioOptions.definitions()
     known = [*LinkOptions.definitions(), *extra]
-    for name in keywords.keys() - known:
-        raise InputError(f"unknown option {name!r}. {suggestion(name, known)}")
+    if not is_factory(str(keywords.get("scheme"))):
+        for name in keywords.keys() - known:
+            raise InputError(f"unknown option {name!r}. {suggestion(name, known)}")
     radio = RadioOptions.from_mapping({k: v for k, v in keywords.items() if k in extra})
     given = LinkOptions.parse({k: v for k, v in keywords.items() if k not in extra})
     if radio.profile is None:
@@ -78,4 +74,4 @@ def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profil
             raise InputError(f"{file} exists already. Record under another name.")
         radio = replace(radio, recording=stem)
     defaults = {"devices": profile.devices, "phase_noise": 0.0}
-    return LinkOptions.from_mapping(defaults | given), profile, radio
+    return LinkOptions.from_mapping(defaults | given).settled(), profile, radio

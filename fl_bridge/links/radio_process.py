@@ -15,6 +15,8 @@ from fl_bridge.links.radio_python import expose_packages, find_radio_python, rad
 from ota_blocks.core.errors import LinkError
 
 START_SECONDS = 60.0
+IS_CHILD = "OTA_FL_IN_FLOWGRAPH"
+"""Set for the child, which must not start a child of its own."""
 _STOP_SECONDS = 3.0
 _LOG_BYTES = 2000
 
@@ -32,7 +34,8 @@ class RadioProcess:
             self._child = subprocess.Popen(
                 [python, "-m", module],
                 # Threads of a matrix library would only compete with the blocks' own.
-                env=radio_environment(python, Path(packages)) | {"OPENBLAS_NUM_THREADS": "1"},
+                env=radio_environment(python, Path(packages))
+                | {"OPENBLAS_NUM_THREADS": "1", IS_CHILD: "1"},
                 cwd=packages,  # -m puts the working folder on the path
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,

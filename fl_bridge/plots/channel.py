@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fl_bridge.plots.style import COLOURS, new_figure
+from ota_blocks.channel.model import PHASE_NOISE_LEVELS, wiener_phase
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.options import PHASE_NOISE_LEVELS, LinkOptions
 from ota_blocks.core.symbols import symbol_count
-from ota_blocks.physics.channel import wiener_phase
-from ota_blocks.physics.theory import moments
+from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.coherent import moments
 
 Rows = list[dict[str, Any]]
 PHASE_NOISE = r"$\sigma_e^2$"

@@ -19,7 +19,9 @@ def draw_run(
 
     data = data_title(summary["dataset"], bool(summary["dataset_stands_in_for"]))
     backend = source_title(config["backend"])
+    own = config.get("scheme", "coherent")
     scheme = [
+        *([plain(Path(own).name)] if own != "coherent" else []),
         plain(Path(config["permutation"]).name),
         *([f"{config['estimator']} estimator"] if "estimator" in config else []),
         *([f"carry {config['carry']}"] if config["carry"] else []),

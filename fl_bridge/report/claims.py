@@ -8,8 +8,8 @@ import numpy as np
 
 from fl_bridge.report.settings import Setting
 from fl_bridge.studies.statistics import mean_and_margin
+from ota_blocks.channel.model import PHASE_NOISE_LEVELS
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.options import PHASE_NOISE_LEVELS
 
 NEGLIGIBLE = 0.1
 """Points of accuracy. A gain that is surely below this is none."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from fl_bridge.links import open_link
 from fl_bridge.studies.tables import Row
+from ota_blocks.channel.model import PHASE_NOISE_LEVELS
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.options import PHASE_NOISE_LEVELS, LinkOptions
+from ota_blocks.link_options import LinkOptions
 
 ROUNDS = 1000
 CASES: list[dict[str, Any]] = [

@@ -38,9 +38,7 @@ def run_on_cluster(jobs: list[Job], address: str, on_progress: OnProgress) -> No
         for job in jobs:
             files = {name: path.read_bytes() for name, path in named_files(job.point.given).items()}
             data = sent[job.data.fingerprint + job.data.name]
-            arguments = [__version__, job.point.given, data, files]
-            if imported := imported_sources(job.point.given):  # older workers take no more
-                arguments.append(imported)
+            arguments = __version__, job.point.given, data, files, imported_sources(job.point.given)
             pending[client.submit(_work, *arguments, pure=False)] = job
         _collect(client, pending, on_progress)
 
@@ -135,11 +133,22 @@ def _work(
         folder = RunFolder(Path(scratch, "run"))
         with importable(imported or {}, Path(scratch)):
             failure = run_point(given | copies, data, folder.path)
-        for name, reference in copies.items():
-            failure = failure.replace(reference, given[name])
+
+        def as_the_users(text: str) -> str:
+            for name, copied in copies.items():
+                text = text.replace(
+                    copied.rpartition(".py:")[0] or copied,
+                    given[name].rpartition(".py:")[0] or given[name],
+                )
+            return text
+
+        failure = as_the_users(failure)
         if copies and not failure:  # record the user's paths, not those of the copies
             originals = {name: given[name] for name in copies}
             folder.write_config(folder.read_config() | originals)
             summary = folder.read_summary()
-            folder.write_summary(summary | {"model": originals.get("model", summary["model"])})
+            folder.write_summary(
+                summary
+                | {k: as_the_users(summary[k] or "") for k in ("model", "scheme", "message")}
+            )
         return {"failure": failure} | {p.name: p.read_bytes() for p in folder.existing_files()}

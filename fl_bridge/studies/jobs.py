@@ -12,14 +12,14 @@ from typing import Any
 
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.load import load_dataset
-from fl_bridge.run_options import PLACES, RunOptions
+from fl_bridge.run_options import FILE_OPTIONS, PLACES, RunOptions
 from fl_bridge.studies.study import Point
+from fl_bridge.studies.tables import differing
 from fl_bridge.training.folder import RunFolder
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import is_factory
 
 _IDENTITY_DIGITS = 12
-_MAY_NAME_FILES = ("model", "permutation", "profile")
 
 log = logging.getLogger(__name__)
 
@@ -56,12 +56,8 @@ OnProgress = Callable[[Job, float], None]
 
 def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
     """Return one job for each distinct point, and the options in which they differ."""
-    every = [RunOptions.from_mapping(point.given) for point in points]
-    varied = [
-        name
-        for name in RunOptions.definitions()
-        if name not in PLACES and len({getattr(options, name) for options in every}) > 1
-    ]
+    every = [RunOptions.from_mapping(point.given).settled() for point in points]
+    varied = differing([options.as_dict() for options in every])
     existing = {path.name[-_IDENTITY_DIGITS:]: path for path in out.glob("*") if path.is_dir()}
     datasets: dict[tuple[str | None, str | None], Dataset] = {}
     jobs: dict[str, Job] = {}
@@ -91,7 +87,7 @@ def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
 
 def named_files(given: dict[str, Any]) -> dict[str, Path]:
     """Return the user's files that options name, such as a model's code, by option."""
-    texts = {name: given[name] for name in _MAY_NAME_FILES if name in given}
+    texts = {name: given[name] for name in FILE_OPTIONS if name in given}
     paths = {k: Path(v.rpartition(":")[0] if is_factory(v) else v) for k, v in texts.items()}
     return {name: path for name, path in paths.items() if path.is_absolute() and path.is_file()}
 
@@ -102,7 +98,8 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     Options at their defaults are left out, so that a longer grid or a later release with more
     options finds the same folders. Radios have defaults of their own, so there all are kept.
     """
-    defaults = {} if options.profile else RunOptions().as_dict()
+    known = RunOptions.definitions() | options.make_scheme().definitions()
+    defaults = {} if options.profile else {name: known[name].default for name in known}
     decisive = {
         name: value
         for name, value in point.given.items()

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import threading
 from contextlib import suppress
+from multiprocessing import forkserver
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ def usable_cores() -> int:
 def run_locally(jobs: list[Job], processes: int, on_progress: OnProgress) -> None:
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(_IMPORTED_ONCE)
+    _start_server()
     waiting = jobs[::-1]
     running: dict[Any, tuple[Job, Any]] = {}
     try:
@@ -56,6 +58,16 @@ def run_locally(jobs: list[Job], processes: int, on_progress: OnProgress) -> Non
             process.terminate()  # it writes a checkpoint first
         for _, process in running.values():
             _ended(process)
+
+
+def _start_server() -> None:
+    """Not in the working folder, where a user's copy.py or random.py would hide Python's own."""
+    working_folder = Path.cwd()
+    os.chdir(Path(__file__).parents[2])
+    try:
+        forkserver.ensure_running()
+    finally:
+        os.chdir(working_folder)
 
 
 def _take_news(job: Job, news: str, on_progress: OnProgress) -> None:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from fl_bridge.run_options import CODE_OPTIONS
 from ota_blocks.core.values import is_factory
 
 Sources = dict[str, bytes]
@@ -16,7 +17,7 @@ Sources = dict[str, bytes]
 def imported_sources(given: dict[str, Any]) -> dict[str, Sources]:
     """Return, by option, what its factory imports from its file's folder or the working folder."""
     found = {}
-    for option in ("model", "permutation"):
+    for option in CODE_OPTIONS:
         if not is_factory(reference := given.get(option, "")):
             continue
         source = reference.rpartition(":")[0]

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.run_options import RunOptions, overridden
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import blaming
+from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.options import parse_options
 from ota_blocks.core.toml_file import read_toml
-from ota_blocks.core.values import Text, suggestion
+from ota_blocks.core.values import Text, is_factory, suggestion
+from ota_blocks.schemes.loading import load_scheme
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_POINTS = 100_000
@@ -55,6 +56,7 @@ class Study:
             for label, axes in spans
             for values in itertools.product(*axes.values())
         ]
+        points = _with_own_options(points)
         # Trial by trial, so that a sweep that is stopped early can already be compared.
         return sorted(points, key=lambda point: point.given.get("seed", 0))
 
@@ -85,17 +87,40 @@ def read_study(name_or_path: str | Path) -> Study:
             raise InputError("a study has no out: each point gets a folder under --out")
         with blaming("label"):
             labels = [Text().parse(setting.pop("label", "")) for setting in listed]
-        settings = [(label, _axes(s, base)) for label, s in zip(labels, listed, strict=True)]
-        return Study(RunOptions.parse(table, base), _axes(grid, base), settings)
+        schemes = [_listed(options.get("scheme")) for options in (table, grid, *listed)]
+        own = any(is_factory(str(scheme).strip()) for each in schemes for scheme in each)
+        settings = [(label, _axes(s, base, own)) for label, s in zip(labels, listed, strict=True)]
+        return Study(RunOptions.parse(table, base, own), _axes(grid, base, own), settings)
 
 
-def _axes(table: dict[str, Any], base: Path) -> Axes:
+def _with_own_options(points: list[Point]) -> list[Point]:
+    """Parse the options of users' schemes, and take them from the points with another scheme."""
+    names = {point.given.get("scheme", "") for point in points}
+    known = {name: load_scheme(name).definitions() for name in names if is_factory(name)}
+    ours = RunOptions.definitions()
+    anyones = {name for options in known.values() for name in options} - ours.keys()
+    settled = []
+    for point in points:
+        own = known.get(point.given.get("scheme", ""), {})
+        given = {k: v for k, v in point.given.items() if k in own or k not in anyones}
+        given |= parse_options(own, {name: given[name] for name in own if name in given})
+        for name in given.keys() - ours.keys() - anyones:
+            raise InputError(f"unknown option {name!r}. {suggestion(name, [*anyones, *ours])}")
+        settled.append(replace(point, given=given))
+    return settled
+
+
+def _listed(values: Any) -> list[Any]:
+    return values if isinstance(values, list) else [values]
+
+
+def _axes(table: dict[str, Any], base: Path, own_scheme: bool) -> Axes:
     axes = {}
     for name, values in table.items():
         if values == []:
             raise InputError(f"the list of {name} is empty")
-        listed = values if isinstance(values, list) else [values]
-        axes[name] = list(dict.fromkeys(RunOptions.parse({name: v}, base)[name] for v in listed))
+        parsed = [RunOptions.parse({name: v}, base, own_scheme)[name] for v in _listed(values)]
+        axes[name] = list({repr(value): value for value in parsed}.values())
     return axes
 
 

@@ -12,7 +12,6 @@ from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from fl_bridge.links.backends import BACKENDS
-from fl_bridge.links.radio import SIMULATION_ONLY
 from fl_bridge.run_options import RunOptions
 from fl_bridge.studies.cluster import run_on_cluster
 from fl_bridge.studies.jobs import Job, OnProgress, plan
@@ -21,7 +20,8 @@ from fl_bridge.studies.study import Study
 from fl_bridge.studies.tables import GRADIENTS, MANIFEST, RESULTS, Run, Tables
 from fl_bridge.training.folder import locked
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import MAX_VALUES
+from ota_blocks.core.stage import MAX_VALUES
+from ota_blocks.link_options import SIMULATION_ONLY
 from ota_radios.profile import load_profile
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ def _warn_of_idle(jobs: list[Job]) -> None:
     counting: set[str] = set()
     for options in (RunOptions.from_mapping(job.point.given) for job in jobs):
         # The model's size is not known yet, so nothing is idle for want of elements.
-        idle = replace(options, dimension=MAX_VALUES // options.devices).idle()
+        idle = replace(options, dimension=min(10**6, MAX_VALUES // options.devices)).idle()
         warnings |= {} if options.connect else idle
         counting |= {name for name in options.changed() if name not in idle}
     for name in sorted(warnings.keys() - counting):
@@ -78,6 +78,8 @@ def _in_force(job: Job) -> dict[str, Any]:
     options = job.point.given | {name: job.options[name] for name in ("backend", "dataset")}
     with suppress(InputError):
         options = job.folder.read_config()
+        if "estimator" in options:  # which alone names the scheme in an older config
+            options.setdefault("scheme", "coherent")
     # Older configs of runs on radios hold the channel model's defaults.
     absent = SIMULATION_ONLY if BACKENDS[options["backend"]].on_radios else ()
     return {name: value for name, value in options.items() if name not in absent}

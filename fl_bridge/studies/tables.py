@@ -13,9 +13,8 @@ from fl_bridge.run_options import PLACES, RunOptions
 from fl_bridge.studies.statistics import mean_and_margin
 from fl_bridge.training.folder import RunFolder, read_versioned_json
 from fl_bridge.training.table import epoch_means, read_table
-from ota_blocks.core.errors import InputError
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import write_atomically
-from ota_blocks.core.options import blaming
 
 FORMAT_VERSION = 1
 MANIFEST, RESULTS, GRADIENTS = "sweep.json", "results.csv", "gradients.csv"
@@ -57,10 +56,9 @@ class Tables:
     ) -> "Tables":
         """The options that are not ``varied`` on purpose may differ too, as between benches."""
         ended = [run.options for run in runs if run.status in ENDED] or [runs[0].options]
-        names = [name for name in RunOptions.definitions() if name not in (*PLACES, "seed")]
-        varied = [n for n in names if n in varied or len({each.get(n) for each in ended}) > 1]
-        common = {name: ended[0][name] for name in names if name in ended[0] and name not in varied}
+        varied = [name for name in dict.fromkeys(varied + differing(ended)) if name != "seed"]
         varied.append("seed")
+        common = {k: v for k, v in ended[0].items() if k not in (*varied, *PLACES)}
         results = [row for run in runs for row in _result_rows(run, varied)]
         return cls(common, varied, results, _gradient_rows(runs, varied), classes, is_stand_in)
 
@@ -81,9 +79,11 @@ class Tables:
         manifest = read_versioned_json(folder / MANIFEST, FORMAT_VERSION)
         varied = manifest["varied"]
         results = read_csv(folder / RESULTS, text_columns=(*_TEXT_COLUMNS, *varied))
+        ours = [name for name in varied if name in RunOptions.__dataclass_fields__]
         with blaming(folder / RESULTS):
             for row in results:
-                row |= RunOptions.parse({name: row[name] for name in varied if name in row})
+                row |= RunOptions.parse({name: row[name] for name in ours if name in row})
+                row |= {name: _plain(row[name]) for name in varied if name in row.keys() - ours}
         is_stand_in = bool(manifest["dataset_stands_in_for"])
         return cls(
             manifest["common"],
@@ -93,6 +93,20 @@ class Tables:
             manifest["classes"],
             is_stand_in,
         )
+
+
+def differing(every: list[dict[str, Any]]) -> list[str]:
+    """Return the options that do not have one value in all of these sets."""
+    names = dict.fromkeys([*RunOptions.definitions(), *(name for each in every for name in each)])
+    return [n for n in names if n not in PLACES and len({repr(e.get(n)) for e in every}) > 1]
+
+
+def _plain(cell: str) -> Any:
+    """Read a scheme's option without the scheme, whose code a report never runs."""
+    try:
+        return json.loads(cell.lower())
+    except ValueError:
+        return cell
 
 
 def write_csv(path: Path, rows: list[Row]) -> None:

@@ -18,7 +18,8 @@ def run_point(
 ) -> str:
     """Run or resume a point. Return why it could not be run, or "" if its summary tells."""
     torch.set_num_threads(1)  # PyTorch's sums depend on the number of threads
-    logging.getLogger(Options.__module__).disabled = True  # the sweep has warned of idle options
+    idle_warnings = logging.getLogger(Options.__module__)
+    idle_warnings.disabled = True  # the sweep has given them, once for all points
     try:
         resume = (folder / "config.toml").exists()
         train(given | {"out": str(folder)}, resume, progress, load=lambda _: data)
@@ -26,4 +27,6 @@ def run_point(
         return str(error)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
+    finally:
+        idle_warnings.disabled = False
     return ""

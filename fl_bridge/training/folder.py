@@ -12,9 +12,8 @@ import tomli_w
 from filelock import FileLock, Timeout
 
 from fl_bridge.run_options import read_config
-from ota_blocks.core.errors import InputError
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import write_atomically
-from ota_blocks.core.options import blaming
 from ota_blocks.core.toml_file import check_format_version
 
 FORMAT_VERSION = 1

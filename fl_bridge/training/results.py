@@ -44,6 +44,7 @@ def write_results(
         "dataset_stands_in_for": "mnist" if state.is_stand_in else None,
         "classes": classes,
         "model": options.model,
+        "scheme": trainer.link.settings.get("scheme"),
         "dimension": len(state.weights),
         "rounds": state.round,
         "rounds_per_epoch": trainer.batches.rounds_per_epoch,

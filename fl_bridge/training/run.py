@@ -18,7 +18,7 @@ from fl_bridge.training.folder import RunFolder, locked, new_folder
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.state import State
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import LinkOptions
+from ota_blocks.link_options import LinkOptions
 
 _MAY_CHANGE_ON_RESUME = (
     *(*PLACES, "epochs", "rounds", "connect"),
@@ -35,25 +35,24 @@ def train(
     load: Callable[[RunOptions], Dataset] = load_dataset,
 ) -> RunFolder:
     """Run with the parsed options that were ``given``. The folder's summary says how it ended."""
-    options = RunOptions.from_mapping(given)
-    if options.record and not options.profile and not resume:
-        raise InputError("--record needs the backend usrp or emulated, and a profile")
-    if resume and not options.out:
+    if resume and not given.get("out"):
         raise InputError("--resume needs --out, the folder of the run to carry on with")
+    if not resume:
+        _options_of(given)  # a mistake in them leaves no folder behind
     with ExitStack() as stack:
         folder, state = None, None
-        if options.out:
-            folder = RunFolder(Path(options.out))
+        if given.get("out"):
+            folder = RunFolder(Path(given["out"]))
             stack.enter_context(locked(folder.path))
             if resume and folder.config.exists():
                 given = _resumed_options(folder, given)
-                options = RunOptions.from_mapping(given)
                 state = State.load(folder.checkpoint) if folder.checkpoint.exists() else None
             elif existing := folder.existing_files():
                 cure = "Add --resume to carry on, or choose" if not resume else "Choose"
                 raise InputError(f"{existing[0]} exists already. {cure} another --out.")
             elif resume:
                 log.warning("%s holds no run yet: starting from the first round.", folder.path)
+        options = _options_of(given)
         is_resumed = bool(folder and folder.config.exists())
         data = scaled(load(options), options.standardise)
 
@@ -67,13 +66,13 @@ def train(
         options = replace(options, dataset=data.name, model=options.model or fitting_model(data))
         learner = make_learner(options, data)
         weights = learner.initial_weights
-        keywords = {name: value for name, value in given.items() if name in LINK_KEYWORDS}
+        keywords = {k: given[k] for k in given if k in LINK_KEYWORDS or k in options.scheme_options}
         if options.record:
             folder = folder or _new_run_folder(stack)
             keywords["recording"] = folder.next_recording()
         link = stack.enter_context(open_link(options.backend, dimension=len(weights), **keywords))
         in_force = record.as_in_force(options, link)
-        in_force.warn_of_idle(name for name in given if name not in LINK_KEYWORDS)
+        in_force.warn_of_idle(name for name in given if name not in keywords)
         # A resumed run keeps its config, and what differs from that is noted as a change.
         options = options if is_resumed else in_force
         batches = Batches(data.train.labels, options)
@@ -95,7 +94,7 @@ def train(
             if learner.buffers().keys() != state.buffers.keys():
                 raise InputError("the model's buffers are not the checkpoint's. Restore its code.")
             learner.load_buffers(state.buffers)
-        record.note_edited_files(state, options)
+        record.note_edited_files(state, options, link)
         folder = folder or _new_run_folder(stack)
         loop = Loop(trainer, folder, progress or Progress())
         folder.write_config(record.config_of(options, link))
@@ -109,6 +108,13 @@ def train(
     return folder
 
 
+def _options_of(given: dict[str, Any]) -> RunOptions:
+    options = RunOptions.from_mapping(given)
+    if options.record and not options.profile:
+        raise InputError("--record needs the backend usrp or emulated, and a profile")
+    return options if options.connect else options.settled()
+
+
 def _new_run_folder(stack: ExitStack) -> RunFolder:
     folder = RunFolder(new_folder("run"))
     stack.enter_context(locked(folder.path))
@@ -119,15 +125,28 @@ def _resumed_options(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]
     stored = folder.read_config()
     before = RunOptions.from_mapping(stored)
     if before.connect:  # the flowgraph decides these, as it did at first
-        theirs = {"backend", *LinkOptions.definitions()} - {"devices", "seed"}
+        theirs = {"backend", *LinkOptions.definitions(), *before.scheme_options} - {
+            "devices",
+            "seed",
+        }
         for name in sorted(theirs & given.keys()):
             if given[name] != stored.get(name):
                 log.warning("%s = %s has no effect: the flowgraph decides it.", name, given[name])
         given = {name: value for name, value in given.items() if name not in theirs}
+    elif given.get("scheme", before.scheme) == before.scheme:  # its options may still be text
+        typed = {k: v for k, v in given.items() if k in before.scheme_options}
+        parsed = replace(before, scheme_options=typed).settled().scheme_options
+        given = given | {name: parsed[name] for name in typed}
     for name, value in given.items():
-        if name not in _MAY_CHANGE_ON_RESUME and value != getattr(before, name):
+        # An option that the run's scheme lacks is idle or unknown, which is said later.
+        is_known = name in vars(before) or name in before.scheme_options
+        if (
+            is_known
+            and name not in _MAY_CHANGE_ON_RESUME
+            and value != (old := getattr(before, name))
+        ):
             raise InputError(
-                f"the run in {folder.path} has {name} = {getattr(before, name)}, not {value}. "
+                f"the run in {folder.path} has {name} = {old}, not {value}. "
                 f"Resume without {flag_of(name)}, or start a new run in another --out."
             )
     return overridden(stored, given)

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.errors import InputError
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import atomic_file
-from ota_blocks.core.options import blaming
 from ota_blocks.core.toml_file import check_format_version
 
 FORMAT_VERSION = 2

@@ -1,7 +1,6 @@
 """Federated SGD, one round at a time. It knows a link, and nothing behind it."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from fl_bridge.links.link import Link
 from fl_bridge.run_options import RunOptions
 from fl_bridge.training.state import State
 from ota_blocks.core.arrays import Array
+from ota_blocks.link_options import LinkOptions
 
 DIVERGED_LOSS_RATIO = 20
 """A ruined network often stays finite. It is told by a loss this many times the untrained one's."""
@@ -27,7 +27,7 @@ class Trainer:
         self.options, self.learner, self.batches = options, learner, batches
         self.link, self.state = link, state
         self.total_rounds = options.rounds or options.epochs * batches.rounds_per_epoch
-        self._settings: dict[str, Any] | None = None
+        self._settings: LinkOptions | None = None
 
     @property
     def epoch(self) -> int:
@@ -129,13 +129,14 @@ class Trainer:
 
     def _note_setting_changes(self) -> None:
         """Record what a flowgraph's sliders did, with the first round that it applied to."""
-        if self.link.settings is self._settings:
+        if self.link.options is self._settings:
             return
-        self._settings = self.link.settings
-        known = {name: getattr(self.options, name) for name in RunOptions.definitions()}
+        self._settings = self.link.options
+        known = vars(self.options) | self.options.scheme_options
         for change in self.state.setting_changes:
             known |= change
-        now = {name: getattr(self.link.options, name) for name in self.link.options.definitions()}
+        now = vars(self.link.options) | self.link.options.scheme_options
+        del now["dimension"], now["scheme_options"]
         if changed := {k: v for k, v in now.items() if k in known and known[k] != v}:
             self.state.setting_changes.append({"round": self.state.round, **changed})
 

@@ -9,6 +9,7 @@ from ota_blocks.blocks.device import BurstReports, DeviceSource, ShapeBurst
 from ota_blocks.blocks.station import Listen
 from ota_blocks.blocks.uhd_tags import ASYNC_PORT, LENGTH_TAG
 from ota_blocks.core.errors import InputError
+from ota_blocks.schemes import Scheme
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.capture import Listener
 from ota_blocks.station.side_channel.address import Address
@@ -24,7 +25,13 @@ class TransmitterChain(gr.hier_block2):
     """One transmitting radio with its blocks. It has no ports: it talks to `hub`."""
 
     def __init__(
-        self, profile: Profile, name: str, dimension: int, hub: Address, drivers: Drivers
+        self,
+        profile: Profile,
+        name: str,
+        dimension: int,
+        hub: Address,
+        drivers: Drivers,
+        scheme: Scheme | None,
     ) -> None:
         super().__init__(name, gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
         radio = profile.transmitter(name)
@@ -36,7 +43,7 @@ class TransmitterChain(gr.hier_block2):
             )
         self.source = DeviceSource(name, radio.channels, dimension, hub)
         self.source.radio = usrp.Transmitter(self.sink, profile, name, drivers.sleep)
-        self.invert = InvertChannel(devices=radio.channels, dimension=dimension)
+        self.invert = InvertChannel(devices=radio.channels, dimension=dimension, scheme=scheme)
         self.shape = ShapeBurst(radio.channels, dimension)
         self.reports = BurstReports(name, hub)
         self.connect(self.source, self.invert, self.shape)
@@ -73,10 +80,11 @@ def connect_radios(
     hub: Address,
     listener: Listener | None,
     drivers: Drivers,
+    scheme: Scheme | None = None,
 ) -> list[Any]:
     """Add one host's transmitters, and given a `listener` the receiver. Return the blocks."""
     names = [radio.name for radio in profile.transmitters if radio.node == node]
-    chains = [TransmitterChain(profile, name, dimension, hub, drivers) for name in names]
+    chains = [TransmitterChain(profile, name, dimension, hub, drivers, scheme) for name in names]
     for chain in chains:
         flowgraph.connect(chain)
     if listener:

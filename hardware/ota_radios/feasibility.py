@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import blaming
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.modem.air_options import AirOptions
 from ota_radios.models import MODELS, rate_problem
 from ota_radios.radio import Radio

@@ -7,18 +7,19 @@ from gnuradio import gr
 from ota_blocks.blocks import BridgeSink, BridgeSource
 from ota_blocks.blocks.serve import serve
 from ota_blocks.blocks.stages import StageBlock
-from ota_blocks.core.options import LinkOptions
+from ota_blocks.chain import Chain
+from ota_blocks.core.stage import Stage
 from ota_blocks.core.symbols import symbol_count
-from ota_blocks.stages.chain import as_sent, base_station_stages, device_stages
-from ota_blocks.stages.stage import Stage
-from ota_blocks.stages.transmitter import MapSymbols
+from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
+from ota_blocks.schemes.loading import origin_of
+from ota_blocks.schemes.stages import TransmitStage
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.probe import Prober
 from ota_blocks.station.recorder import Recorder
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.roster import Roster
 from ota_blocks.station.side_channel.switchboard import Switchboard
-from ota_blocks.station.stages import Probe, Sound, Uplink
+from ota_blocks.station.stages import ProbeStage, SoundStage, UplinkStage
 from ota_radios import welcome
 from ota_radios.chains import connect_radios
 from ota_radios.drivers import emulated_drivers, real_drivers
@@ -45,7 +46,8 @@ class Bench(gr.top_block):
         hub: Address | None = None,
     ) -> None:
         super().__init__("ota-fl bench")
-        sent, receiver = as_sent(options).dimension, profile.receiver
+        chain, receiver = Chain(options), profile.receiver
+        sent, scheme = chain.on_air["dimension"], chain.scheme
         board = Switchboard(hub, profile.air.message_limit(profile.devices, symbol_count(sent)))
         self.station = station = self.station_type(
             profile.air,
@@ -58,31 +60,33 @@ class Bench(gr.top_block):
             air.senders = station.transmitters.names
             board.services[hardware.SERVICE] = hardware.air_service(air)
         run = {"backend": "emulated" if air else "usrp", "dimension": sent}
+        run |= welcome.scheme_of_run(scheme)
         board.services[welcome.SERVICE] = welcome.node_service(profile, board, run)
         board.start()
 
         drivers = emulated_drivers(air) if air else real_drivers(profile)
         listener = None if receiver.node else station
-        self.radios = connect_radios(self, profile, None, sent, board.inside, listener, drivers)
+        self.radios = connect_radios(
+            self, profile, None, sent, board.inside, listener, drivers, scheme
+        )
         if stem := radio_options.recording:
             limit = int(radio_options.record_limit * 1e6)
             origin = f"emulated {receiver.model}" if air else receiver.model
-            station.recorder = Recorder(
-                stem, limit, profile.air, origin, options.as_dict(), station.roster.news.append
-            )
+            link = {k: v for k, v in options.as_dict().items() if k not in SIMULATION_ONLY}
+            digest, warn = origin_of(scheme).sha256, station.roster.news.append
+            station.recorder = Recorder(stem, limit, profile.air, origin, link, digest, warn)
 
         source = BridgeSource(options.devices, options.dimension)
         self.endpoint = source.endpoint
-        self.chain = [source, *map(StageBlock, self.stages(options)), BridgeSink(options.dimension)]
+        self.chain = [source, *map(StageBlock, self.stages(chain)), BridgeSink(options.dimension)]
         self.connect(*self.chain)
 
-    def stages(self, options: LinkOptions) -> list[Stage]:
-        sent, station = as_sent(options).dimension, self.station
+    def stages(self, chain: Chain) -> list[Stage]:
         return [
-            Sound(station, dimension=options.dimension, threshold=options.threshold),
-            *device_stages(options),
-            Uplink(station, dimension=sent, phase_noise=options.phase_noise, seed=options.seed),
-            *base_station_stages(options),
+            SoundStage.taking(chain.whole, self.station),
+            *chain.device_stages(),
+            UplinkStage.taking(chain.on_air, self.station),
+            *chain.base_station_stages(),
         ]
 
     def stop(self) -> None:
@@ -96,9 +100,8 @@ class ProbeBench(Bench):
 
     station_type = Prober
 
-    def stages(self, options: LinkOptions) -> list[Stage]:
-        shape = {"dimension": options.dimension, "phase_noise": options.phase_noise}
-        return [MapSymbols.from_options(options), Probe(self.station, **shape)]
+    def stages(self, chain: Chain) -> list[Stage]:
+        return [TransmitStage.taking(chain.whole), ProbeStage.taking(chain.on_air, self.station)]
 
 
 def _roster(board: Switchboard, profile: Profile, allow_dropouts: bool) -> Roster:
@@ -110,10 +113,10 @@ def _roster(board: Switchboard, profile: Profile, allow_dropouts: bool) -> Roste
 
 
 def _build(given: dict[str, Any]) -> Bench:
-    profile, hub = Profile.from_mapping(given.pop("profile")), given.pop("hub")
-    backend, radio_options = given.pop("backend"), RadioOptions(**given.pop("radios"))
-    bench = ProbeBench if given.pop("probe") else Bench
-    options = LinkOptions.from_mapping(given)
+    profile, hub = Profile.from_mapping(given["profile"]), given["hub"]
+    backend, radio_options = given["backend"], RadioOptions(**given["radios"])
+    bench = ProbeBench if given["probe"] else Bench
+    options = LinkOptions.from_mapping(given["link"])
     air = None if backend == "usrp" else Air(profile, options.seed)
     return bench(options, radio_options, profile, air, hub and Address(*hub))
 

@@ -6,8 +6,10 @@ from gnuradio import gr
 
 from ota_blocks.blocks.serve import serve
 from ota_blocks.core.symbols import symbol_count
+from ota_blocks.schemes import Scheme
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.remote_capture import CaptureServer
+from ota_radios import welcome
 from ota_radios.chains import connect_radios
 from ota_radios.drivers import real_drivers, stand_in_drivers
 from ota_radios.emulator.hardware import RemoteHardware
@@ -16,7 +18,13 @@ from ota_radios.profile import Profile
 
 class NodeFlowgraph(gr.top_block):
     def __init__(
-        self, profile: Profile, name: str, hub: Address, backend: str, dimension: int
+        self,
+        profile: Profile,
+        name: str,
+        hub: Address,
+        backend: str,
+        dimension: int,
+        scheme: Scheme | None = None,
     ) -> None:
         super().__init__(f"ota-fl node {name}")
         self.endpoint = hub.endpoint
@@ -31,7 +39,9 @@ class NodeFlowgraph(gr.top_block):
         self._server = None
         if receiver.node == name:
             self._server = CaptureServer(profile.air, receiver.name, hub)
-        self._radios = connect_radios(self, profile, name, dimension, hub, self._server, drivers)
+        self._radios = connect_radios(
+            self, profile, name, dimension, hub, self._server, drivers, scheme
+        )
 
     def start(self, *limit: int) -> None:
         super().start(*limit)
@@ -46,7 +56,9 @@ class NodeFlowgraph(gr.top_block):
 
 def _build(given: dict[str, Any]) -> NodeFlowgraph:
     profile, hub = Profile.from_mapping(given["profile"]), Address(*given["hub"])
-    return NodeFlowgraph(profile, given["name"], hub, given["backend"], given["dimension"])
+    scheme = welcome.scheme_for_run(given["run"], given["schemes"])
+    backend, dimension = given["run"]["backend"], given["run"]["dimension"]
+    return NodeFlowgraph(profile, given["name"], hub, backend, dimension, scheme)
 
 
 if __name__ == "__main__":

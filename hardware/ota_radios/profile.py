@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import blaming
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import FilePath, suggestion
 from ota_blocks.modem.air_options import AirOptions
 from ota_radios.emulator.emulation import Emulation

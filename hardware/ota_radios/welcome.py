@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ota_blocks import __version__
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError
+from ota_blocks.schemes.loading import load_scheme, make_scheme, origin_of, shipped_schemes
+from ota_blocks.schemes.scheme import Scheme
 from ota_blocks.station.side_channel.switchboard import Switchboard
 from ota_radios.profile import Profile
 
@@ -18,6 +20,31 @@ def introduction(profile: Profile) -> Fields:
     bench = [profile.air.as_dict(), *(radio.as_dict() for radio in profile.radios)]
     digest = hashlib.sha256(json.dumps(bench, sort_keys=True).encode()).hexdigest()
     return {"version": __version__, "bench": digest}
+
+
+def scheme_of_run(scheme: Scheme) -> Fields:
+    """A name and a hash, and never code or a path."""
+    return {"scheme": origin_of(scheme).identity, "scheme_options": scheme.as_dict()}
+
+
+def scheme_for_run(run: Fields, own: Sequence[str]) -> Scheme:
+    """Return the run's scheme, if it is shipped or the node's `own`. Nothing else is loaded."""
+    kinds = [*shipped_schemes().values(), *map(load_scheme, own)]
+    at_hand = {origin_of(kind).identity: kind for kind in kinds}
+    if kind := at_hand.get(run["scheme"]):
+        return make_scheme(kind, **run["scheme_options"])
+    name, _, digest = str(run["scheme"]).partition(":")
+    for origin in map(origin_of, kinds):
+        if origin.identity.startswith(f"{name}:"):
+            raise InputError(
+                f"the node's {origin.file} is not the run's file of the scheme {name}: its SHA-256 "
+                f"begins {origin.sha256:.12}, and the run's {digest:.12}. Copy the file again, and "
+                "restart the node."
+            )
+    raise InputError(
+        f"the run has the scheme {name:.80}, which the node lacks. Copy its file there, and start "
+        f"the node with --scheme FILE.py:{name:.80}."
+    )
 
 
 def node_service(profile: Profile, board: Switchboard, run: Fields) -> Callable[[Fields], Fields]:

@@ -11,6 +11,8 @@ from ota_blocks.blocks.stages import (
     MapSymbols,
     Permute,
     Place,
+    Receive,
+    Transmit,
     Unpermute,
 )
 from ota_blocks.blocks.synthetic import SyntheticGradients
@@ -30,6 +32,8 @@ __all__ = [
     "Permute",
     "PhasePaths",
     "Place",
+    "Receive",
     "SyntheticGradients",
+    "Transmit",
     "Unpermute",
 ]

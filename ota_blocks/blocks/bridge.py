@@ -22,8 +22,10 @@ from ota_blocks.bridge.sockets import (
 from ota_blocks.bridge.wire import FORMAT_HINT, Kind, Message, WireError
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import LinkOptions
-from ota_blocks.stages.stage import Frame, Port
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.options import option
+from ota_blocks.core.stage import DEVICES, DIMENSION, Port
+from ota_blocks.core.values import Text
 
 _POLL_MS = 100
 _source_numbers = itertools.count()
@@ -36,14 +38,20 @@ class BridgeSource(FrameBlock):
     the chain answers through this block's socket. A round that a restart cuts off is run again.
     """
 
+    devices: int = DEVICES
+    dimension: int = DIMENSION
+    endpoint: str = option(
+        ANY_LOCAL_PORT, Text(), "Where to listen, on this machine. The port * picks a free one."
+    )
+
     def __init__(
         self,
-        devices: int = LinkOptions.devices,
-        dimension: int = LinkOptions.dimension,
+        devices: int = DEVICES.default,
+        dimension: int = DIMENSION.default,
         endpoint: str = ANY_LOCAL_PORT,
     ) -> None:
-        options = LinkOptions(devices=devices, dimension=dimension)
-        self._shape = options.devices, options.dimension
+        self.take_options(devices=devices, dimension=dimension)
+        self._shape = self.devices, self.dimension
         super().__init__("BridgeSource", [], [Port(self._shape, np.float32)])
 
         self.endpoint = local_endpoint(endpoint)
@@ -110,7 +118,8 @@ class BridgeSource(FrameBlock):
     def _reply(self) -> None:
         client, serial, reply = self._replies.recv_multipart()
         self._clients.send_multipart([client, reply])  # dropped, if the client has left
-        if self.unanswered and self.unanswered[1]["return"][1::2] == [client.hex(), int(serial)]:
+        awaited = self.unanswered[1].reply_to if self.unanswered else None
+        if awaited and awaited[1::2] == [client.hex(), int(serial)]:
             self.unanswered = None
 
     def _receive(self, output_items: list[Array]) -> Frame | None:
@@ -124,7 +133,7 @@ class BridgeSource(FrameBlock):
             gradients, frame = frame_of(request, self._shape)
             if request.kind == Kind.HELLO:
                 self._client = client
-                frame["versions"] = {"gnuradio": gr.version(), "radio-side numpy": np.__version__}
+                frame.versions = {"gnuradio": gr.version(), "radio-side numpy": np.__version__}
             elif client != self._client:
                 raise InputError("the flowgraph was restarted, or another run has taken it over")
             self.fill(output_items, [gradients])
@@ -132,7 +141,7 @@ class BridgeSource(FrameBlock):
             refusal = Message(Kind.ERROR, request.serial, request.round, {"error": str(error)})
             self._clients.send_multipart([client, refusal.encode()])
             return None
-        frame["return"] = [self._return_address, client.hex(), request.kind, request.serial]
+        frame.reply_to = [self._return_address, client.hex(), request.kind, request.serial]
         self.unanswered = gradients, frame
         return frame
 
@@ -140,9 +149,11 @@ class BridgeSource(FrameBlock):
 class BridgeSink(FrameBlock):
     """Sends each round's estimate back to the training run, with the blocks' real settings."""
 
-    def __init__(self, dimension: int = LinkOptions.dimension) -> None:
-        shape = (LinkOptions(devices=1, dimension=dimension).dimension,)
-        super().__init__("BridgeSink", [Port(shape, np.float32)], [])
+    dimension: int = DIMENSION
+
+    def __init__(self, dimension: int = DIMENSION.default) -> None:
+        self.take_options(dimension=dimension)
+        super().__init__("BridgeSink", [Port((self.dimension,), np.float32)], [])
         self._sources: dict[str, zmq.Socket[bytes]] = {}
         self._only_source: BridgeSource | None = None
 
@@ -152,20 +163,21 @@ class BridgeSink(FrameBlock):
         self._only_source = sources[0] if len(sources) == 1 else None
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
-        frame["estimate"] = inputs[0]
         return []
 
-    def finish(self, frame: Frame) -> None:
-        if "return" not in frame:
+    def finish(self, inputs: list[Array], frame: Frame) -> None:
+        if not frame.reply_to:
             # Any other error is likely to follow from this one.
             self.fail(frame, InputError(tags.LOST))
-            if self._only_source is None or not (request := self._only_source.unanswered):
-                return
-            frame.update({key: request[1][key] for key in ("return", "round")})
-        address, client, kind, serial = frame["return"]
+            if self._only_source is not None and (request := self._only_source.unanswered):
+                frame.reply_to, frame.round = request[1].reply_to, request[1].round
+        if not frame.reply_to:
+            return
+        address, client, kind, serial = frame.reply_to
         if address not in self._sources:
             self._sources[address] = new_socket(zmq.PUSH, owner=self)
             self._sources[address].connect(address)
-        parts = bytes.fromhex(client), b"%d" % serial, reply_to(Kind(kind), serial, frame).encode()
+        reply = reply_to(Kind(kind), serial, frame, inputs[0])
+        parts = bytes.fromhex(client), b"%d" % serial, reply.encode()
         with suppress(zmq.Again):  # its source has gone
             self._sources[address].send_multipart(parts, zmq.NOBLOCK)

@@ -18,11 +18,11 @@ from ota_blocks.bridge.sockets import message_limit
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import LinkOptions
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.stage import DEVICES, DIMENSION, Port, check_size
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.transmitter import radio_samples
-from ota_blocks.stages.stage import Frame, Port
 from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT, Address
 from ota_blocks.station.side_channel.line import IDLE_SECONDS, Line
 
@@ -43,8 +43,9 @@ class TimedRadio(Protocol):
 
 
 def _symbols_port(devices: int, dimension: int) -> Port:
-    options = LinkOptions(devices=devices, dimension=dimension)
-    return Port((options.devices, symbol_count(options.dimension)), np.complex64)
+    devices, dimension = DEVICES.parse("devices", devices), DIMENSION.parse("dimension", dimension)
+    check_size(devices, dimension)
+    return Port((devices, symbol_count(dimension)), np.complex64)
 
 
 class DeviceSource(FrameBlock):
@@ -109,7 +110,10 @@ class DeviceSource(FrameBlock):
         wanted = request["burst"]["frequency"], request["burst"]["sample_rate"]
         if wanted != (radio.frequency, radio.sample_rate):
             raise InputError("its frequency or sample rate is not the base station's")
-        return request | {"shift": radio.shift}
+        for_the_precoder = ("round", "gains", "gain_unit", "active", "factors", "scale")
+        frame = Frame.from_fields({k: request[k] for k in for_the_precoder if k in request})
+        frame.burst = request | {"shift": radio.shift}
+        return frame
 
 
 class ShapeBurst(Resident, gr.basic_block):
@@ -149,14 +153,14 @@ class ShapeBurst(Resident, gr.basic_block):
 
     def _begin(self, data: Array) -> None:
         found = self.get_tags_in_window(0, 0, 1, tags.FRAME_KEY)
-        frame = tags.from_pmt(found[0].value) if found else {}
-        if "error" in frame or "burst" not in frame:
-            raise InputError(frame.get("error", tags.LOST))
-        burst = Burst.from_json(frame["burst"])
-        samples = radio_samples(burst, data, frame)
+        frame = Frame.from_fields(tags.from_pmt(found[0].value)) if found else Frame(0)
+        if frame.error or not frame.burst:
+            raise InputError(frame.error or tags.LOST)
+        burst = Burst.from_json(frame.burst["burst"])
+        samples = radio_samples(burst, data, frame.burst)
         if not np.abs(samples).max() < 1:
             raise InputError("the burst would exceed the radio's full scale")
-        time = uhd_tags.time_tag(frame["start"], int(burst.sample_rate))
+        time = uhd_tags.time_tag(frame.burst["start"], int(burst.sample_rate))
         self.add_item_tag(0, self.nitems_written(0), uhd_tags.TX_TIME, time)
         self.add_item_tag(0, self.nitems_written(0), uhd_tags.LENGTH, pmt.from_long(burst.samples))
         self._unsent = samples

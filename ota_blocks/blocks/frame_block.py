@@ -3,15 +3,19 @@
 import math
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
 from ota_blocks.blocks import tags
 from ota_blocks.blocks.resident import Resident
+from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError, RepeatRoundError
-from ota_blocks.stages.stage import Frame, Port
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.options import declared_options, parse_options
+from ota_blocks.core.stage import Port, check_size
 
 
 class FrameBlock(Resident, gr.basic_block):
@@ -42,11 +46,17 @@ class FrameBlock(Resident, gr.basic_block):
         else:
             self.set_blkd_input_timer_value(1)  # or a source that gave nothing sleeps for 250 ms
 
+    def take_options(self, **values: Any) -> None:
+        """Parse the options that the block's class declares, and make them its attributes."""
+        clean = parse_options(declared_options(type(self)), values)
+        check_size(clean.get("devices", 1), clean["dimension"])
+        self.__dict__.update(clean)
+
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
         """Return one array for each output port. ``inputs`` are views: copy what you keep."""
         raise NotImplementedError
 
-    def finish(self, frame: Frame) -> None:
+    def finish(self, inputs: list[Array], frame: Frame) -> None:
         """Called with every frame before it is passed on, also with one that has failed."""
 
     def prepare(self, blocks: Sequence[Resident]) -> None:
@@ -66,14 +76,20 @@ class FrameBlock(Resident, gr.basic_block):
             items[:count].reshape(port.shape)
             for items, count, port in zip(input_items, self._needed, self._takes, strict=True)
         ]
-        frame: Frame = {"round": self.rounds_done}
+        frame = Frame(self.rounds_done)
         try:
-            self._read_tags(frame)
-            if "error" not in frame:
+            arrived = self._read_tags()
+            # Where inputs differ, the first that has a field decides it.
+            fields = {k: v for tag in reversed(arrived.values()) for k, v in tag.items()}
+            frame = Frame.from_fields({"round": frame.round} | fields)
+            self._check_lengths(arrived)
+            if len(arrived) > 1:
+                self.merge([Frame.from_fields(tag) for tag in arrived.values()], frame)
+            if not frame.error:
                 self.fill(output_items, self.handle(inputs, frame))
         except Exception as error:
             self.fail(frame, error)
-        self.finish(frame)
+        self.finish(inputs, frame)
         for port, count in enumerate(self._needed):
             self.consume(port, count)
         return self.pass_on(frame, output_items)
@@ -85,41 +101,40 @@ class FrameBlock(Resident, gr.basic_block):
     def fail(self, frame: Frame, error: Exception) -> None:
         is_for_users = isinstance(error, (InputError, LinkError))
         cause = str(error) if is_for_users else f"{type(error).__name__}: {error}"
-        frame["error"] = f"{self._label}: {cause}"
-        frame["repeat"] = isinstance(error, RepeatRoundError)
-        if frame["error"] != self._last_error:  # GRC's console would otherwise be flooded
-            self._last_error = frame["error"]
-            print(frame["error"], file=sys.stderr, flush=True)
+        frame.error = f"{self._label}: {cause}"
+        frame.repeat = isinstance(error, RepeatRoundError)
+        if frame.error != self._last_error:  # GRC's console would otherwise be flooded
+            self._last_error = frame.error
+            print(frame.error, file=sys.stderr, flush=True)
 
     def pass_on(self, frame: Frame, output_items: list[Array]) -> int:
         """Tag and produce this round's outputs, and return what ``general_work`` must."""
         for port, count in enumerate(self._made):
-            if "error" in frame:
+            if frame.error:
                 output_items[port][:count] = np.nan
-            frame["items"] = count
+            frame.items = count
             self.add_item_tag(port, self.nitems_written(port), tags.FRAME_KEY, tags.to_pmt(frame))
             self.produce(port, count)
         self.rounds_done += 1
         return _CALLED_PRODUCE
 
-    def _read_tags(self, frame: Frame) -> None:
-        arrived = []
+    def _read_tags(self) -> dict[int, Fields]:
+        arrived = {}
         for port, count in enumerate(self._needed):
-            found = self.get_tags_in_window(port, 0, count, tags.FRAME_KEY)
-            if not found:
-                continue
-            self._has_seen_tags = True
-            arrived.append(tags.from_pmt(found[0].value))
-            for known in reversed(arrived):
-                frame.update(known)
-            if (items := arrived[-1]["items"]) != count:
+            if found := self.get_tags_in_window(port, 0, count, tags.FRAME_KEY):
+                self._has_seen_tags = True
+                arrived[port] = tags.from_pmt(found[0].value)
+        return arrived
+
+    def _check_lengths(self, arrived: dict[int, Fields]) -> None:
+        for port, tag in arrived.items():
+            if tag["items"] != self._needed[port]:
                 raise InputError(
-                    f"a round has {items} items where this block expects {count}. "
-                    "Give all blocks the same devices and dimension, and let no block between "
-                    "them split or join rounds, as Stream Demux and Stream Mux do."
+                    f"a round has {tag['items']} items where this block expects "
+                    f"{self._needed[port]}. Give all blocks the same devices and dimension, and "
+                    "let no block between them split or join rounds, as Stream Demux and Stream "
+                    "Mux do."
                 )
-        if len(arrived) > 1:
-            self.merge(arrived, frame)
 
     def merge(self, arrived: list[Frame], frame: Frame) -> None:
         """Combine the frames of several inputs. ``frame`` has the first value of each key."""

@@ -34,6 +34,7 @@ def serve(build: Callable[[dict[str, Any]], Served]) -> NoReturn:
     to_parent = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     options = json.loads(sys.stdin.readline())
+    sys.path += options.pop("import_path", [])  # last, so that nothing is shadowed
     released = threading.Event()
     threading.Thread(target=_watch_parent, args=[os.getppid(), released], daemon=True).start()
     try:

@@ -8,8 +8,8 @@ from gnuradio import gr
 from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
 from ota_blocks.blocks.serve import serve
 from ota_blocks.blocks.stages import StageBlock
-from ota_blocks.core.options import LinkOptions
-from ota_blocks.stages.chain import simulation_stages
+from ota_blocks.chain import Chain
+from ota_blocks.link_options import LinkOptions
 
 
 class Simulation(gr.top_block):
@@ -19,7 +19,7 @@ class Simulation(gr.top_block):
         self.endpoint = source.endpoint
         self.chain = [
             source,
-            *(StageBlock(stage) for stage in simulation_stages(options)),
+            *(StageBlock(stage) for stage in Chain(options).simulation_stages()),
             BridgeSink(options.dimension),
         ]
         self.connect(*self.chain)
@@ -29,4 +29,4 @@ if __name__ == "__main__":
     # A woken block then waits its turn, and does not interrupt the one that holds Python's lock.
     with suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    serve(lambda options: Simulation(LinkOptions.from_mapping(options)))
+    serve(lambda given: Simulation(LinkOptions.from_mapping(given["link"])))

@@ -6,10 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ota_blocks.blocks.frame_block import FrameBlock
+from ota_blocks.channel.model import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
-from ota_blocks.stages import carry, channel, estimator, permutation, transmitter
-from ota_blocks.stages.stage import Frame, Stage
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.stage import Stage
+from ota_blocks.schemes.coherent import ESTIMATOR, Coherent
+from ota_blocks.schemes.scheme import Scheme
+from ota_blocks.schemes.stages import InvertChannelStage, ReceiveStage, TransmitStage
+from ota_blocks.selection.carry import CarryStage, PlaceStage
+from ota_blocks.selection.permutation import PermuteStage, UnpermuteStage
 
 
 class StageBlock(FrameBlock):
@@ -17,9 +23,7 @@ class StageBlock(FrameBlock):
 
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
-        super().__init__(
-            type(stage).__name__, stage.takes.split(stage.options.inputs), [stage.gives]
-        )
+        super().__init__(stage.name, stage.takes.split(stage.inputs), [stage.gives])
 
     def set_phase_noise(self, phase_noise: float) -> None:
         self.stage.set(phase_noise=phase_noise)
@@ -34,11 +38,13 @@ class StageBlock(FrameBlock):
         return [self.stage(np.concatenate(inputs) if len(inputs) > 1 else inputs[0], frame)]
 
     def merge(self, arrived: list[Frame], frame: Frame) -> None:
-        for key, problem in _MUST_AGREE.items():
-            if not all(np.array_equal(other.get(key, ()), frame.get(key, ())) for other in arrived):
+        for name, problem in _MUST_AGREE.items():
+            if not all(np.array_equal(getattr(f, name), getattr(frame, name)) for f in arrived):
                 raise InputError(problem)
-        if all("active" in other for other in arrived):
-            frame["active"] = np.concatenate([other["active"] for other in arrived])
+        if len(active := [f.active for f in arrived if f.active is not None]) == len(arrived):
+            frame.active = np.concatenate(active)
+        if "pilots" in frame.report:
+            frame.report["pilots"] = sum(f.report.get("pilots", 0) for f in arrived)
 
 
 _MUST_AGREE = {
@@ -46,6 +52,30 @@ _MUST_AGREE = {
     "scale": "a power limit needs one common scale: put all devices in one Invert Channel block",
     "order": "sort needs one common order: put all devices in one Permute block",
 }
+
+
+class MapSymbolsStage(TransmitStage):
+    """Pairs gradient elements into symbols: u_s = g_2s + j g_2s+1, with a zero if D is odd.
+
+    This is Transmit for the scheme coherent.
+    """
+
+    scheme, seed = None, 0
+
+
+class EstimateStage(ReceiveStage):
+    """Forms a_s y_s / K and splits it into real pairs. This is Receive for the scheme coherent.
+
+    With p = exp(−t/σh²) and c_s = exp(−s σe²/2), a_s is 1/p (practical), 1/(p c_s) (unbiased) or
+    c_s / (p mean(c²)) (weighted). Where the base station has measured the channels, p is the
+    share of devices that were active. After Carry it is the share heard at all.
+    """
+
+    estimator: str = ESTIMATOR
+    scheme, seed = None, 0
+
+    def chosen_scheme(self) -> Scheme:
+        return Coherent(estimator=self.estimator)
 
 
 class _NamedStageBlock(StageBlock):
@@ -56,32 +86,40 @@ class _NamedStageBlock(StageBlock):
 
 
 class Carry(_NamedStageBlock):
-    stage_type = carry.Carry
+    stage_type = CarryStage
 
 
 class Permute(_NamedStageBlock):
-    stage_type = permutation.Permute
+    stage_type = PermuteStage
+
+
+class Transmit(_NamedStageBlock):
+    stage_type = TransmitStage
 
 
 class MapSymbols(_NamedStageBlock):
-    stage_type = transmitter.MapSymbols
+    stage_type = MapSymbolsStage
 
 
 class InvertChannel(_NamedStageBlock):
-    stage_type = transmitter.InvertChannel
+    stage_type = InvertChannelStage
 
 
 class ChannelModel(_NamedStageBlock):
-    stage_type = channel.ChannelModel
+    stage_type = ChannelModelStage
+
+
+class Receive(_NamedStageBlock):
+    stage_type = ReceiveStage
 
 
 class Estimate(_NamedStageBlock):
-    stage_type = estimator.Estimate
+    stage_type = EstimateStage
 
 
 class Unpermute(_NamedStageBlock):
-    stage_type = permutation.Unpermute
+    stage_type = UnpermuteStage
 
 
 class Place(_NamedStageBlock):
-    stage_type = carry.Place
+    stage_type = PlaceStage

@@ -10,21 +10,26 @@ from ota_blocks.blocks.resident import Resident
 from ota_blocks.blocks.stages import StageBlock
 from ota_blocks.blocks.uhd_tags import RX_TIME, sample_of
 from ota_blocks.core.arrays import Array
-from ota_blocks.station import stages
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.capture import Listener
+from ota_blocks.station.stages import SoundStage, UplinkStage
 
 _STOPPED = "the receiver's flowgraph was stopped. Start it again."
 
 
-class Sound(StageBlock):
+class _StationBlock(StageBlock):
+    stage_type: type[SoundStage | UplinkStage]
+
     def __init__(self, station: BaseStation, **keywords: Any) -> None:
-        super().__init__(stages.Sound(station, **keywords))
+        super().__init__(self.stage_type(station, **keywords))
 
 
-class Uplink(StageBlock):
-    def __init__(self, station: BaseStation, **keywords: Any) -> None:
-        super().__init__(stages.Uplink(station, **keywords))
+class Sound(_StationBlock):
+    stage_type = SoundStage
+
+
+class Uplink(_StationBlock):
+    stage_type = UplinkStage
 
 
 class Listen(Resident, gr.sync_block):

@@ -5,13 +5,16 @@ import time
 import numpy as np
 
 from ota_blocks.blocks.frame_block import FrameBlock
-from ota_blocks.blocks.options import BlockOptions
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.options import option
 from ota_blocks.core.randomness import generator
-from ota_blocks.stages.stage import Port
+from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, SEED, Port
+from ota_blocks.core.values import Real
 
 _DISAGREEMENT = 0.1
 _NAP_SECONDS = 0.1
+_PACE = option(50.0, Real(0.1, 1e9), "The pace of the rounds.", "1/s")
 
 
 class SyntheticGradients(FrameBlock):
@@ -21,22 +24,28 @@ class SyntheticGradients(FrameBlock):
     deviation 0.1. A clean channel so shows four tight clusters.
     """
 
+    devices: int = DEVICES
+    dimension: int = DIMENSION
+    first_device: int = FIRST_DEVICE
+    rounds_per_second: float = _PACE
+    seed: int = SEED
+
     def __init__(
         self,
-        devices: int = BlockOptions.devices,
-        dimension: int = BlockOptions.dimension,
+        devices: int = DEVICES.default,
+        dimension: int = DIMENSION.default,
         first_device: int = 0,
-        rounds_per_second: float = BlockOptions.rounds_per_second,
+        rounds_per_second: float = _PACE.default,
         seed: int = 0,
     ) -> None:
-        self.options = options = BlockOptions(
+        self.take_options(
             devices=devices,
             dimension=dimension,
             first_device=first_device,
             rounds_per_second=rounds_per_second,
             seed=seed,
         )
-        shape = options.devices, options.dimension
+        shape = self.devices, self.dimension
         super().__init__("SyntheticGradients", [], [Port(shape, np.float32)])
         self._due = 0.0
 
@@ -44,10 +53,9 @@ class SyntheticGradients(FrameBlock):
         time.sleep(min(max(self._due - time.monotonic(), 0), _NAP_SECONDS))
         if time.monotonic() < self._due:
             return 0  # lets the scheduler stop this block
-        options = self.options
-        self._due = time.monotonic() + 1 / options.rounds_per_second
-        rng = generator(options.seed, self.rounds_done, "synthetic gradients")
-        shared = rng.choice([-1.0, 1.0], options.dimension)
-        own = rng.standard_normal((options.first_device + options.devices, options.dimension))
-        self.fill(output_items, [shared + _DISAGREEMENT * own[options.first_device :]])
-        return self.pass_on({"round": self.rounds_done}, output_items)
+        self._due = time.monotonic() + 1 / self.rounds_per_second
+        rng = generator(self.seed, self.rounds_done, "synthetic gradients")
+        shared = rng.choice([-1.0, 1.0], self.dimension)
+        own = rng.standard_normal((self.first_device + self.devices, self.dimension))
+        self.fill(output_items, [shared + _DISAGREEMENT * own[self.first_device :]])
+        return self.pass_on(Frame(self.rounds_done), output_items)

@@ -4,8 +4,8 @@ import struct
 
 import pmt
 
-from ota_blocks.bridge.wire import decode_fields, encode_fields
-from ota_blocks.stages.stage import Frame
+from ota_blocks.bridge.wire import Fields, decode_fields, encode_fields
+from ota_blocks.core.frame import Frame
 
 FRAME_KEY = pmt.intern("ota_frame")
 LOST = (
@@ -19,9 +19,10 @@ _U8VECTOR = struct.Struct(">BBIBB")
 
 
 def to_pmt(frame: Frame) -> object:
-    data = encode_fields(frame)
+    data = encode_fields(frame.as_fields())
     return pmt.deserialize_str(_U8VECTOR.pack(0x0A, 0, len(data), 1, 0) + data)
 
 
-def from_pmt(value: object) -> Frame:
+def from_pmt(value: object) -> Fields:
+    """Return the frame in its flat form."""
     return decode_fields(pmt.serialize_str(value)[_U8VECTOR.size :])

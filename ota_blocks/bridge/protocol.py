@@ -2,19 +2,27 @@
 
 import numpy as np
 
-from ota_blocks.bridge.wire import Kind, Message, WireError
+from ota_blocks.bridge.wire import Fields, Kind, Message, WireError
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
-from ota_blocks.stages.stage import DOWNLINK_PREFIX, STATE_PREFIX, Frame
+from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX, Frame
+
+_VERSION_1_SETTINGS = {
+    *("permutation", "estimator", "phase_noise", "thermal_noise", "fading_power", "threshold"),
+    *("frequency_offset", "csi_error", "power_limit", "carry", "carry_order", "resync"),
+    *("block_symbols", "assumed_phase_noise"),
+}
+"""The first clients refuse any other name in ``settings``, so those go in ``more_settings``."""
 
 
 def frame_of(request: Message, shape: tuple[int, int]) -> tuple[Array, Frame]:
     """Return the (K, D) values and the frame that a request sends down a chain of that shape."""
     fields = request.fields
-    frame = _selected(fields, ("seed", "order", "progress")) | {"round": request.round}
     for name, value in fields.items():
         if isinstance(value, np.ndarray) and not np.isfinite(value).all():
             raise InputError(f"{name} must be finite, but holds NaN or infinity. It was not used.")
+    selected = _selected(fields, ("seed", "order", "progress"))
+    frame = Frame.from_fields(selected | {"round": request.round})
     if request.kind == Kind.ROUND:
         gradients = fields.get("gradients")
         if not isinstance(gradients, np.ndarray) or gradients.dtype != np.float32:
@@ -25,24 +33,29 @@ def frame_of(request: Message, shape: tuple[int, int]) -> tuple[Array, Frame]:
         raise WireError("an error is no request")
     if request.kind == Kind.HELLO:
         _check_shape((fields.get("devices"), fields.get("dimension")), shape)
-    return np.zeros(shape, np.float32), frame | {"control": request.kind.name.lower()}
+    frame.control = request.kind.name.lower()
+    return np.zeros(shape, np.float32), frame
 
 
-def reply_to(kind: Kind, serial: int, frame: Frame) -> Message:
-    """Return the answer to a request, from its frame at the end of the chain."""
-    if "error" in frame:
-        cause: Frame = {key: frame[key] for key in ("error", "repeat", "warnings") if key in frame}
-        return Message(Kind.ERROR, serial, frame["round"], cause)
-    fields = _selected(frame, ("settings", "report", "warnings", "versions", "about"))
-    settings = fields.get("settings", {})
-    if settings.get("assumed_phase_noise") == settings.get("phase_noise"):
-        settings.pop("assumed_phase_noise", None)
-    if kind == Kind.ROUND:
-        fields["estimate"] = frame["estimate"]
-    return Message(kind, serial, frame["round"], fields)
+def reply_to(kind: Kind, serial: int, frame: Frame, estimate: Array | None) -> Message:
+    """Return the answer to a request, from its frame and its values at the end of the chain."""
+    known = frame.as_fields()
+    if frame.error:
+        cause = {k: v for k, v in known.items() if k in ("error", "repeat", "warnings")}
+        return Message(Kind.ERROR, serial, frame.round, cause)
+    fields = _selected(known, ("report", "warnings", "versions"))
+    for name, value in frame.settings.items():
+        if name != "assumed_phase_noise" or value != frame.settings.get("phase_noise"):
+            group = "settings" if name in _VERSION_1_SETTINGS else "more_settings"
+            fields.setdefault(group, {})[name] = value
+    if kind == Kind.HELLO:
+        fields["about"] = frame.about
+    elif kind == Kind.ROUND:
+        fields["estimate"] = estimate
+    return Message(kind, serial, frame.round, fields)
 
 
-def _selected(fields: Frame, names: tuple[str, ...]) -> Frame:
+def _selected(fields: Fields, names: tuple[str, ...]) -> Fields:
     return {
         k: v
         for k, v in fields.items()

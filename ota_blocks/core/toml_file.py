@@ -7,8 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import blaming
+from ota_blocks.core.errors import InputError, blaming
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -61,7 +61,8 @@ def call_with_known(factory: Callable[..., Any], **offered: Any) -> Any:
 
 def _import_file(path: str) -> Any:
     spec = importlib.util.spec_from_file_location(f"ota_fl_user_{Path(path).stem}", path)
-    assert spec and spec.loader
+    assert spec
     sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    # Not through Python's cache, which misses an edit of the same size within the same second.
+    exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))
     return module

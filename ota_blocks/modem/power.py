@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ota_blocks.channel.knowledge import is_active
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.pulse import OVERSHOOT
-from ota_blocks.physics.inversion import is_active
 
 # The sum stays below this fraction of the receiver's full scale, even if all peaks coincide.
 RECEIVER_LIMIT = 0.9

@@ -2,32 +2,32 @@
 
 import numpy as np
 
+from ota_blocks.bridge.wire import Fields
+from ota_blocks.channel.model import rotate, wiener_phase
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.pulse import SUBCARRIER, shape, tone
-from ota_blocks.physics.channel import rotate, wiener_phase
-from ota_blocks.stages.stage import Frame
 
 
-def radio_samples(burst: Burst, data: Array, frame: Frame) -> Array:
+def radio_samples(burst: Burst, data: Array, order: Fields) -> Array:
     """The (channels, burst.samples) samples of one radio, from its inverted (channels, S) data.
 
-    `frame` holds the base station's "send" message and the radio's `shift`.
+    `order` holds the base station's "send" message and the radio's `shift`.
     """
-    devices = frame["devices"]
-    if variance := frame.get("phase_noise"):
+    devices = order["devices"]
+    if variance := order.get("phase_noise"):
         # Drawn for all devices, so that each has the path that it has in a simulation.
         ages = np.arange(burst.symbols)
-        phase = wiener_phase(frame["seed"], frame["round"], burst.devices, ages, variance)
+        phase = wiener_phase(order["seed"], order["round"], burst.devices, ages, variance)
         data = rotate(data, phase[devices])
     waveforms = [
         modulate(
             burst,
-            burst_symbols(burst, device, data[row], frame["gains"][row]),
-            delay=frame["delays"][row],
-            offset=frame["offsets"][row],
-            shift=frame["shift"],
-            start=frame["start"],
+            burst_symbols(burst, device, data[row], order["gains"][row]),
+            delay=order["delays"][row],
+            offset=order["offsets"][row],
+            shift=order["shift"],
+            start=order["start"],
         )
         for row, device in enumerate(devices)
     ]

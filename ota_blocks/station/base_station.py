@@ -28,6 +28,8 @@ from ota_blocks.station.side_channel.switchboard import Switchboard
 from ota_blocks.station.transmitters import Transmitters
 
 Result = TypeVar("Result")
+Precoder = Callable[[Array, Array, float], Array]
+"""From the gains, who is active and the root of the mean |h|², to each device's factor."""
 
 # No device's share of an accepted sum is wrong by more than this power ratio (−20 dB, 0.1 rad).
 MOST_MISALIGNMENT = 0.01
@@ -120,10 +122,10 @@ class BaseStation:
             self._persist(self._sound)
             return self.tracker.gains
 
-    def add_up(self, symbols: Array, active: Array, fields: Fields) -> Sum:
+    def add_up(self, symbols: Array, active: Array, fields: Fields, precoder: Precoder) -> Sum:
         """Send the `active` devices' (K, S) symbols. `fields` go to the devices' frames."""
         with self._lock:
-            result = self._persist(lambda: self._attempt(symbols, active, fields))
+            result = self._persist(lambda: self._attempt(symbols, active, fields, precoder))
             self._faults, self._symbols_sent = Counter(), 0
             return result
 
@@ -189,7 +191,7 @@ class BaseStation:
             if self.recorder:
                 self.recorder.settle()
 
-    def _attempt(self, symbols: Array, active: Array, fields: Fields) -> Sum:
+    def _attempt(self, symbols: Array, active: Array, fields: Fields, precoder: Precoder) -> Sum:
         peaks, start = self.transmitters.load(symbols)
         pause = start / self.air.sample_rate - self.tracker.time - self.air.lead
         if pause > FRESH_SECONDS and self.tracker.bursts >= 2:
@@ -201,11 +203,15 @@ class BaseStation:
         if not gains.all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
 
-        scale = largest_scale(peaks[active], gains, self.air.amplitude)
         burst = self._data_burst(symbols, active)
         centre = self._centre(burst, start)
         assumed = self.tracker.gains_at(centre)
-        reception = self._exchange(burst, start, assumed, fields | {"scale": scale})
+        unit = float(np.sqrt(np.mean(np.abs(assumed[assumed != 0]) ** 2)))
+        factors = precoder(assumed, active, unit)
+        arriving = peaks * np.abs(factors * assumed)
+        scale = largest_scale(arriving[active], gains, self.air.amplitude)
+        common = fields | {"scale": scale, "gain_unit": unit}
+        reception = self._exchange(burst, start, assumed, common, factors=factors)
         errors = misalignment(reception, burst, assumed)
         if not errors.max() <= MOST_MISALIGNMENT:
             raise SpoiledBurstError(
@@ -218,8 +224,10 @@ class BaseStation:
         costs = self._faults, self._symbols_sent
         return Sum(burst, reception, scale, float(errors.mean()), *corrections, *costs)
 
-    def _exchange(self, burst: Burst, start: int, gains: Array, fields: Fields) -> Reception:
-        feedback = {
+    def _exchange(
+        self, burst: Burst, start: int, gains: Array, fields: Fields, **own: Array
+    ) -> Reception:
+        feedback = own | {
             "devices": np.arange(self.devices),
             "gains": gains,
             "active": np.isin(np.arange(self.devices), burst.active),

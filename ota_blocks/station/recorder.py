@@ -24,7 +24,7 @@ from ota_blocks.modem.burst import Burst
 
 FORMAT_VERSION = 1
 DATA, META = ".sigmf-data", ".sigmf-meta"
-FRAME_FIELDS = ("round", "seed", "scale", "blank", "active", "heard", "order", "carried")
+FRAME_FIELDS = ("round", "seed", "scale", "blank", "active", "heard", "order", "carried", "share")
 """What the base station's stages read of a frame."""
 _SAMPLE = np.dtype("<c8")
 # The metadata is rewritten at most this often, and for at most this share of the time.
@@ -44,6 +44,7 @@ class Recorder:
         air: AirOptions,
         hardware: str,
         link: Fields,
+        scheme_sha256: str,
         warn: Callable[[str], None],
     ) -> None:
         self.round, self._warn = 0, warn
@@ -58,6 +59,7 @@ class Recorder:
             "core:extensions": [{"name": "ota_fl", "version": "1.0.0", "optional": True}],
             "ota_fl:format_version": FORMAT_VERSION,
             "ota_fl:options": link,
+            "ota_fl:scheme_sha256": scheme_sha256,
         }
         self._captures: list[str] = []
         self._annotations: list[str] = []

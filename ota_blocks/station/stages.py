@@ -3,17 +3,23 @@
 Sound → the devices' stages → Uplink → the base station's stages
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ota_blocks.bridge.wire import Fields
+from ota_blocks.channel.knowledge import THRESHOLD, knows_fading
+from ota_blocks.channel.model import PHASE_NOISE
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.symbols import from_symbols
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.stage import DIMENSION, SEED, Port
+from ota_blocks.core.symbols import from_symbols, symbol_count
 from ota_blocks.modem.faults import CURES
 from ota_blocks.modem.power import audible_devices
-from ota_blocks.stages.stage import Frame, Port, Stage
+from ota_blocks.schemes.scheme import Scheme
+from ota_blocks.schemes.stages import SCHEME, SchemeStage, measured_precoding
 from ota_blocks.station.base_station import BaseStation, Sum
 from ota_blocks.station.probe import Prober
 
@@ -25,26 +31,29 @@ def decibels(ratio: float) -> float:
     return float(10 * np.log10(np.clip(ratio, 1e-20, 1e20)))
 
 
-class _StationStage(Stage):
+class _StationStage(SchemeStage):
     def __init__(self, station: BaseStation, **keywords: Any) -> None:
-        super().__init__(devices=station.devices, **keywords)
-        self.station = station
+        self.station, self.devices = station, station.devices
+        super().__init__(**keywords)
 
     def __call__(self, values: Array, frame: Frame) -> Array:
         try:
             return super().__call__(values, frame)
         finally:
             while news := self.station.roster.news:
-                frame.setdefault("warnings", []).append(news.pop(0))
+                frame.warnings.append(news.pop(0))
 
 
-class Sound(_StationStage):
+class SoundStage(_StationStage):
     """Puts the measured `gains` in the frame, who is `heard`, and who is `active`.
 
     A device is active if |h|² ≥ t · mean |h|². The gradients pass unchanged.
     """
 
-    uses = ("devices", "dimension", "threshold")
+    dimension: int = DIMENSION
+    threshold: float = THRESHOLD
+    scheme: Scheme | str | None = SCHEME
+
     live = states = ("threshold",)
 
     def __init__(self, station: BaseStation, **keywords: Any) -> None:
@@ -53,70 +62,79 @@ class Sound(_StationStage):
 
     @property
     def takes(self) -> Port:
-        return Port((self.options.devices, self.options.dimension), np.float32)
+        return Port((self.devices, self.dimension), np.float32)
 
     def process(self, values: Array, frame: Frame) -> Array:
         if self.station.recorder:
-            self.station.recorder.round = frame["round"]
-        gains, threshold = self.station.measure(), self.options.threshold
+            self.station.recorder.round = frame.round
+        gains, threshold = (
+            self.station.measure(),
+            self.threshold * knows_fading(self.guarded.knowledge),
+        )
         active = audible_devices(gains, threshold)
         if not active.any():
             raise InputError(
                 f"no device reaches {threshold:g} times the devices' mean |h|². Lower threshold."
             )
-        frame.update(gains=gains, active=active, heard=gains != 0)
+        frame.gains, frame.active, frame.heard = gains, active, gains != 0
+        frame.share = float(np.mean(active))
         excused = active | ~self.station.transmitters.present()
         self._silent_for = np.where(excused, 0, self._silent_for + 1)
         for device in np.flatnonzero(self._silent_for == SILENT_ROUNDS):
             cause = "it is below the threshold" if gains[device] else "it is not heard at all"
-            frame.setdefault("warnings", []).append(
+            frame.warnings.append(
                 f"Device {device} has been silent for {SILENT_ROUNDS} rounds in a row, so its data "
                 f"is not learned: {cause}. Check its cable and antenna port, or raise its gain."
             )
         return values
 
 
-class Uplink(_StationStage):
+class UplinkStage(_StationStage):
     """Has the devices send their symbols at once, and gives the sum that the base station heard.
 
-    The sum is `frame["scale"]` times too large. A spoiled burst is repeated, never passed on.
+    The sum is `frame.scale` times too large. A spoiled burst is repeated, never passed on.
     Each device adds Wiener phase noise of variance `phase_noise` to its data symbols.
     """
 
-    uses = ("devices", "dimension", "phase_noise", "seed")
+    dimension: int = DIMENSION
+    phase_noise: float = PHASE_NOISE
+    seed: int = SEED
+    scheme: Scheme | str | None = SCHEME
+
     live = states = ("phase_noise",)
 
     @property
     def takes(self) -> Port:
-        return Port((self.options.devices, self.symbols), np.complex64)
+        return Port((self.devices, symbol_count(self.dimension)), np.complex64)
 
     @property
     def gives(self) -> Port:
-        return Port((self.symbols,), np.complex64)
+        return Port((symbol_count(self.dimension),), np.complex64)
 
     def process(self, values: Array, frame: Frame) -> Array:
-        if "heard" not in frame:
+        if frame.heard is None or frame.active is None:
             raise InputError("the channels were not measured: put a Sound block before this one")
         # In units of the largest symbol, so that no scale can leave the range of float32.
         unit = float(np.abs(values.view(np.float32)).max()) or 1.0
         symbols = (values.astype(complex) / unit).astype(np.complex64)
-        result = self.station.add_up(symbols, np.ravel(frame["active"]), self._for_devices(frame))
-        frame["scale"] = result.scale / unit
-        frame["blank"] = not symbols.any()
+        precoder = partial(measured_precoding, self.guarded)
+        result = self.station.add_up(
+            symbols, frame.active.ravel(), self._for_devices(frame), precoder
+        )
+        frame.scale, is_blank = result.scale / unit, not symbols.any()
         if self.station.recorder:
-            self.station.recorder.settle(frame=frame)
-        frame.setdefault("report", {}).update(self._report(result))
-        return result.reception.symbols * (not frame["blank"])
+            self.station.recorder.settle(frame=frame.as_fields() | {"blank": is_blank})
+        frame.report.update(self._report(result))
+        return result.reception.symbols * (not is_blank)
 
     def control(self, frame: Frame) -> None:
-        if frame["control"] == "hello":
-            frame.setdefault("about", {}).update(self.station.introduce(self.symbols))
+        if frame.control == "hello":
+            frame.about.update(self.station.introduce(self.gives.shape[0]))
         elif self.station.recorder:  # a recording holds at least the rounds of a checkpoint
             self.station.recorder.flush()
 
     def _for_devices(self, frame: Frame) -> Fields:
-        phase_noise = self.options.phase_noise
-        return {"round": frame["round"], "seed": self.seed(frame), "phase_noise": phase_noise}
+        return {"round": frame.round, "seed": self.seed_of(frame), "phase_noise": self.phase_noise}
 
     def _report(self, result: Sum) -> dict[str, float]:
         reception = result.reception
@@ -140,19 +158,19 @@ class Uplink(_StationStage):
         return report
 
 
-class Probe(Uplink):
+class ProbeStage(UplinkStage):
     """Has the devices with any symbols send them, and gives what arrives, as real pairs."""
 
     station: Prober
 
     @property
     def gives(self) -> Port:
-        return Port((self.options.dimension,), np.float32)
+        return Port((self.dimension,), np.float32)
 
     def process(self, values: Array, frame: Frame) -> Array:
         sounding, probe = self.station.probe(values.copy(), self._for_devices(frame))
-        report = frame.setdefault("report", {})
+        report = frame.report
         for device, own in enumerate(sounding.offsets):
             report[f"device{device}_snr"] = sounding.snr[device]
             report[f"device{device}_offset_hz"] = sounding.common_offset + own
-        return from_symbols(probe.symbols.astype(np.complex64), self.options.dimension)
+        return from_symbols(probe.symbols.astype(np.complex64), self.dimension)

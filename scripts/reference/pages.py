@@ -5,15 +5,16 @@ from dataclasses import MISSING
 from pathlib import Path
 
 import yaml
+from ota_blocks.blocks.options import BlockOptions
 from palette import PALETTE, Entry
 
 import ota_radios
 from fl_bridge.cli import build_parser
 from fl_bridge.flags import flag_of
 from fl_bridge.run_options import LINK_KEYWORDS, RunOptions
-from ota_blocks.blocks.options import BlockOptions
-from ota_blocks.core.options import LinkOptions, Option
+from ota_blocks.core.options import Option
 from ota_blocks.core.values import Choice
+from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.air_options import AirOptions
 from ota_radios.emulator.emulation import Emulation
 from ota_radios.network import Network

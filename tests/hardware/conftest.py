@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fl_bridge.links.flowgraph import FlowgraphLink
-from ota_blocks.core.options import LinkOptions
+from ota_blocks.link_options import LinkOptions
 from ota_radios.emulator.air import Air
 from ota_radios.flowgraph import Bench
 from ota_radios.profile import load_profile
@@ -22,8 +22,8 @@ class Emulated:
             air=replace(profile.air, **{"timeout": 30} | (air or {})),
             emulation=replace(profile.emulation, **emulation or {}),
         )
-        options = LinkOptions(
-            **{"devices": profile.devices, "seed": seed, "phase_noise": 0} | options
+        options = LinkOptions.from_mapping(
+            {"devices": profile.devices, "seed": seed, "phase_noise": 0} | options
         )
         self.air = Air(profile, seed)
         self.bench = Bench(options, RadioOptions(retries=retries), profile, self.air)

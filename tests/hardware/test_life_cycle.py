@@ -12,9 +12,8 @@ import pytest
 from gnuradio import gr
 
 from fl_bridge import LinkError
-from fl_bridge.links.radio import RadioLink
+from fl_bridge.links.flowgraph import FlowgraphLink
 from ota_blocks import blocks
-from ota_blocks.core.options import LinkOptions
 from ota_blocks.phy.blocks import Listen, Sound, Uplink
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.side_channel.address import Address
@@ -84,7 +83,7 @@ def loopback(hub=ANY_PORT):
         gc.collect()
         graph.start()
         try:
-            with RadioLink(LinkOptions(**shape), endpoint, None, 120) as link:
+            with FlowgraphLink("emulated", shape, endpoint, None, 120) as link:
                 return link.aggregate(np.ones((profile.devices, DIMENSION))).mean()
         finally:
             graph.stop()

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ota_blocks.bridge.wire import Fields
+from ota_blocks.channel.model import rotate
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import generator
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
-from ota_blocks.physics.channel import rotate
 from ota_radios.emulator.board import Board
 from ota_radios.emulator.front_end import RECEIVER_PHASE_NOISE, FrontEnd, digitise, superpose
 from ota_radios.models import RTL_SDR

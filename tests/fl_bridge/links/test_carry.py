@@ -3,8 +3,9 @@ import pytest
 
 from fl_bridge import LinkError, open_link
 from ota_blocks.bridge.wire import Kind
-from ota_blocks.core.options import LinkOptions
-from ota_blocks.stages.chain import run_stages, simulation_stages
+from ota_blocks.chain import Chain, run_stages
+from ota_blocks.core.frame import Frame
+from ota_blocks.link_options import LinkOptions
 
 CLEAN = {"devices": 3, "dimension": 21, "phase_noise": 0, "thermal_noise": 0, "carry": 4}
 
@@ -40,8 +41,8 @@ def test_a_repeated_round_loses_and_doubles_nothing(rng):
     rounds = rng.normal(size=(6, 3, 21)).astype(np.float32)
 
     def last_estimate(numbers):
-        stages = simulation_stages(LinkOptions(**CLEAN))
-        return [run_stages(stages, rounds[n], {"round": n}) for n in numbers][-1]
+        stages = Chain(LinkOptions(**CLEAN)).simulation_stages()
+        return [run_stages(stages, rounds[n], Frame(n)) for n in numbers][-1]
 
     np.testing.assert_array_equal(last_estimate([0, 1, 1, 1, 2, 3, 3]), last_estimate(range(4)))
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fl_bridge import open_link
-from ota_blocks.core.options import LinkOptions
+from ota_blocks.channel.model import fading, wiener_phase
 from ota_blocks.core.randomness import complex_normal, generator
-from ota_blocks.physics.channel import fading, wiener_phase
+from ota_blocks.link_options import LinkOptions
 
 BASE = {"devices": 3, "dimension": 15, "phase_noise": 0.1, "thermal_noise": 0.01, "threshold": 0.4}
 # An option, its value, and what else it needs in order to count.
@@ -91,9 +91,11 @@ def test_a_link_option_acts_as_in_the_system_model(name, value, needs):
     with open_link("numpy", **options) as link:
         found = [
             [*link.aggregate(gradients), link.report["symbols"], link.report["devices_active"]]
-            for gradients in gradients_for(LinkOptions(**options))
+            for gradients in gradients_for(LinkOptions.from_mapping(options))
         ]
-    expected, without = (list(by_hand(LinkOptions(**o))) for o in (options, BASE | needs))
+    expected, without = (
+        list(by_hand(LinkOptions.from_mapping(o))) for o in (options, BASE | needs)
+    )
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
     assert np.ravel(without) != pytest.approx(np.ravel(expected), abs=0.01)
 

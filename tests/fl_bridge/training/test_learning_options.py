@@ -13,7 +13,7 @@ from fl_bridge import Link, open_link
 from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.data.partition import Batches, partition
 from fl_bridge.run_options import RunOptions
-from ota_blocks.core.options import LinkOptions
+from ota_blocks.link_options import LinkOptions
 
 INPUTS = np.random.default_rng(0).normal(1, 2, size=(108, 4)).astype(np.float32)
 LABELS = INPUTS[:, :3].argmax(axis=1)

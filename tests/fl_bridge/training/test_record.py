@@ -25,6 +25,11 @@ class Net(nn.Sequential):
         self.passes = self.passes + self.training + len(x) * (len(x) > 10)
         return super().forward(x)
 """
+BLIND = """
+from ota_blocks.schemes.coherent import Coherent
+class Blind(Coherent):
+    knowledge = "none"
+"""
 DIMENSION = 23
 
 
@@ -33,6 +38,7 @@ def run(ota_fl, rng, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savez("d.npz", x=rng.normal(size=(300, 4)), y=np.arange(300) % 3)
     (tmp_path / "m.py").write_text(MODEL)
+    (tmp_path / "blind.py").write_text(BLIND)
 
     def start(name, flags=""):
         tiny = "--dataset d.npz --model m.py:Net --rounds 6 --devices 2"
@@ -113,6 +119,7 @@ def test_a_sweep_on_radios_publishes_the_benchs_settings(run, ota_fl, checkout, 
 IDLE = {  # what leaves each option idle, and what then makes it count
     "estimator": ("--estimator unbiased --phase-noise 0", "--assumed-phase-noise 0.1"),
     "fading_power": ("--fading-power 2 --threshold 0", "--csi-error 0.1"),
+    "threshold": ("--threshold 1 --scheme blind.py:Blind", "--scheme coherent"),
     "carry_order": ("--carry-order priority", "--carry 3"),
     "resync": ("--resync 12", "--resync 11"),
     "block_symbols": ("--block-symbols 12", "--block-symbols 11"),

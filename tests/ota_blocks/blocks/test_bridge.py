@@ -10,7 +10,7 @@ from ota_blocks import blocks
 from ota_blocks.blocks.stages import StageBlock
 from ota_blocks.bridge.sockets import new_socket
 from ota_blocks.bridge.wire import Kind, Message
-from ota_blocks.stages.permutation import Unpermute
+from ota_blocks.selection.permutation import UnpermuteStage
 
 SHAPE = {"devices": 1, "dimension": 4}
 VALUES = np.array([[1, 2, 3, 4]], np.float32)
@@ -66,7 +66,7 @@ def test_a_foreign_message_is_told_our_format(through, parts):
 
 
 def test_an_exception_in_a_block_reaches_the_caller_with_its_cause(through):
-    class Fragile(Unpermute):
+    class Fragile(UnpermuteStage):
         def process(self, values, frame):
             return values * (1 // int(values[0]))
 

@@ -18,7 +18,7 @@ from ota_blocks import blocks
 from ota_blocks.blocks.stages import StageBlock
 from ota_blocks.bridge.sockets import ANY_LOCAL_PORT, new_socket
 from ota_blocks.bridge.wire import Kind, Message
-from ota_blocks.stages.permutation import Unpermute
+from ota_blocks.selection.permutation import UnpermuteStage
 
 SHAPE = {"devices": 1, "dimension": 5}  # no multiple of GNU Radio's alignment
 VALUES = np.arange(1, 6, dtype=np.float32)[None]
@@ -60,7 +60,7 @@ def check_rounds(link, gain=1):
         assert link.aggregate(factor * VALUES).tolist() == (gain * factor * VALUES[0]).tolist()
 
 
-class Slow(Unpermute):
+class Slow(UnpermuteStage):
     """Holds a round until it is told to go on."""
 
     def __init__(self):

@@ -5,7 +5,7 @@ import pytest
 
 from fl_bridge import open_link
 from ota_blocks import blocks
-from ota_blocks.physics import channel
+from ota_blocks.channel import model as channel
 
 
 @pytest.mark.parametrize("devices", [1, 3])

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import LinkOptions
 from ota_blocks.core.toml_file import read_toml
+from ota_blocks.link_options import LinkOptions
 
 
 @pytest.mark.parametrize(

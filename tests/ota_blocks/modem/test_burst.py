@@ -5,10 +5,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ota_blocks.channel.model import wiener_phase
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.pulse import matched_filter
 from ota_blocks.modem.transmitter import burst_symbols, radio_samples
-from ota_blocks.physics.channel import wiener_phase
 
 
 def data_burst(devices=3, symbols=879, serial=1):

@@ -1,4 +1,4 @@
-"""A user's own permutation. It runs on the learning side, and its order travels with the round."""
+"""The orders that the learning side makes, and sends with a round: sort's, and a user's own."""
 
 import re
 from collections.abc import Callable
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.options import LinkOptions, blaming
+from ota_blocks.core.errors import blaming
 from ota_blocks.core.users_code import call_with_known, load_factory, users_code
 from ota_blocks.core.values import is_factory
-from ota_blocks.physics.permutation import checked_order
+from ota_blocks.link_options import LinkOptions
+from ota_blocks.selection.permutation import checked_order, sort_order
 
 
 @dataclass(frozen=True)
@@ -47,3 +48,26 @@ class OwnOrder:
         with_carry = f", which must order all {whole} elements or the {sent} that carry sends"
         with blaming(self.name + (with_carry if sent < whole else "")):
             return checked_order(order, sent if size == sent else whole)
+
+
+class Orders:
+    def __init__(self) -> None:
+        self.own: OwnOrder | None = None
+        self.sorted: Array | None = None
+        self.is_sent = False
+        """Whether the radio side has sort's order, which it keeps until the next."""
+
+    def resort(self, gradients: Array) -> None:
+        self.sorted, self.is_sent = sort_order(gradients), False
+
+    def for_round(
+        self, options: LinkOptions, gradients: Array, sent: int, number: int
+    ) -> Array | None:
+        """Return the order that must go with this round, if any."""
+        if options.permutation == "sort":
+            if self.sorted is None:
+                self.resort(gradients)
+            return None if self.is_sent else self.sorted
+        if self.own and is_factory(options.permutation):
+            return self.own(gradients, sent, number, options.seed)
+        return None

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ota_blocks.core.symbols import from_symbols, to_symbols
-from ota_blocks.physics.permutation import (
+from ota_blocks.selection.permutation import (
     checked_order,
     permute,
     sending_order,

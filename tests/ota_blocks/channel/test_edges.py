@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ota_blocks.physics.channel import offset_phase, wiener_phase
-from ota_blocks.physics.inversion import is_active
-from ota_blocks.physics.permutation import sort_order
+from ota_blocks.channel.knowledge import is_active
+from ota_blocks.channel.model import offset_phase, wiener_phase
 from ota_blocks.physics.theory import moments
+from ota_blocks.selection.permutation import sort_order
 
 
 def test_sort_breaks_ties_by_index():

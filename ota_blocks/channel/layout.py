@@ -6,6 +6,8 @@ A ``block_symbols`` or ``resync`` of 0 means that the round is not divided.
 import numpy as np
 
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.options import Need, option
+from ota_blocks.core.values import Whole
 
 
 def block_count(symbols: int, block_symbols: int) -> int:
@@ -42,3 +44,22 @@ def airtime(symbols: int, devices: int, block_symbols: int = 0, resync: int = 0)
         return symbols
     measurements = np.count_nonzero(symbol_ages(symbols, block_symbols, resync) == 0)
     return symbols + 2 * devices * (int(measurements) - block_count(symbols, block_symbols))
+
+
+RESYNC = option(
+    0,
+    Whole(),
+    "Measure the channels again after every L symbols; 0 for never.",
+    "symbols",
+    Need(
+        "a round and a coherence block that are longer",
+        lambda o: o.resync < min(o.symbols_sent(), o.block_symbols or o.resync + 1),
+    ),
+)
+BLOCK_SYMBOLS = option(
+    0,
+    Whole(),
+    "Length of a coherence block, each with its own fading and phase start; 0 for one block.",
+    "symbols",
+    Need("a round that is longer", lambda o: o.block_symbols < o.symbols_sent()),
+)

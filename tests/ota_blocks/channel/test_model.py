@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ota_blocks.channel import model as channel
+from ota_blocks.channel.layout import airtime, symbol_ages
 from ota_blocks.core.randomness import complex_normal, generator
-from ota_blocks.physics import channel
-from ota_blocks.physics.estimator import coherence, symbol_gains
-from ota_blocks.physics.layout import airtime, symbol_ages
 from ota_blocks.physics.theory import moments
+from ota_blocks.schemes.coherent import symbol_gains
 
 
 def test_normal_variates_are_normal_and_independent():
@@ -44,9 +44,9 @@ def test_ages_restart_at_blocks_and_resyncs_which_cost_airtime():
 
 
 def test_the_weighted_estimator_keeps_the_mean_step():
-    ages = np.arange(879)
-    gains = symbol_gains("weighted", ages, 0.02, 0.8)
-    assert np.mean(gains * 0.8 * coherence(ages, 0.02)) == pytest.approx(1)
+    coherence = channel.coherence(np.arange(879), 0.02)
+    gains = symbol_gains("weighted", coherence, 0.8)
+    assert np.mean(gains * 0.8 * coherence) == pytest.approx(1)
     assert gains[100] / gains[0] == pytest.approx(np.exp(-1))
 
 

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
-from ota_blocks.physics.carry import (
+from ota_blocks.schemes.coherent import Coherent
+from ota_blocks.schemes.guard import GuardedScheme
+from ota_blocks.selection.carry import (
     BEST_SPREAD,
     carried_dimension,
     cyclic_selection,
@@ -32,7 +34,7 @@ def test_auto_minimises_added_variance_plus_delay():
     ],
 )
 def test_the_number_of_elements_sent(carry, phase_noise, elements):
-    assert carried_dimension(carry, 1757, phase_noise) == elements
+    assert carried_dimension(carry, 1757, phase_noise, GuardedScheme(Coherent())) == elements
 
 
 @given(st.integers(1, 40), st.integers(1, 40))

@@ -1,0 +1,47 @@
+"""What a device knows of its channel h (its CSI), and when it therefore stays silent."""
+
+from typing import Any
+
+import numpy as np
+
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.options import Need, option
+from ota_blocks.core.values import Real
+
+KNOWLEDGE = ("none", "mean", "magnitude", "phase")
+"""Nothing, the mean of |h|², this round's |h|, or h with its phase."""
+
+
+def knows_fading(knowledge: str) -> bool:
+    """Only a device that knows this round's |h| can stay silent in a fade."""
+    return knowledge in ("magnitude", "phase")
+
+
+def as_known(gains: Array, knowledge: str, mean_magnitude: Array | float) -> Array:
+    """Return h, |h|, the root of the mean of |h|², or 1: as much as the ``knowledge`` gives."""
+    if knows_fading(knowledge):
+        return gains if knowledge == "phase" else np.abs(gains)
+    return np.ones(gains.shape, np.float32) * (mean_magnitude if knowledge == "mean" else 1)
+
+
+def is_active(gains: Array, threshold: float) -> Array:
+    """A device sends if |h|² ≥ t. A channel of exactly zero can never be inverted."""
+    power = np.abs(gains) ** 2
+    return (power >= threshold) & (power > 0)
+
+
+def active_probability(threshold: float, fading_power: float) -> float:
+    """p = P(|h|² ≥ t) = exp(−t/σh²) for h ~ CN(0, σh²)."""
+    return float(np.exp(-threshold / fading_power))
+
+
+def _can_fall_silent(options: Any) -> bool:
+    return knows_fading(options.make_scheme().knowledge)
+
+
+THRESHOLD = option(
+    0.01,
+    Real(),
+    "A device is silent while its channel's |h|² is below this t.",
+    needs=Need("a scheme that knows the channel's magnitude", _can_fall_silent),
+)

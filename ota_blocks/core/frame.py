@@ -1,0 +1,84 @@
+"""What travels with one round's values."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ota_blocks.core.arrays import Array
+
+STATE_PREFIX, DOWNLINK_PREFIX = "state.", "downlink."
+_GROUPS = ("state", "downlink", "burst")
+
+
+@dataclass
+class Frame:
+    """None means that no stage has said. K counts the devices, and B the coherence blocks."""
+
+    round: int
+    seed: int | None = None
+    """A training run's, which wins over the stages' own."""
+    control: str | None = None
+    """hello, save or load: the values are zeros, and are not processed."""
+
+    carried: Array | None = None
+    """The indices of the elements that carry sends."""
+    order: Array | None = None
+    """A new order for sort or for a user's permutation. It holds until the next."""
+
+    gains: Array | None = None
+    gain_unit: float | None = None
+    """The (K,) measured channels, and the root of their mean power."""
+    heard: Array | None = None
+    """(K,) who is there at all, on radios."""
+    active: Array | None = None
+    """(K, B) who sends."""
+    share: float | None = None
+    """The share of the devices' values that arrives, where the base station knows it."""
+    scale: float | None = None
+    """All devices multiply their symbols by this, and the base station divides by it."""
+    factors: Array | None = None
+    """(K,) results of the scheme's precoder, for a transmitter that was given no scheme."""
+    burst: dict[str, Any] = field(default_factory=dict)
+    """What a transmitter needs to shape its samples."""
+
+    state: dict[str, Array] = field(default_factory=dict)
+    """What stages keep between rounds, while it is saved or loaded."""
+    downlink: dict[str, Array] = field(default_factory=dict)
+    """What the base station broadcasts. The link puts it in the next round's frame."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    report: dict[str, float] = field(default_factory=dict)
+    about: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    """For the link: the options in force, the round's figures, and on hello what is behind it."""
+    progress: list[float] | None = None
+    """A point of the learning curve: the share done, and the accuracy."""
+
+    error: str | None = None
+    repeat: bool | None = None
+    """A block raised this, and later ones pass NaN on. With ``repeat`` the link tries again."""
+    items: int | None = None
+    reply_to: list[Any] | None = None
+    """The round's length in this stream, and where its answer goes."""
+
+    def as_fields(self) -> dict[str, Any]:
+        """Return the flat form of the wire and of the tag, without what is empty."""
+        fields = {}
+        for name, value in vars(self).items():
+            if name in _GROUPS:
+                fields.update({f"{name}.{key}": item for key, item in value.items()})
+            elif value if isinstance(value, (dict, list)) else value is not None:
+                fields[name] = value
+        return fields
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> "Frame":
+        frame = cls(fields["round"])
+        known = vars(frame)
+        for name, value in fields.items():
+            group, dot, key = name.partition(".")
+            if dot and group in _GROUPS:
+                known[group][key] = value
+            elif name in known:
+                known[name] = value
+        return frame

@@ -1,0 +1,24 @@
+"""Schemes: what a device sends, and what the base station makes of the sum.
+
+Each shipped scheme is one file here, and is named after it. ``CONTRIBUTING.md`` shows how to write
+one. What is imported below is public.
+"""
+
+from ota_blocks.core.options import option
+from ota_blocks.core.symbols import from_symbols, to_symbols
+from ota_blocks.core.values import Choice, Flag, Real, Whole
+from ota_blocks.schemes.loading import make_scheme
+from ota_blocks.schemes.scheme import Round, Scheme
+
+__all__ = [
+    "Choice",
+    "Flag",
+    "Real",
+    "Round",
+    "Scheme",
+    "Whole",
+    "from_symbols",
+    "make_scheme",
+    "option",
+    "to_symbols",
+]

@@ -1,0 +1,129 @@
+"""Calling a scheme, so that any fault in it is an error that names its file and line."""
+
+import inspect
+import linecache
+import numbers
+import re
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ota_blocks.channel.knowledge import KNOWLEDGE
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.stage import MAX_VALUES
+from ota_blocks.schemes.loading import is_shipped, origin_of
+from ota_blocks.schemes.scheme import Round, Scheme
+
+MOST_POWER_GAIN = 1e4
+"""Over the larger of unit power and the values' own. More would hide the thermal noise."""
+_DIVERGED = 1e15
+"""Inputs above this overflow float32 when squared, through no fault of the scheme."""
+
+
+class GuardedScheme:
+    """A fault raises InputError while a link is built, and LinkError in a round."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme, self.origin = scheme, origin_of(scheme)
+        self.knowledge = scheme.knowledge
+        self._is_trusted = is_shipped(scheme)
+        if self.knowledge not in KNOWLEDGE:
+            raise InputError(
+                f"{self._place_of_attribute('knowledge')}: no backend gives the knowledge "
+                f"{self.knowledge!r}. Choose one of {', '.join(KNOWLEDGE)}."
+            )
+
+    def symbols(self, elements: int) -> int:
+        try:
+            count = self._call("symbols", elements)
+            if not isinstance(count, numbers.Integral) or not 0 < int(count) <= MAX_VALUES:
+                raise self._fault(
+                    "symbols",
+                    f"returned {count!r:.40} for {elements} elements. It must return a whole "
+                    f"number from 1 to {MAX_VALUES:,}",
+                )
+        except LinkError as error:
+            raise InputError(error) from None
+        return int(count)
+
+    def transmit(self, values: Array, round: Round) -> Array:
+        shape = round.devices, round.symbols
+        symbols = self._array("transmit", values, round, shape=shape, dtype=np.complex64)
+        if not self._is_trusted and np.abs(values).max() < _DIVERGED:
+            usual = np.maximum(np.square(values, dtype=float).sum(axis=1), round.symbols)
+            self._check_power(
+                "transmit", np.square(np.abs(symbols), dtype=float).sum(axis=1) / usual
+            )
+        return symbols
+
+    def precoder(self, channel: Array) -> Array:
+        factors = self._array("precoder", channel, shape=channel.shape, dtype=np.complex64)
+        if not self._is_trusted:
+            self._check_power("precoder", np.square(np.abs(factors * channel), dtype=float))
+        return factors
+
+    def receive(self, total: Array, round: Round) -> Array:
+        return self._array("receive", total, round, shape=(round.elements,), dtype=np.float32)
+
+    def _array(
+        self, method: str, given: Array, *rest: Any, shape: tuple[int, ...], dtype: DTypeLike
+    ) -> Array:
+        if self._is_trusted:
+            return np.asarray(getattr(self.scheme, method)(given, *rest), dtype)
+        result = self._call(method, given.copy(), *rest)
+        kinds, wanted = ("biufc", "numbers") if dtype is np.complex64 else ("biuf", "real numbers")
+        if not isinstance(result, np.ndarray) or result.dtype.kind not in kinds:
+            found = getattr(result, "dtype", type(result).__name__)
+            raise self._fault(method, f"returned {found}. It must return a NumPy array of {wanted}")
+        if result.shape != shape:
+            raise self._fault(method, f"returned the shape {result.shape}. It must be {shape}")
+        result = np.ascontiguousarray(result, dtype)
+        if not np.isfinite(result).all() and np.abs(given).max() < _DIVERGED:
+            with np.errstate(all="raise", under="ignore"):  # again, to find the line
+                self._call(method, given.copy(), *rest)
+            raise self._fault(method, "returned NaN or infinity")
+        return result
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        try:
+            return getattr(self.scheme, method)(*arguments)
+        except (Exception, SystemExit) as error:
+            if isinstance(error, FloatingPointError):
+                what = f"made NaN or infinity: {error}"
+            elif isinstance(error, InputError):
+                what = f"failed: {error}"
+            else:
+                what = f"raised {type(error).__name__}: {error}"
+            files = {self.origin.file, self._code(method).co_filename}
+            stack = traceback.extract_tb(error.__traceback__)
+            places = [(entry.filename, entry.lineno) for entry in stack if entry.filename in files]
+            raise self._fault(method, what, *places[-1:]) from error
+
+    def _check_power(self, method: str, gains: Array) -> None:
+        if (gain := float(gains.max(initial=0))) > MOST_POWER_GAIN:
+            raise self._fault(
+                method,
+                f"asks for too much power: {10 * np.log10(gain):.0f} dB more than usual, where "
+                f"{10 * np.log10(MOST_POWER_GAIN):.0f} dB are allowed. Scale it down, and undo "
+                "that in receive",
+            )
+
+    def _fault(self, method: str, what: str, place: tuple[str, Any] | None = None) -> LinkError:
+        code = self._code(method)
+        file, line = place or (code.co_filename, code.co_firstlineno)
+        return LinkError(f"{file}, line {line}: {type(self.scheme).__name__}.{method} {what}.")
+
+    def _code(self, method: str) -> Any:
+        function: Callable[..., Any] = inspect.unwrap(getattr(self.scheme, method))
+        return getattr(function, "__code__", Scheme.transmit.__code__)
+
+    def _place_of_attribute(self, name: str) -> str:
+        lines = linecache.getlines(self.origin.file)
+        found = (
+            n for n, line in enumerate(lines, 1) if re.match(rf"\s*(self\.)?{name}\s*[:=]", line)
+        )
+        return f"{self.origin.file}, line {line}" if (line := next(found, 0)) else self.origin.name

@@ -1,0 +1,142 @@
+"""The order in which gradient elements are sent: position d carries g[order[d]]."""
+
+import numpy as np
+
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.options import option
+from ota_blocks.core.randomness import generator
+from ota_blocks.core.stage import DEVICES, DIMENSION, SEED, Port, Stage
+from ota_blocks.core.symbols import symbol_count
+from ota_blocks.core.values import NameOrFactory, is_factory
+
+
+def sending_order(permutation: str, dimension: int, round_number: int, seed: int = 0) -> Array:
+    """Return the (D,) order of round n, for a permutation that does not depend on the gradients.
+
+    ``original`` is d, ``flip`` is D − 1 − d, ``roll`` is (d − 2 (n mod S)) mod D, and ``random``
+    is drawn anew each round.
+    """
+    if permutation == "original":
+        return np.arange(dimension)
+    if permutation == "flip":
+        return np.arange(dimension - 1, -1, -1)
+    if permutation == "roll":
+        shift = 2 * (round_number % symbol_count(dimension))
+        return np.concatenate(
+            [np.arange(dimension - shift, dimension), np.arange(dimension - shift)]
+        )
+    if permutation == "random":
+        return generator(seed, round_number, "permutation").permutation(dimension)
+    raise InputError(f"permutation must be original, flip, roll or random, not {permutation!r}")
+
+
+def sort_order(gradients: Array) -> Array:
+    """Return the (D,) order of ``sort``: by the mean of |g| over (K, D), largest first."""
+    return np.argsort(-np.abs(gradients).mean(axis=0, dtype=np.float64), kind="stable")
+
+
+def checked_order(order: object, dimension: int) -> Array:
+    """Return ``order`` as an array, if it names each of D elements once."""
+    indices = np.asarray(order)
+    if (
+        indices.dtype.kind not in "iu"
+        or indices.shape != (dimension,)
+        or not np.array_equal(np.sort(indices), np.arange(dimension))
+    ):
+        raise InputError(f"an order must hold each whole number from 0 to {dimension - 1} once")
+    return indices.astype(np.int64)
+
+
+def order_among(order: Array, chosen: Array) -> Array:
+    """Return the order of the ``chosen`` elements that keeps to an ``order`` of all elements."""
+    return np.argsort(np.argsort(checked_order(order, len(order)))[chosen])
+
+
+def permute(gradients: Array, order: Array) -> Array:
+    """Put (..., D) values in their sending order."""
+    return np.take(gradients, order, axis=-1)
+
+
+def unpermute(received: Array, order: Array) -> Array:
+    """Undo :func:`permute`."""
+    restored = np.empty_like(received)
+    restored[..., order] = received
+    return restored
+
+
+PERMUTATION = option(
+    "roll",
+    NameOrFactory(("original", "flip", "roll", "sort", "random")),
+    "The order in which the elements are sent: original, flip, roll, sort, random, or your own "
+    "as module:function or file.py:function.",
+)
+
+
+class _OrderedStage(Stage):
+    """Knows each round's order. Sort's or a user's comes in a frame, and holds until the next."""
+
+    permutation: str
+    _given: Array | None = None
+
+    def control(self, frame: Frame) -> None:
+        if frame.control == "hello":
+            self._given = None
+
+    def order(self, frame: Frame) -> Array:
+        name = self.permutation
+        if name != "sort" and not is_factory(name):
+            return sending_order(name, self.dimension, frame.round, self.seed_of(frame))
+        if frame.order is not None:
+            self._given = checked_order(frame.order, self.dimension)
+        if self._given is None:
+            raise InputError(f"no order has come for {name}: it is sent by the learning side")
+        return self._given
+
+
+class PermuteStage(_OrderedStage):
+    """Puts each device's gradient in its sending order: position d carries g[order[d]].
+
+    With sort, the order comes from the learning side. Where none has come, it is taken from the
+    first round's gradients.
+    """
+
+    devices: int = DEVICES
+    dimension: int = DIMENSION
+    permutation: str = PERMUTATION
+    seed: int = SEED
+
+    states = ("permutation",)
+
+    @property
+    def takes(self) -> Port:
+        return Port((self.devices, self.dimension), np.float32)
+
+    def process(self, values: Array, frame: Frame) -> Array:
+        if frame.order is None:
+            if self.permutation == "sort" and self._given is None:
+                frame.order = sort_order(values)
+        elif frame.carried is not None and np.size(frame.order) > self.dimension:
+            frame.order = order_among(frame.order, frame.carried)
+        return permute(values, self.order(frame))
+
+
+class UnpermuteStage(_OrderedStage):
+    """Puts the estimate back in the order of the model's parameters."""
+
+    dimension: int = DIMENSION
+    permutation: str = PERMUTATION
+    seed: int = SEED
+
+    @property
+    def takes(self) -> Port:
+        return Port((self.dimension,), np.float32)
+
+    def process(self, values: Array, frame: Frame) -> Array:
+        if (sent_with := frame.settings.get("permutation", self.permutation)) != self.permutation:
+            raise InputError(
+                f"the devices sent with {sent_with}, but this block undoes {self.permutation}. "
+                "Give both the same permutation."
+            )
+        return unpermute(values, self.order(frame))

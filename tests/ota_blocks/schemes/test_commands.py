@@ -1,0 +1,126 @@
+"""A user's scheme from the command line: in runs, sweeps, recordings and on nodes."""
+
+import csv
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fl_bridge.training.table import read_table
+from ota_blocks.core.toml_file import read_toml
+
+
+@pytest.fixture
+def run(ota_fl, example, data_dir, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OTA_FL_DATA", str(data_dir))
+
+    def start(name, flags):
+        result = ota_fl("run", "--out", name, *flags.split())
+        if Path(name, "summary.json").exists():
+            result.summary = json.loads(Path(name, "summary.json").read_text())
+            result.config = read_toml(Path(name, "config.toml"))
+            result.metrics = read_table(Path(name, "metrics.csv"))
+        return result
+
+    return start
+
+
+OWN = "--scheme copy.py:OwnScheme"
+
+
+def test_a_copy_of_the_example_trains_alike_on_numpy_and_sim(run, example):
+    numpy, sim = (run(name, f"{OWN} --backend {name} --epochs 8") for name in ("numpy", "sim"))
+    assert numpy.metrics == sim.metrics != run("paper", "--backend numpy --epochs 8").metrics
+    assert sim.summary["final_accuracy"] > 0.5
+    assert (sim.config["scheme"], sim.config["repeats"]) == (example, 1)
+    assert "estimator" not in sim.config
+    assert sim.summary["file_hashes"] == {
+        "scheme": hashlib.sha256(Path("copy.py").read_bytes()).hexdigest()
+    }
+
+
+def test_a_schemes_option_is_a_flag_and_a_key_and_survives_a_resume(run, ota_fl, capsys):
+    Path("key.toml").write_text('Repeats = "3"\nbackend = "numpy"')
+    flag = run("flag", f"{OWN} --repeats 3 --backend numpy --rounds 4")
+    assert flag.summary["symbols"] == 4 * 3 * 879
+    assert run("key", f"{OWN} --config key.toml --rounds 4").metrics == flag.metrics
+    assert run("again", "--config flag/config.toml").metrics == flag.metrics
+    assert run("more", "--config flag/config.toml --repeats 2").config["repeats"] == 2
+    assert "has repeats = 3, not 2" in run("flag", "--resume --repeats 2").err
+    assert run("flag", "--resume --config key.toml --rounds 5").summary["notes"] == []
+    Path("copy.py").write_text(Path("copy.py").read_text() + "# edited")
+    assert "copy.py was edited" in run("flag", "--resume --rounds 6").summary["notes"][0]["text"]
+    with pytest.raises(SystemExit):
+        ota_fl("run", *OWN.split(), "--help")
+    assert "Send each symbol this many times" in capsys.readouterr().out
+
+
+def test_a_faulty_scheme_stops_the_run_which_resumes_once_it_is_mended(run):
+    sound = Path("copy.py").read_text()
+    Path("copy.py").write_text(sound.replace("gain = 1 /", "gain = 1 // (round.number < 3) /"))
+    failed = run("a", f"{OWN} --rounds 5")
+    assert (failed.status, failed.summary["rounds"]) == (1, 3)
+    assert "copy.py, line 33: OwnScheme.receive raised ZeroDivisionError" in failed.err
+    Path("copy.py").write_text(sound)
+    assert run("a", "--resume").metrics == run("b", f"{OWN} --rounds 5").metrics
+
+
+def test_a_schemes_option_is_an_axis_and_the_report_runs_no_code(run, ota_fl, spawn, checkout):
+    study = 'backend = "numpy"\nrounds = 2\n[grid]\nscheme = ["coherent", "copy.py:OwnScheme"]\n'
+    Path("s.toml").write_text(study + "repeat = [1, 2]")
+    assert "Did you mean repeats" in ota_fl("sweep", "s.toml", "--out", "s").err
+    Path("s.toml").write_text(study + "repeats = [1, 2]")
+    assert "3 finished" in spawn("sweep", "s.toml", "--out", "s").communicate(timeout=200)[0]
+    rows = csv.DictReader(Path("s/results.csv").read_text().splitlines())
+    assert [(r["repeats"], r["estimator"], r["symbols"]) for r in rows] == [
+        ("", "practical", "1758"),
+        ("1", "", "1758"),
+        ("2", "", "3516"),
+    ]
+    Path("copy.py").write_text(Path("copy.py").read_text() + "# edited")
+    assert "2 of them to run" in ota_fl("sweep", "s.toml", "--out", "s").err
+
+    Path("copy.py").write_text("raise SystemExit")
+    for folder in (Path("s"), next(Path("s").glob("*repeats=2*"))):
+        (folder / "moments.csv").symlink_to(checkout / "docs/results/paper/moments.csv")
+        assert ota_fl("report", folder).status == 0
+    assert "copy.py:OwnScheme, repeats = 2" in Path("s/report.html").read_text()
+
+
+def test_a_recording_replays_only_with_the_code_that_the_user_names(run, ota_fl):
+    result = run(
+        "a", f"{OWN} --backend emulated --profile one-b210 --rounds 3 --record --repeats 2"
+    )
+    rounds = np.genfromtxt("a/rounds.csv", delimiter=",", names=True)
+    assert (result.status, rounds["nmse_db"].max() < -20) == (0, True)
+    refused = ota_fl("replay", "a", "--out", "b")
+    assert (refused.status, "name it with --scheme" in refused.err) == (2, True)
+    assert "may differ" not in ota_fl("replay", "a", "--out", "b", *OWN.split()).err
+    Path("half.py").write_text(Path("copy.py").read_text().replace("gain = 1 /", "gain = 0.5 /"))
+    assert "may differ" in ota_fl("replay", "a", "--out", "c", "--scheme", "half.py:OwnScheme").err
+    whole, half = (np.load(f"{name}/estimates.npy") for name in "bc")
+    assert whole.shape == (3, 1758)
+    np.testing.assert_allclose(2 * half, whole, atol=1e-7)
+
+
+def test_nodes_run_only_their_own_copy_of_a_scheme(run, spawn, checkout, free_endpoint):
+    text = (checkout / "hardware/ota_radios/profiles/one-b210.toml").read_text()
+    text = text.replace('role = "device"', 'role = "device"\nnode = "far"')
+    Path("bench.toml").write_text(f'{text}\n[network]\nendpoint = "{free_endpoint}"')
+    Path("same.py").write_text(Path("copy.py").read_text())
+    Path("other.py").write_text(Path("copy.py").read_text() + "# edited")
+
+    def train(name, *flags):
+        node = spawn("node", "--profile", "bench.toml", "--name", "far", *flags)
+        result = run(name, f"{OWN} --backend emulated --profile bench.toml --rounds 2 --repeats 2")
+        if result.status:
+            assert node.wait(60)
+        return result
+
+    assert "start the node with --scheme FILE.py:OwnScheme" in train("lacking").err
+    assert "other.py is not the run's file" in train("other", "--scheme", "other.py:OwnScheme").err
+    assert train("same", "--scheme", "same.py:OwnScheme").status == 0
+    assert np.genfromtxt("same/rounds.csv", delimiter=",", names=True)["nmse_db"].max() < -20
