@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Mutation testing with mutmut, on a temporary copy. Prints the mutants that no test notices, and
-# the score, in about ten minutes. mutmut leaves out properties and module-level constants.
+# the score, in 10 to 15 minutes. mutmut leaves out properties and module-level constants.
 # Patterns choose some of the mutants: scripts/mutate.sh '*.trainer.*'
 set -euo pipefail
 cd "$(dirname "$0")/.."
