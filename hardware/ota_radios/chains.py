@@ -7,18 +7,15 @@ from gnuradio import blocks, gr
 from ota_blocks.blocks import InvertChannel
 from ota_blocks.blocks.device import BurstReports, DeviceSource, ShapeBurst
 from ota_blocks.blocks.station import Listen
-from ota_blocks.blocks.uhd_tags import ASYNC_PORT, LENGTH_TAG
+from ota_blocks.blocks.uhd_tags import ASYNC_PORT
 from ota_blocks.core.errors import InputError
 from ota_blocks.schemes import Scheme
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.capture import Listener
 from ota_blocks.station.side_channel.address import Address
-from ota_radios import usrp
 from ota_radios.drivers import Drivers, emulated_drivers
 from ota_radios.emulator.air import Air
-from ota_radios.models import RTL_SDR
 from ota_radios.profile import Profile
-from ota_radios.rtl_sdr import open_rtl_sdr
 
 
 class TransmitterChain(gr.hier_block2):
@@ -35,14 +32,10 @@ class TransmitterChain(gr.hier_block2):
     ) -> None:
         super().__init__(name, gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
         radio = profile.transmitter(name)
-        with usrp.naming(radio):
-            self.sink = drivers.usrp_sink(
-                usrp.device_address(profile, radio),
-                usrp.stream_arguments(profile, radio),
-                LENGTH_TAG,
-            )
+        assert radio.family.open_transmitter, "a model with channels needs open_transmitter"
+        self.sink, clock = radio.family.open_transmitter(profile, radio, drivers[radio.family])
         self.source = DeviceSource(name, radio.channels, dimension, hub)
-        self.source.radio = usrp.Transmitter(self.sink, profile, name, drivers.sleep)
+        self.source.radio = clock
         self.invert = InvertChannel(devices=radio.channels, dimension=dimension, scheme=scheme)
         self.shape = ShapeBurst(radio.channels, dimension)
         self.reports = BurstReports(name, hub)
@@ -59,16 +52,9 @@ class ReceiverChain(gr.hier_block2):
         radio, samples = profile.receiver, gr.io_signature(1, 1, gr.sizeof_gr_complex)
         super().__init__(radio.name, gr.io_signature(0, 0, 0), samples)
         self._drivers = drivers  # an emulated dongle's server lives as long as they do
-        if radio.model == RTL_SDR:
-            self.source = open_rtl_sdr(profile, listener, drivers.rtl_server(radio))
-        else:
-            with usrp.naming(radio):
-                self.source = drivers.usrp_source(
-                    usrp.device_address(profile, radio), usrp.stream_arguments(profile, radio)
-                )
-            usrp.set_up_receiver(self.source, profile, drivers.sleep)
-            for unused in usrp.stream_channels(profile, radio)[1:]:
-                self.connect((self.source, unused), blocks.null_sink(gr.sizeof_gr_complex))
+        self.source, outputs = radio.family.open_receiver(profile, listener, drivers[radio.family])
+        for unused in range(1, outputs):
+            self.connect((self.source, unused), blocks.null_sink(gr.sizeof_gr_complex))
         self.connect(self.source, self)
 
 

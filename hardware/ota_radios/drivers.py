@@ -1,43 +1,29 @@
 """The one place where real and emulated radios part."""
 
-import time
-from collections.abc import Callable, Mapping
-from functools import cache
-from typing import Any, NamedTuple
-
-from gnuradio import uhd
+from collections.abc import Mapping
+from typing import Any
 
 from ota_radios.emulator.air import Air
 from ota_radios.emulator.hardware import Hardware
-from ota_radios.emulator.rtl_server import RtlServer
-from ota_radios.emulator.usrp import EmulatedUsrps
+from ota_radios.emulator.stand_ins import stand_in_for
+from ota_radios.families.family import Family
 from ota_radios.profile import Profile
 from ota_radios.radio import Radio
 
-
-class Drivers(NamedTuple):
-    """What opens one host's radios."""
-
-    usrp_sink: Callable[..., Any]
-    usrp_source: Callable[..., Any]
-    rtl_server: Callable[[Radio], tuple[str, int] | None]
-    """Where to find an RTL-SDR, if not at its address in the profile."""
-    sleep: Callable[[float], None]
+Drivers = Mapping[Family, Any]
+"""For each family on one host, what stands in for its driver. None opens real radios."""
 
 
 def real_drivers(profile: Profile) -> Drivers:
-    profile.require_addresses()
-    return Drivers(uhd.usrp_sink, uhd.usrp_source, lambda _: None, time.sleep)
+    return {radio.family: None for radio in profile.require_addresses().radios}
 
 
 def stand_in_drivers(radios: Mapping[Radio, Hardware]) -> Drivers:
-    usrps = EmulatedUsrps(radios)
-
-    def sleep(seconds: float) -> None:
-        next(iter(radios.values())).sleep(seconds=seconds)
-
-    server = cache(lambda radio: RtlServer(radios[radio]))
-    return Drivers(usrps.sink, usrps.source, lambda radio: server(radio).address, sleep)
+    stand_ins = {radio.family: stand_in_for(radio) for radio in radios}
+    return {
+        family: stand_in.driver({r: radios[r] for r in radios if r.family is family})
+        for family, stand_in in stand_ins.items()
+    }
 
 
 def emulated_drivers(air: Air) -> Drivers:

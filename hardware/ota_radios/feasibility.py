@@ -5,7 +5,6 @@ from itertools import combinations
 
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.modem.air_options import AirOptions
-from ota_radios.models import MODELS, rate_problem
 from ota_radios.radio import Radio
 
 MOST_DEVICES = 64
@@ -23,6 +22,7 @@ def check_bench(air: AirOptions, radios: Sequence[Radio]) -> None:
         raise InputError(f"a bench can have at most {MOST_DEVICES} devices")
     for radio in radios:
         with blaming(f"radio {radio.name}"):
+            radio.family.check(radio, radios)
             _check_radio(air, radio)
             if radio.transmits and len(transmitters) > 1:
                 _check_shared_reference(radio)
@@ -32,7 +32,7 @@ def check_bench(air: AirOptions, radios: Sequence[Radio]) -> None:
 
 
 def _check_radio(air: AirOptions, radio: Radio) -> None:
-    model, kind = MODELS[radio.model], radio.model.upper()
+    model, kind = radio.limits, radio.model.upper()
     if radio.transmits and not model.channels:
         raise InputError(f"the {kind} cannot transmit. It can be the base station.")
     if radio.channels > (most := model.channels if radio.transmits else 1):
@@ -43,7 +43,7 @@ def _check_radio(air: AirOptions, radio: Radio) -> None:
             f"the {kind} covers {lowest / 1e6:g} to {highest / 1e6:g} MHz, and would be tuned to "
             f"{air.tuning / 1e6:g} MHz. Change frequency, which is in Hz."
         )
-    if rates := rate_problem(radio.model, air.sample_rate):
+    if rates := radio.family.rate_problem(radio.model, air.sample_rate):
         raise InputError(
             f"the {kind} cannot run at {air.sample_rate:,} S/s, but at {rates}. "
             "sample_rate = 1e6 suits every model."
@@ -53,8 +53,6 @@ def _check_radio(air: AirOptions, radio: Radio) -> None:
     for source in (radio.clock_source, radio.time_source):
         if source not in model.sources:
             raise InputError(f"the {kind} has no source {source}, only {', '.join(model.sources)}")
-    if radio.transmits and (radio.antenna or "").upper().startswith("RX"):
-        raise InputError(f'{radio.antenna} cannot transmit. Use antenna = "TX/RX".')
 
 
 def _check_shared_reference(radio: Radio) -> None:
@@ -78,5 +76,3 @@ def _check_pair(one: Radio, other: Radio) -> None:
     for key in ("model", "clock_source", "time_source"):
         if getattr(one, key) != getattr(other, key):
             raise InputError(f"they have one address, so they need the same {key}")
-    if "TX/RX" in [(radio.antenna or "").upper() for radio in (one, other) if not radio.transmits]:
-        raise InputError('TX/RX is busy sending. Receive with antenna = "RX2".')

@@ -6,14 +6,16 @@ from dataclasses import MISSING, dataclass
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import Need, Options, option
 from ota_blocks.core.values import Choice, Real, Text, Whole
-from ota_radios.models import MODELS, RTL_SDR
+from ota_radios.families import FAMILIES, FAMILY_OF
+from ota_radios.families.family import Family, Model
 from ota_radios.network import NODE_NAME
 
 _SOURCES = Choice(("internal", "external", "gpsdo", "mimo"))
-# gr-osmosdr searches for every kind of radio if it does not know the address's key.
-_USB_DONGLE = re.compile(r"rtl=\w+")
-_RTL_TCP = re.compile(r"rtl_tcp=([\w.-]+):(\d{1,5})")
-_UHD_ADDRESS = re.compile(r"\w+=[^=,]+(,\w+=[^=,]+)*")
+
+
+def families_with(key: str) -> str:
+    """Name the families for which a key of the profile counts."""
+    return " or ".join(family.title for family in FAMILIES if key in family.own_keys)
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Radio(Options):
     role: str = option(
         MISSING, Choice(("device", "base-station")), "Either device or base-station."
     )
-    model: str = option(MISSING, Choice(tuple(MODELS)), f"One of {', '.join(MODELS)}.")
+    model: str = option(MISSING, Choice(tuple(FAMILY_OF)), f"One of {', '.join(FAMILY_OF)}.")
     address: str = option(
         MISSING, Text(), 'Such as "serial=31AB2C4", "rtl=0" or "rtl_tcp=HOST:1234".'
     )
@@ -32,7 +34,7 @@ class Radio(Options):
         None,
         Text(),
         "The port: TX/RX to send and RX2 to receive.",
-        needs=Need("a USRP", lambda o: o.model != RTL_SDR),
+        needs=Need(families_with("antenna"), lambda o: "antenna" in o.family.own_keys),
     )
     clock_source: str = option("internal", _SOURCES, "Where the 10 MHz reference comes from.")
     time_source: str = option("internal", _SOURCES, "Where the PPS comes from.")
@@ -43,16 +45,14 @@ class Radio(Options):
         object.__setattr__(self, "address", re.sub(r"\s*([=,])\s*", r"\1", self.address))
         if not self.name:
             raise InputError("name must not be empty")
-        if self.model != RTL_SDR:
-            if not _UHD_ADDRESS.fullmatch(self.address):
-                raise InputError(
-                    'address must be like "serial=31AB2C4" or "addr=192.168.10.2", '
-                    f"not {self.address!r}"
-                )
-        elif not _USB_DONGLE.fullmatch(self.address) and not self.server:
-            raise InputError(
-                f'address must be like "rtl=0" or "rtl_tcp=127.0.0.1:1234", not {self.address!r}'
-            )
+
+    @property
+    def family(self) -> Family:
+        return FAMILY_OF[self.model]
+
+    @property
+    def limits(self) -> Model:
+        return self.family.models[self.model]
 
     @property
     def transmits(self) -> bool:
@@ -62,9 +62,3 @@ class Radio(Options):
     def unit(self) -> tuple[str | None, str]:
         """What tells one box from another. Each host may have its own 192.168.10.2."""
         return self.node, self.address
-
-    @property
-    def server(self) -> tuple[str, int] | None:
-        """The host and port of an RTL-SDR behind rtl_tcp."""
-        match = _RTL_TCP.fullmatch(self.address)
-        return (match[1], int(match[2])) if match and 0 < int(match[2]) < 2**16 else None

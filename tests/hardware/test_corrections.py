@@ -12,8 +12,8 @@ from ota_blocks.modem import receiver, transmitter
 from ota_blocks.modem.tracker import Tracker
 from ota_blocks.station import base_station
 from ota_blocks.station.transmitters import Transmitters
-from ota_radios import usrp
-from ota_radios.emulator import air
+from ota_radios.emulator.stand_ins import STAND_INS
+from ota_radios.families import rtl_sdr, usrp
 
 
 def altered(owner, name, change):
@@ -71,7 +71,8 @@ HARD = {"name": "four-usrps-rtl", "emulation": {"tuning_error": 15}, "dimension"
 
 @pytest.fixture(autouse=True)
 def noisy_dongle(monkeypatch):
-    monkeypatch.setitem(air.RECEIVER_PHASE_NOISE, "rtl-sdr", 0.8)
+    noisy = STAND_INS[rtl_sdr.FAMILY]._replace(phase_noise=0.8)
+    monkeypatch.setitem(STAND_INS, rtl_sdr.FAMILY, noisy)
 
 
 def test_with_all_corrections_this_bench_adds_up(emulate):

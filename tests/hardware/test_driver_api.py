@@ -12,13 +12,13 @@ from gnuradio import gr, uhd
 
 from ota_blocks.blocks import uhd_tags
 from ota_blocks.core.errors import InputError, LinkError
-from ota_radios import usrp
 from ota_radios.drivers import emulated_drivers, real_drivers
 from ota_radios.emulator import usrp as stand_ins
 from ota_radios.emulator.air import Air
 from ota_radios.emulator.hardware import Hardware
+from ota_radios.families import usrp
+from ota_radios.families.rtl_sdr import open_dongle
 from ota_radios.profile import load_profile
-from ota_radios.rtl_sdr import open_dongle
 
 TYPES = {"str": str, "int": int, "float": (float, int), "bool": bool, "device_addr_t": str}
 
@@ -108,7 +108,7 @@ def test_networked_usrps_are_set_up(model, source):
     base = replace(profile.receiver, model=model, address="addr=192.0.2.1", clock_source=source)
     profile = replace(profile, radios=(*profile.transmitters, base))
     air = Air(profile, 0)
-    block = emulated_drivers(air).usrp_source(
+    block = emulated_drivers(air)[usrp.FAMILY].source(
         usrp.device_address(profile, base), usrp.stream_arguments(profile, base)
     )
     usrp.set_up_receiver(block, profile, air.sleep)

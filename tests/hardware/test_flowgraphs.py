@@ -38,10 +38,10 @@ def compiled(tmp_path_factory):
     return SimpleNamespace(folder=folder, environment=environment)
 
 
-def stand_in_for_uhd(monkeypatch, air):
-    drivers = emulated_drivers(air)
-    monkeypatch.setattr(uhd, "usrp_sink", drivers.usrp_sink)
-    monkeypatch.setattr(uhd, "usrp_source", drivers.usrp_source)
+def stand_in_for_uhd(monkeypatch, air, drivers):
+    usrps = drivers[air.profile.transmitters[0].family]
+    monkeypatch.setattr(uhd, "usrp_sink", usrps.sink)
+    monkeypatch.setattr(uhd, "usrp_source", usrps.source)
     monkeypatch.setattr(usrp.Transmitter.__init__, "__defaults__", (air.sleep,))
     for block in (UsrpSink, UsrpSource):  # GRC first tunes with a plain number
 
@@ -62,9 +62,9 @@ def test_separate_flowgraphs_add_up_over_zmq(
     text = "timeout = 30\n" + shipped_profile(profile).read_text().replace("CHANGE_ME", "STAND_IN")
     bench.write_text(text)
     air = Air(load_profile(bench), 0)
-    stand_in_for_uhd(monkeypatch, air)
+    stand_in_for_uhd(monkeypatch, air, drivers := emulated_drivers(air))
     if "rtl=0" in text:
-        host, port = emulated_drivers(air).rtl_server(air.profile.receiver)
+        host, port = drivers[air.profile.receiver.family].address
         bench.write_text(text.replace("rtl=0", f"rtl_tcp={host}:{port}"))
 
     def build(name, **parameters):

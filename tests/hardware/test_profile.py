@@ -4,7 +4,7 @@ import json
 import pytest
 
 from ota_blocks.core.errors import InputError
-from ota_radios.models import master_clock, rate_problem
+from ota_radios.families.usrp import master_clock, rate_problem
 from ota_radios.profile import Profile, load_profile
 from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
 

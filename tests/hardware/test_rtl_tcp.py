@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ota_blocks.core.errors import LinkError
-from ota_radios.rtl_tcp import RtlTcpClient
+from ota_radios.families.rtl_tcp import RtlTcpClient
 
 GREETING = b"RTL0" + bytes([0, 0, 0, 6, 0, 0, 0, 29])
 

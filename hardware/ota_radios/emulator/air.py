@@ -17,10 +17,9 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import generator
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
 from ota_radios.emulator.board import Board
-from ota_radios.emulator.front_end import RECEIVER_PHASE_NOISE, FrontEnd, digitise, superpose
-from ota_radios.models import RTL_SDR
+from ota_radios.emulator.front_end import FrontEnd, digitise, superpose
+from ota_radios.emulator.stand_ins import stand_in_for
 from ota_radios.profile import Profile
-from ota_radios.radio import Radio
 
 # The peaks of a slot's waveform over its pilots' amplitude.
 PILOT_PEAK = 1.5
@@ -53,7 +52,8 @@ class Air:
         self.front_ends: dict[str, list[FrontEnd]] = {}
         for radio in profile.radios:
             board = self._boards.setdefault(radio.unit, Board(radio, emulation, rng))
-            rounding = 0.0 if radio.model == RTL_SDR else rng.uniform(-500, 500)
+            most = stand_in_for(radio).rounding
+            rounding = rng.uniform(-most, most) if most else 0.0
             hidden = rng.uniform(-1, 1) * emulation.tuning_error * radio.transmits
             self.front_ends[radio.name] = [
                 FrontEnd(radio, board, rng.random(), rounding, hidden)
@@ -147,7 +147,7 @@ class Air:
             self.profile.air.sample_rate,
             self.receiver,
         )
-        walk = RECEIVER_PHASE_NOISE["rtl-sdr" if _is_rtl(receiver.radio) else "usrp"] / rate**0.5
+        walk = stand_in_for(receiver.radio).phase_noise / rate**0.5
         phase = np.cumsum(rng.standard_normal(len(signal), np.float32)) * np.float32(walk)
         signal = receiver.amplification * rotate(signal, phase - 2 * np.pi * receiver.phase)
         # Somewhere after the first slots and before the last.
@@ -169,14 +169,10 @@ class Air:
         news.put({"clock": clock, "samples": samples})
 
     def _digitise(self, signal: Array, rng: np.random.Generator) -> Array:
-        return digitise(signal, self._noise, 8 if _is_rtl(self.receiver.radio) else 12, rng)
+        return digitise(signal, self._noise, stand_in_for(self.receiver.radio).bits, rng)
 
     def _tuning(self) -> float:
         return self.receiver.lo + self.receiver.dsp_frequency
 
     def _in_band(self, end: FrontEnd) -> bool:
         return abs(end.lo - self._tuning()) < end.sample_rate / 2
-
-
-def _is_rtl(radio: Radio) -> bool:
-    return radio.model == RTL_SDR

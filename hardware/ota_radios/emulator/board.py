@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ota_radios.emulator.emulation import Emulation
-from ota_radios.models import RTL_SDR
 from ota_radios.radio import Radio
 
 # A USRP's own crystal is within this fraction of its frequency.
@@ -23,7 +22,7 @@ class Board:
         self._has_reference = emulation.unplugged_reference != radio.name
         self._has_pps = emulation.unplugged_pps != radio.name
         self._own_error = rng.uniform(-CRYSTAL_ERROR, CRYSTAL_ERROR)
-        if radio.model == RTL_SDR:
+        if "rtl_error" in radio.family.own_keys:
             self._own_error = emulation.rtl_error * 1e-6
         self._reference_error = rng.uniform(-1, 1) * emulation.reference_spread * 1e-6
         self._own_reference = bool(emulation.reference_spread)

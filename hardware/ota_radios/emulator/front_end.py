@@ -15,8 +15,6 @@ DC_OFFSET = 0.02
 SWITCH_ON_SECONDS = 100e-6
 # The random walk of an LO's phase, in rad per √s.
 PHASE_WALK = 0.01
-# The receiver's phase noise within a burst, in rad per √s.
-RECEIVER_PHASE_NOISE = {"usrp": 0.05, "rtl-sdr": 0.3}
 _UPSAMPLING = 4
 
 

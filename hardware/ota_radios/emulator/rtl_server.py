@@ -1,17 +1,23 @@
 """An emulated RTL-SDR: an rtl_tcp server on loopback, for one client at a time."""
 
+from __future__ import annotations
+
 import select
 import socket
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ota_radios.emulator.hardware import Hardware
-from ota_radios.rtl_tcp import COMMAND, GREETING, MAGIC, MIDPOINT, Command
+from ota_radios.families.rtl_tcp import COMMAND, GREETING, MAGIC, MIDPOINT, Command
+from ota_radios.radio import Radio
+
+if TYPE_CHECKING:  # the air behind it asks for this stand-in
+    from ota_radios.emulator.hardware import Hardware
 
 _R820T, _GAIN_STEPS = 5, 29
 _CLIENT_SECONDS = 30.0
@@ -21,14 +27,15 @@ _POLL_SECONDS = 0.2
 class RtlServer:
     """Serves for as long as it is kept, and in any case its first client."""
 
-    def __init__(self, dongle: Hardware) -> None:
+    def __init__(self, radios: Mapping[Radio, Hardware]) -> None:
+        (dongle,) = radios.values()  # a bench has one receiver
         listener = socket.create_server(("127.0.0.1", 0))
         self.address: tuple[str, int] = listener.getsockname()
         arguments = _Dongle(dongle), listener, weakref.ref(self)
         threading.Thread(target=_accept, args=arguments, daemon=True).start()
 
 
-def _accept(dongle: "_Dongle", listener: socket.socket, server: Callable[[], object]) -> None:
+def _accept(dongle: _Dongle, listener: socket.socket, server: Callable[[], object]) -> None:
     deadline = time.monotonic() + _CLIENT_SECONDS
     listener.settimeout(_POLL_SECONDS)
     with listener:

@@ -1,10 +1,12 @@
 """Stand-ins for gr-uhd's usrp_sink and usrp_source, with their calls, tags and messages."""
 
+from __future__ import annotations
+
 import sys
 import threading
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pmt
@@ -12,9 +14,11 @@ from gnuradio import gr, uhd
 
 from ota_blocks.blocks.resident import Resident
 from ota_blocks.core.arrays import Array
-from ota_radios.emulator.hardware import Hardware
-from ota_radios.models import MODELS
+from ota_radios.families.usrp import FIXED_CLOCKS
 from ota_radios.radio import Radio
+
+if TYPE_CHECKING:  # the air behind it asks for this stand-in
+    from ota_radios.emulator.hardware import Hardware
 
 _ASYNC_PORT = pmt.intern("async_msgs")
 
@@ -26,13 +30,16 @@ class EmulatedUsrps:
         self._radios = radios
         self._streams: dict[str, int] = {}
 
-    def sink(self, device_addr: str, stream_args: Any, tsb_tag_name: str = "") -> "UsrpSink":
+    def sink(self, device_addr: str, stream_args: Any, tsb_tag_name: str = "") -> UsrpSink:
         radio = self._find(device_addr, len(stream_args.channels), transmits=True)
         return UsrpSink(self._radios[radio], radio, tsb_tag_name)
 
-    def source(self, device_addr: str, stream_args: Any) -> "UsrpSource":
+    def source(self, device_addr: str, stream_args: Any) -> UsrpSource:
         radio = self._find(device_addr, len(stream_args.channels), transmits=False)
         return UsrpSource(self._radios[radio], radio, len(stream_args.channels))
+
+    def sleep(self, seconds: float) -> None:
+        next(iter(self._radios.values())).sleep(seconds=seconds)
 
     def _find(self, address: str, channels: int, transmits: bool) -> Radio:
         for radio in self._radios:
@@ -51,7 +58,7 @@ class _Usrp(Resident, gr.sync_block):
 
     def __init__(self, hardware: Hardware, radio: Radio, inputs: int, outputs: int) -> None:
         super().__init__(radio.name, [np.complex64] * inputs, [np.complex64] * outputs)
-        self._hardware, self._radio, self._model = hardware, radio, MODELS[radio.model]
+        self._hardware, self._radio, self._model = hardware, radio, radio.limits
         self._channels = range(inputs + outputs)
         self.message_port_register_out(_ASYNC_PORT)
 
@@ -82,7 +89,7 @@ class _Usrp(Resident, gr.sync_block):
         self._hardware.set_next_pps(clock=time_spec.get_real_secs())
 
     def set_samp_rate(self, rate: float) -> None:
-        clock = self._model.master_clock or rate
+        clock = FIXED_CLOCKS.get(self._radio.model, rate)
         for channel in self._channels:
             self._hardware.configure(channel=channel, sample_rate=clock / round(clock / rate))
 

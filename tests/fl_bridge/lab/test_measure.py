@@ -6,7 +6,8 @@ import pytest
 from fl_bridge import open_link
 from fl_bridge.lab.phase_noise import covariance_by_lag, fit_wiener, steps
 from fl_bridge.run_options import read_config
-from ota_radios.emulator.front_end import RECEIVER_PHASE_NOISE
+from ota_radios.emulator.stand_ins import STAND_INS
+from ota_radios.families import rtl_sdr
 from ota_radios.radio_options import shipped_profile
 
 SHAPE = 40, 4096
@@ -65,7 +66,7 @@ def test_added_phase_noise_is_recovered(measure, tmp_path, profile, added):
 
 def test_a_noisy_base_station_is_not_blamed_on_the_devices(measure):
     found, said = measure("four-usrps-rtl")
-    per_symbol = RECEIVER_PHASE_NOISE["rtl-sdr"] ** 2 * 5e-6
+    per_symbol = STAND_INS[rtl_sdr.FAMILY].phase_noise ** 2 * 5e-6
     assert found["base_station"]["phase_noise"] == pytest.approx(per_symbol, rel=0.15)
     assert abs(found["mean"]["phase_noise"]) < per_symbol / 30
     assert "at least" in said

@@ -1,0 +1,62 @@
+"""What a family of radios declares. Its file ends with `FAMILY = Family(...)`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ota_blocks.core.errors import LinkError
+
+if TYPE_CHECKING:  # a profile is checked by its families, so it imports them
+    from ota_blocks.station.capture import Listener
+    from ota_radios.profile import Profile
+    from ota_radios.radio import Radio
+
+
+class Model(NamedTuple):
+    """What a model can do, as far as that is known without opening it."""
+
+    channels: int
+    """For transmitting. A model that only receives has none."""
+    frequencies: tuple[float, float]
+    """In Hz. Where daughterboards or tuners differ, the widest range."""
+    transmit_gain: float
+    receive_gain: float
+    """The most, in dB."""
+    sources: tuple[str, ...] = ("internal",)
+    """Of the 10 MHz reference and the PPS."""
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The last argument of the two openers is the emulator's stand-in, or None for real radios."""
+
+    title: str
+    """As in a sentence: "a USRP"."""
+    models: Mapping[str, Model]
+    check: Callable[[Radio, Sequence[Radio]], None]
+    """Takes a radio and all of its bench. Raises an InputError for a wrong address or port."""
+    rate_problem: Callable[[str, int], str]
+    """Takes a model and a sample rate. Says which rates it has, if that is not among them."""
+    open_receiver: Callable[[Profile, Listener, Any], tuple[Any, int]]
+    """Returns a source block, tuned, and its number of outputs. The first is listened to."""
+    open_transmitter: Callable[[Profile, Radio, Any], tuple[Any, Any]] | None = None
+    """Returns a sink block with gr-uhd's tags and messages, and its clock for a Device Source."""
+    own_keys: tuple[str, ...] = ()
+    """The keys of a profile that count for this family and not for all."""
+
+
+@contextmanager
+def naming(radio: Radio) -> Iterator[None]:
+    """Turn whatever a driver raises into a LinkError that names the radio."""
+    try:
+        yield
+    except LinkError as error:
+        raise LinkError(f"radio {radio.name}: {error}") from None
+    except (RuntimeError, ValueError, LookupError, OSError) as error:
+        raise LinkError(
+            f"radio {radio.name} ({radio.address}): {str(error).strip()}\nCheck its power, its "
+            "cables and its entry in the profile, and that no other program has it open."
+        ) from None

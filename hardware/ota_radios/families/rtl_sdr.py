@@ -1,0 +1,84 @@
+"""An RTL-SDR as the base station's receiver, over USB or rtl_tcp."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ota_blocks.core.errors import InputError, LinkError
+from ota_radios.families.family import Family, Model, naming
+
+if TYPE_CHECKING:
+    from ota_blocks.station.capture import Listener
+    from ota_radios.profile import Profile
+    from ota_radios.radio import Radio
+
+MODELS = {"rtl-sdr": Model(0, (24e6, 1766e6), 0, 49.6)}
+# gr-osmosdr searches for every kind of radio if it does not know the address's key.
+_USB_DONGLE = re.compile(r"rtl=\w+")
+_RTL_TCP = re.compile(r"rtl_tcp=([\w.-]+):(\d{1,5})")
+# With its default buffers a dongle holds samples back for 0.4 s.
+_SHORT_BUFFERS = "buflen=16384,buffers=256"
+
+
+def check(radio: Radio, bench: Sequence[Radio]) -> None:
+    if not _USB_DONGLE.fullmatch(radio.address) and not _server_of(radio):
+        raise InputError(
+            f'address must be like "rtl=0" or "rtl_tcp=127.0.0.1:1234", not {radio.address!r}'
+        )
+
+
+def rate_problem(model: str, sample_rate: int) -> str:
+    valid = 225_000 < sample_rate <= 300_000 or 900_000 < sample_rate <= 2_400_000
+    return "" if valid else "225,001 to 300,000 or 900,001 to 2,400,000 S/s"
+
+
+def open_receiver(profile: Profile, listener: Listener, stand_in: Any) -> tuple[Any, int]:
+    return open_rtl_sdr(profile, listener, stand_in.address if stand_in else None), 1
+
+
+def open_rtl_sdr(profile: Profile, station: Listener, server: tuple[str, int] | None = None) -> Any:
+    """Return a source block for the profile's dongle, or for the `server` that stands in for it."""
+    from ota_radios.families.rtl_tcp import RtlTcpClient, RtlTcpSource
+
+    radio, air = profile.receiver, profile.air
+    if radio.model not in MODELS:
+        raise InputError(f"the profile's base station is a {radio.model}, not an rtl-sdr")
+    with naming(radio):
+        if server := server or _server_of(radio):
+            client = RtlTcpClient(server, air.tuning, air.sample_rate, radio.gain, air.timeout)
+            return RtlTcpSource(client, station)
+        try:
+            import osmosdr
+        except ImportError:
+            raise LinkError(
+                "a dongle on USB needs gr-osmosdr: `sudo apt install gr-osmosdr`. Or run rtl_tcp, "
+                'and use address = "rtl_tcp=127.0.0.1:1234".'
+            ) from None
+        return open_dongle(profile, osmosdr.source)
+
+
+def open_dongle(profile: Profile, make_source: Callable[[str], Any]) -> Any:
+    radio, air = profile.receiver, profile.air
+    source = make_source(f"numchan=1 {radio.address},{_SHORT_BUFFERS}")
+    source.set_sample_rate(float(air.sample_rate))
+    source.set_center_freq(air.tuning, 0)
+    source.set_gain_mode(False, 0)  # amplitude carries the data
+    source.set_gain(radio.gain, 0)
+    rate, tuning = source.get_sample_rate(), source.get_center_freq(0)
+    if abs(rate - air.sample_rate) > 1 or abs(tuning - air.tuning) > 1e3:
+        raise LinkError(
+            f"it runs at {rate:,.0f} S/s and {tuning / 1e6:g} MHz, not as asked. Choose a "
+            "frequency that its tuner covers."
+        )
+    return source
+
+
+def _server_of(radio: Radio) -> tuple[str, int] | None:
+    """The host and port of a dongle behind rtl_tcp."""
+    match = _RTL_TCP.fullmatch(radio.address)
+    return (match[1], int(match[2])) if match and 0 < int(match[2]) < 2**16 else None
+
+
+FAMILY = Family("an RTL-SDR", MODELS, check, rate_problem, open_receiver, own_keys=("rtl_error",))
