@@ -6,8 +6,14 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 sources=(
-  ota_blocks/physics
-  ota_blocks/stages
+  ota_blocks/channel
+  ota_blocks/selection
+  ota_blocks/schemes/coherent.py
+  ota_blocks/schemes/stages.py
+  ota_blocks/core/randomness.py
+  ota_blocks/core/stage.py
+  ota_blocks/core/symbols.py
+  ota_blocks/chain.py
   fl_bridge/training/trainer.py
 )
 # Only quick tests that stay in their process: each mutant runs those that reach its function.

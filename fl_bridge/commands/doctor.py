@@ -5,12 +5,10 @@ The exit status is 1 if any check fails.
 """
 
 import argparse
-import textwrap
-from collections.abc import Iterable
 
 from fl_bridge import cli
 from fl_bridge.checkup.bench import check_bench
-from fl_bridge.checkup.finding import FAIL, Finding
+from fl_bridge.checkup.finding import FAIL, show
 from fl_bridge.checkup.installation import check_installation
 from fl_bridge.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
 from ota_blocks.core.errors import InputError
@@ -27,19 +25,9 @@ def main(arguments: argparse.Namespace) -> int:
     backend = given_radio_backend(arguments) or "usrp"
     if "profile" not in given and (given or arguments.radio_backend):
         raise InputError("checking a bench needs --profile. `ota-fl profile` lists some.")
-    sound = _show("Installation", check_installation())
+    sound = show("Installation", check_installation())
     if sound and "profile" in given:
         radios = "emulated radios" if backend == "emulated" else "real radios"
-        sound = _show(f"Bench ({radios})", check_bench(backend, **given))
+        sound = show(f"Bench ({radios})", check_bench(backend, **given))
     print("All is well." if sound else f"Mend what is marked {FAIL}, and run this again.")
     return 0 if sound else cli.FAILED
-
-
-def _show(title: str, findings: Iterable[Finding]) -> bool:
-    """Print each finding as it is made, and return whether none was a failure."""
-    print(title, flush=True)
-    verdicts = set()
-    for verdict, text in findings:
-        print(f"  {verdict:6}{textwrap.indent(text, ' ' * 8).lstrip()}", flush=True)
-        verdicts.add(verdict)
-    return FAIL not in verdicts

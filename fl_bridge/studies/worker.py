@@ -1,6 +1,5 @@
 """Running one point, the same way in a local process and on a cluster's worker."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from fl_bridge.data.dataset import Dataset
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.run import train
 from ota_blocks.core.errors import InputError, LinkError
-from ota_blocks.core.options import Options
+from ota_blocks.core.options import no_idle_warnings
 
 
 def run_point(
@@ -18,15 +17,12 @@ def run_point(
 ) -> str:
     """Run or resume a point. Return why it could not be run, or "" if its summary tells."""
     torch.set_num_threads(1)  # PyTorch's sums depend on the number of threads
-    idle_warnings = logging.getLogger(Options.__module__)
-    idle_warnings.disabled = True  # the sweep has given them, once for all points
     try:
         resume = (folder / "config.toml").exists()
-        train(given | {"out": str(folder)}, resume, progress, load=lambda _: data)
+        with no_idle_warnings():  # the sweep has given them, once for all points
+            train(given | {"out": str(folder)}, resume, progress, load=lambda _: data)
     except (InputError, LinkError) as error:
         return str(error)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
-    finally:
-        idle_warnings.disabled = False
     return ""

@@ -1,7 +1,8 @@
 """An option is defined once, for the keyword, the flag, the TOML key, GRC and the docs."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import MISSING, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -131,3 +132,13 @@ class Options(HasOptions):
         for name in among:
             if name in idle:
                 log.warning("%s", idle[name])
+
+
+@contextmanager
+def no_idle_warnings() -> Iterator[None]:
+    """For options that the user did not choose, or has been warned of already."""
+    log.disabled = True
+    try:
+        yield
+    finally:
+        log.disabled = False

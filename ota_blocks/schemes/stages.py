@@ -1,5 +1,6 @@
 """The stages that run any scheme: its symbols, its precoder, and its estimate."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class SchemeStage(Stage):
 
     def chosen_scheme(self) -> Scheme:
         if isinstance(self.scheme, Scheme):
-            return self.scheme
+            return copy.copy(self.scheme)  # or an attribute could carry values past the air
         return make_scheme(self.scheme or "coherent")
 
     def __call__(self, values: Array, frame: Frame) -> Array:

@@ -1,0 +1,142 @@
+"""Is a scheme sound? The steps stop at a fault that leaves nothing to measure."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
+from fl_bridge.links import open_link
+from ota_blocks.channel.knowledge import as_known, knows_fading
+from ota_blocks.channel.model import fading
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.options import no_idle_warnings
+from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.guard import GuardedScheme
+from ota_blocks.schemes.scheme import Round
+from ota_blocks.station.stages import decibels
+
+SHAPES = ((1, 1), (3, 7), (10, 1758))
+BIAS_ROUNDS = 3000
+_STANDARD_ERRORS = 5
+_SIZE = 0.05
+"""Of the test gradients' elements, as in the paper's model."""
+
+
+def check_scheme(options: LinkOptions) -> Iterator[Finding]:
+    own = options.make_scheme().as_dict()
+    link = {"scheme": options.scheme, **own}
+    try:
+        scheme = GuardedScheme(options.make_scheme())
+        listed = ", ".join(f"{name} = {value}" for name, value in own.items()) or "none"
+        yield Finding(
+            OK, f"It loads. Knowledge of the channel: {scheme.knowledge}. Options: {listed}"
+        )
+        yield _check_shapes(scheme, link)
+        yield _check_power(scheme)
+        yield _check_devices(scheme)
+        yield _check_bias(scheme, link)
+        yield _check_backends(link)
+    except (InputError, LinkError, FloatingPointError) as error:
+        yield Finding(FAIL, str(error))
+
+
+def _check_shapes(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
+    for shape in SHAPES:
+        _estimates("numpy", [_gradients(shape), np.zeros(shape)], **link)
+    counts = [scheme.symbols(elements) for elements in range(1, 300)]
+    if any(fewer > more for fewer, more in pairwise(counts)):
+        return Finding(FAIL, "More elements must never take fewer symbols, or carry cannot count.")
+    elements = SHAPES[-1][1]
+    return Finding(
+        OK,
+        f"Shapes are right and values finite, also for odd sizes and for zeros. {elements:,} "
+        f"elements take {scheme.symbols(elements):,} symbols",
+    )
+
+
+def _check_power(scheme: GuardedScheme) -> Finding:
+    values = _gradients(SHAPES[-1])
+    power = np.abs(_symbols(scheme, values)) ** 2
+    if not power.any():
+        return Finding(FAIL, "It sends nothing but zeros.")
+    return Finding(
+        OK,
+        f"Power before the precoder, for elements of size {_SIZE}: "
+        f"{decibels(power.mean() / (2 * np.mean(values**2))):+.1f} dB against the scheme coherent, "
+        f"with peaks {decibels(power.max() / power.mean()):.1f} dB above the mean",
+    )
+
+
+def _check_devices(scheme: GuardedScheme) -> Finding:
+    values = _gradients((3, 40))
+    sent = _symbols(scheme, values)
+    if not np.array_equal(sent, _symbols(scheme, values)):
+        return Finding(
+            FAIL,
+            "The same round gives other symbols the second time. Draw from round.rng(), and keep "
+            "nothing between calls.",
+        )
+    values[1:] *= -3
+    if not np.allclose(sent[0], _symbols(scheme, values)[0]):
+        return Finding(FAIL, "A device's symbols depend on other devices' values, which it lacks.")
+    channel = as_known(fading(0, 0, 4, 1, 1.0)[:, 0], scheme.knowledge, 1.0)
+    if not np.allclose(scheme.precoder(channel)[:1], scheme.precoder(channel[:1])):
+        return Finding(FAIL, "A device's precoder depends on other devices' channels.")
+    return Finding(OK, "Each device uses only what it knows, and a round can be repeated")
+
+
+def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
+    """With fading that silences a quarter of the devices, and without phase noise."""
+    values = _gradients((5, 16))
+    truth = values.mean(axis=0)
+    channel = {"threshold": 0.3} if knows_fading(scheme.knowledge) else {}
+    with no_idle_warnings():
+        draws = _estimates("numpy", [values] * BIAS_ROUNDS, phase_noise=0, **channel, **link)
+    # The gain along the true mean sums all elements up, and so shows a small common bias.
+    gains = draws @ truth / (truth @ truth)
+    errors = np.column_stack([(draws - truth) / _SIZE, gains - 1]).astype(float)
+    chance = _STANDARD_ERRORS * errors.std(axis=0) / np.sqrt(BIAS_ROUNDS) + 1e-4
+    figures = f"over {BIAS_ROUNDS:,} rounds its gain is {gains.mean():.3f} ± {chance[-1]:.3f}"
+    if (np.abs(errors.mean(axis=0)) < chance).all():
+        return Finding(OK, f"No bias without phase noise: {figures}")
+    figures += f", and the worst element is off by {np.abs(errors.mean(axis=0))[:-1].max():.0%}"
+    if not scheme.scheme.is_unbiased:
+        return Finding(NOTE, f"It is biased, as it declares: {figures}")
+    return Finding(
+        FAIL,
+        f"It is biased: {figures}. Does receive divide by round.devices and round.share? If the "
+        "bias is meant, set is_unbiased = False.",
+    )
+
+
+def _check_backends(link: dict[str, Any]) -> Finding:
+    rounds = list(_gradients((4, 3, 101)))
+    here, there = (_estimates(backend, rounds, seed=1, **link) for backend in ("numpy", "sim"))
+    if np.abs(here - there).max() > 1e-4 * np.abs(here).max():
+        return Finding(
+            FAIL,
+            "numpy and sim give different estimates. Draw from round.rng(), and keep nothing "
+            "between calls. If GNU Radio has another NumPy, use only the generator's random().",
+        )
+    return Finding(OK, "numpy and sim give the same estimates")
+
+
+def _gradients(shape: tuple[int, ...]) -> Array:
+    """The devices agree in part, as in training."""
+    rng = np.random.default_rng(0)
+    values = 0.8 * rng.standard_normal(shape[-1]) + 0.6 * rng.standard_normal(shape)
+    return (_SIZE * values).astype(np.float32)
+
+
+def _symbols(scheme: GuardedScheme, values: Array) -> Array:
+    devices, elements = values.shape
+    return scheme.transmit(values, Round(0, devices, elements, scheme.symbols(elements), 0))
+
+
+def _estimates(backend: str, rounds: list[Array], **options: Any) -> Array:
+    devices, dimension = rounds[0].shape
+    with open_link(backend, devices=devices, dimension=dimension, **options) as link:
+        return np.array([link.aggregate(gradients) for gradients in rounds])
