@@ -32,6 +32,8 @@ def users_code(reference: str) -> Iterator[None]:
                 ". Move code that parses flags or ends the program under "
                 '`if __name__ == "__main__":`.'
             )
+        elif isinstance(error, ModuleNotFoundError):
+            message += f". It was looked for by {sys.executable}."
         raise InputError(message) from error
 
 

@@ -15,7 +15,6 @@ from ota_blocks.core.values import NameOrFactory
 from ota_blocks.schemes.scheme import Scheme
 
 _PACKAGE = __name__.rpartition(".")[0]
-_NOT_SCHEMES = ("guard", "loading", "scheme", "stages")
 
 
 class Origin(NamedTuple):
@@ -47,12 +46,11 @@ _origins: dict[type[Scheme], Origin] = {}
 def shipped_schemes() -> dict[str, type[Scheme]]:
     schemes = {}
     for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if found.name not in _NOT_SCHEMES:
-            module = importlib.import_module(f"{_PACKAGE}.{found.name}")
-            own = [v for v in vars(module).values() if _is_scheme(v)]
-            (scheme,) = (v for v in own if v.__module__ == module.__name__)
-            schemes[name := found.name.replace("_", "-")] = scheme
-            _origins[scheme] = Origin(name)
+        module = importlib.import_module(f"{_PACKAGE}.{found.name}")
+        for _, scheme in inspect.getmembers(module, _is_scheme):
+            if scheme.__module__ == module.__name__ and not inspect.isabstract(scheme):
+                schemes[name := found.name.replace("_", "-")] = scheme
+                _origins[scheme] = Origin(name)
     return schemes
 
 
@@ -99,10 +97,6 @@ def origin_of(scheme: type[Scheme] | Scheme) -> Origin:
             source = kind.__module__ if "." in kind.__module__ else file
             _origins[kind] = Origin(f"{source}:{kind.__name__}", file, _hash(file))
     return _origins[kind]
-
-
-def is_shipped(scheme: Scheme) -> bool:
-    return type(scheme) in shipped_schemes().values()
 
 
 def _is_current(scheme: type[Scheme], origin: Origin) -> bool:

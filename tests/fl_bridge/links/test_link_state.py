@@ -30,3 +30,12 @@ def test_carry_refuses_the_state_of_another_link(other):
         pytest.raises(ValueError, match="no buffers"),
     ):
         link.load_state_dict(state)
+
+
+def test_a_new_run_does_not_inherit_the_last_ones_order():
+    with open_link("numpy", **SHAPE, permutation="sort") as link:
+        link.aggregate(ROUNDS[0])
+        link._greet()
+        link.round = 0
+        with open_link("numpy", **SHAPE, permutation="sort") as new:
+            np.testing.assert_array_equal(link.aggregate(ROUNDS[1]), new.aggregate(ROUNDS[1]))

@@ -74,6 +74,20 @@ def test_a_worker_gets_each_points_own_neighbours(jobs_of, tmp_path):
     assert [job.folder.read_summary()["dimension"] for job in jobs] == [10, 15]
 
 
+def test_a_worker_is_sent_the_scheme_and_the_record_names_the_users_file(
+    jobs_of, checkout, tmp_path
+):
+    code = (checkout / "examples/own_scheme.py").read_text()
+    write(tmp_path, {"good.py": code, "bad.py": code.replace("gain = 1 /", "gain = 1 // 0 /")})
+    good, bad = jobs_of('repeats = 2\n[grid]\nscheme = ["good.py:OwnScheme", "bad.py:OwnScheme"]')
+    with loopback_cluster(1) as local:
+        cluster.run_on_cluster([good, bad], local.scheduler_address, lambda *_: None)
+    config, summary = good.folder.read_config(), good.folder.read_summary()
+    assert config["scheme"] == summary["scheme"] == f"{tmp_path}/good.py:OwnScheme"
+    assert (summary["status"], config["repeats"]) == ("finished", 2)
+    assert f"{tmp_path}/bad.py, line" in bad.outcome()[1]
+
+
 def test_neighbours_do_not_change_a_points_folder(jobs_of, tmp_path):
     write(tmp_path, {"m.py": "import near"})
     (before,) = jobs_of('model = "m.py:make"')

@@ -201,3 +201,17 @@ def test_without_a_gradient_the_nmse_is_nan(run, tmp_path, monkeypatch):
     monkeypatch.setattr(GeneralLearner, "updates", lambda *_: np.zeros((3, 12), np.float32))
     assert run(**BASE, rounds=1).status == 0
     assert np.isnan(np.genfromtxt(tmp_path / "metrics.csv", delimiter=",", names=True)["nmse"])
+
+
+def test_gradients_that_are_not_finite_are_divergence(run, monkeypatch):
+    monkeypatch.setattr(GeneralLearner, "_gradient", lambda *_: np.full(12, np.inf))
+    result = run(**BASE)
+    assert (result.status, "its gradients are no longer finite" in result.err) == (3, True)
+
+
+def test_each_rounds_row_has_its_number_and_its_error(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(Link, "on_radios", True)
+    monkeypatch.setattr(Link, "aggregate", lambda _, gradients: 1.5 * gradients.mean(axis=0))
+    assert run(**BASE, rounds=3).status == 0
+    rows = np.genfromtxt(tmp_path / "rounds.csv", delimiter=",", names=True)
+    assert (list(rows["round"]), rows["nmse"]) == ([1, 2, 3], pytest.approx(0.25))

@@ -3,6 +3,8 @@
 import csv
 import hashlib
 import json
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -124,3 +126,22 @@ def test_nodes_run_only_their_own_copy_of_a_scheme(run, spawn, checkout, free_en
     assert "other.py is not the run's file" in train("other", "--scheme", "other.py:OwnScheme").err
     assert train("same", "--scheme", "same.py:OwnScheme").status == 0
     assert np.genfromtxt("same/rounds.csv", delimiter=",", names=True)["nmse_db"].max() < -20
+
+
+def test_a_shipped_scheme_is_one_more_file(example, checkout, spawn, data_dir, tmp_path):
+    tree = tmp_path / "tree"
+    shutil.copytree(checkout / "ota_blocks", tree / "ota_blocks")
+    shutil.copy(tmp_path / "copy.py", tree / "ota_blocks/schemes/dft_spread.py")
+    flags = "--scheme", "DFT-spread", "--repeats", 2, "--rounds", 1, "--data-dir", data_dir
+    process = spawn(
+        "run",
+        *flags,
+        "--out",
+        tree / "a",
+        cwd=checkout.parent,
+        env=os.environ
+        | {"PYTHONPATH": os.pathsep.join(map(str, [tree, checkout, checkout / "hardware"]))},
+    )
+    assert process.wait(200) == 0, process.stdout.read()
+    summary = json.loads((tree / "a/summary.json").read_text())
+    assert (summary["scheme"], summary["symbols"]) == ("dft-spread", 2 * 879)
