@@ -13,7 +13,7 @@ from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.preamble import PIECE, find_burst
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.transmitter import burst_symbols, modulate
-from ota_radios.radio_options import SHIPPED_PROFILES
+from ota_radios.profile import SHIPPED_PROFILES
 
 REPEATS, CALLS = 5, 20
 

@@ -7,7 +7,7 @@ import pytest
 from fl_bridge.run_options import RunOptions
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.air_options import AirOptions
-from ota_radios.emulator.emulation import Emulation
+from ota_radios.emulation import Emulation
 from ota_radios.network import Network
 from ota_radios.radio import Radio
 from ota_radios.radio_options import RadioOptions

@@ -11,6 +11,7 @@ from fl_bridge.checkup.bench import check_bench
 from fl_bridge.checkup.finding import FAIL, show
 from fl_bridge.checkup.installation import check_installation
 from fl_bridge.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
+from fl_bridge.links.backends import BACKENDS
 from ota_blocks.core.errors import InputError
 from ota_radios.radio_options import RadioOptions
 
@@ -27,7 +28,6 @@ def main(arguments: argparse.Namespace) -> int:
         raise InputError("checking a bench needs --profile. `ota-fl profile` lists some.")
     sound = show("Installation", check_installation())
     if sound and "profile" in given:
-        radios = "emulated radios" if backend == "emulated" else "real radios"
-        sound = show(f"Bench ({radios})", check_bench(backend, **given))
+        sound = show(f"Bench ({BACKENDS[backend].title})", check_bench(backend, **given))
     print("All is well." if sound else f"Mend what is marked {FAIL}, and run this again.")
     return 0 if sound else cli.FAILED

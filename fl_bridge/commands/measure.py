@@ -30,7 +30,7 @@ def main(arguments: argparse.Namespace) -> int:
 
     from fl_bridge.lab import findings
     from fl_bridge.lab.measure import measure
-    from fl_bridge.plots.oscillators import draw_variance_by_lag
+    from fl_bridge.lab.plot import draw_variance_by_lag
     from fl_bridge.plots.style import rendered
     from fl_bridge.training.folder import results_folder
     from ota_radios.profile import load_profile

@@ -4,7 +4,7 @@ import argparse
 
 from ota_blocks.core.errors import blaming
 from ota_blocks.core.values import Choice
-from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
+from ota_radios.profile import SHIPPED_PROFILES, shipped_profile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

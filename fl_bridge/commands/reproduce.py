@@ -2,6 +2,7 @@
 
 import argparse
 
+from fl_bridge import cli
 from fl_bridge.studies.command_line import add_sweep_flags, run_sweep
 from fl_bridge.studies.study import SHIPPED, read_study
 
@@ -21,9 +22,9 @@ def main(arguments: argparse.Namespace) -> int:
     study = read_study(SHIPPED / "paper.toml")
     if arguments.quick:
         study = study.fixing({"epochs": QUICK_EPOCHS}).with_trials(QUICK_TRIALS)
-    out, status = run_sweep(study, arguments, "paper-quick" if arguments.quick else "paper")
+    out, is_complete = run_sweep(study, arguments, "paper-quick" if arguments.quick else "paper")
 
     from fl_bridge.report.page import write_report
 
     print(write_report(out, out))
-    return status
+    return 0 if is_complete else cli.FAILED

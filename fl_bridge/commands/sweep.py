@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from fl_bridge import cli
 from fl_bridge.studies.command_line import add_sweep_flags, run_sweep
 from fl_bridge.studies.study import read_study, shipped_names
 
@@ -14,4 +15,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    return run_sweep(read_study(arguments.study), arguments, Path(arguments.study).stem)[1]
+    _, is_complete = run_sweep(read_study(arguments.study), arguments, Path(arguments.study).stem)
+    return 0 if is_complete else cli.FAILED

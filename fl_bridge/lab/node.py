@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from typing import NoReturn
 
+from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.radio_process import RadioProcess
 from fl_bridge.links.radio_python import find_radio_python
 from ota_blocks.bridge.wire import Fields
@@ -67,6 +68,7 @@ class Node:
             )
         hub = self._hub._replace(session=run["session"])
         own: Fields = {"profile": self._profile.as_dict(), "name": self._name, "hub": hub}
+        own["is_real"] = BACKENDS[run["backend"]].is_real
         own["schemes"] = [origin.name for origin in self._schemes]
         own["import_path"] = [folder for origin in self._schemes for folder in origin.import_path]
         process = RadioProcess("ota_radios.node", own | {"run": run})

@@ -6,15 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.flowgraph import FlowgraphLink
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import log as idle_log
 from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.station.recorder import DATA, META
+from ota_radios.idle_keys import idle_keys
 from ota_radios.keys import address_for
 from ota_radios.network import TRAINING_HOST
-from ota_radios.profile import Profile, load_profile
-from ota_radios.radio_options import SHIPPED_PROFILES, RadioOptions
+from ota_radios.profile import SHIPPED_PROFILES, Profile, load_profile
+from ota_radios.radio_options import RadioOptions
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +32,15 @@ def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False)
             "Waiting up to %.0f s at %s for the nodes %s.",
             *(profile.network.wait, hub.endpoint, ", ".join(profile.nodes)),
         )
+    is_real = BACKENDS[backend].is_real
     extra: dict[str, Any] = {
-        "backend": backend,
+        "is_real": is_real,
         "profile": profile.as_dict(),
         "radios": radio.as_dict(),
     }
     extra |= {"hub": hub, "probe": probe}
+    for warning in idle_keys(profile, is_real):
+        idle_log.warning("%s", warning)  # which a sweep's points silence
     radio.warn_of_idle(keywords)
     options.warn_of_idle(keywords)
     patience = profile.network.wait * bool(hub) + 2 * profile.air.timeout
@@ -55,7 +61,7 @@ def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profil
             f"of {', '.join(SHIPPED_PROFILES)}. `ota-fl profile NAME` prints one to edit."
         )
     profile = load_profile(radio.profile)
-    if backend == "usrp":
+    if BACKENDS[backend].is_real:
         profile.require_addresses()
     if given.get("devices", profile.devices) != profile.devices:
         raise InputError(

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fl_bridge.confidence import mean_and_margin
 from fl_bridge.plots.style import COLOURS, MARKERS, new_figure, plain
-from fl_bridge.studies.statistics import mean_and_margin
 from ota_blocks.core.arrays import Array
 
 

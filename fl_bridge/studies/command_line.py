@@ -5,7 +5,6 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from fl_bridge import cli
 from fl_bridge.flags import add_flags, given_flags
 from fl_bridge.run_options import RunOptions
 from fl_bridge.studies.study import Study
@@ -35,8 +34,8 @@ def add_sweep_flags(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, RunOptions, names, with_defaults=False)
 
 
-def run_sweep(study: Study, arguments: argparse.Namespace, kind: str) -> tuple[Path, int]:
-    """Run a study as the flags say. Return its folder, and the exit status."""
+def run_sweep(study: Study, arguments: argparse.Namespace, kind: str) -> tuple[Path, bool]:
+    """Run a study as the flags say. Return its folder, and whether every point has ended."""
     options = SweepOptions(**given_flags(arguments, SweepOptions))
     options.warn_of_idle(options.definitions())
     flags = given_flags(arguments, RunOptions)
@@ -49,4 +48,4 @@ def run_sweep(study: Study, arguments: argparse.Namespace, kind: str) -> tuple[P
 
     counts = Counter(job.outcome()[0] for job in sweep(study, out, options.jobs, options.scheduler))
     print(", ".join(f"{n} {status}" for status, n in counts.items()) + f": {out / 'results.csv'}")
-    return out, cli.FAILED if counts["failed"] or counts["missing"] else 0
+    return out, not counts["failed"] and not counts["missing"]

@@ -22,6 +22,7 @@ from fl_bridge.training.folder import locked
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.stage import MAX_VALUES
 from ota_blocks.link_options import SIMULATION_ONLY
+from ota_radios.idle_keys import idle_keys
 from ota_radios.profile import load_profile
 
 log = logging.getLogger(__name__)
@@ -71,6 +72,13 @@ def _warn_of_idle(jobs: list[Job]) -> None:
         counting |= {name for name in options.changed() if name not in idle}
     for name in sorted(warnings.keys() - counting):
         log.warning("%s", warnings[name])
+    benches = {
+        (job.options["profile"], BACKENDS[job.options["backend"]].is_real)
+        for job in jobs
+        if "profile" in job.options
+    }
+    for text in sorted({w for name, real in benches for w in idle_keys(load_profile(name), real)}):
+        log.warning("%s", text)
 
 
 def _in_force(job: Job) -> dict[str, Any]:

@@ -114,10 +114,10 @@ def _roster(board: Switchboard, profile: Profile, allow_dropouts: bool) -> Roste
 
 def _build(given: dict[str, Any]) -> Bench:
     profile, hub = Profile.from_mapping(given["profile"]), given["hub"]
-    backend, radio_options = given["backend"], RadioOptions(**given["radios"])
+    radio_options = RadioOptions(**given["radios"])
     bench = ProbeBench if given["probe"] else Bench
     options = LinkOptions.from_mapping(given["link"])
-    air = None if backend == "usrp" else Air(profile, options.seed)
+    air = None if given["is_real"] else Air(profile, options.seed)
     return bench(options, radio_options, profile, air, hub and Address(*hub))
 
 

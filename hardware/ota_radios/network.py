@@ -50,8 +50,7 @@ class Network(Options):
     )
     wait: float = option(120.0, Real(1, 3600), "How long a run waits for its nodes at first.", "s")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check_keys(self) -> None:
         if not self.keys and not self.endpoint.startswith("tcp://127."):
             raise InputError(
                 f'{self.endpoint} is beyond this machine, so it needs keys. Add keys = "keys", and '

@@ -22,13 +22,14 @@ class NodeFlowgraph(gr.top_block):
         profile: Profile,
         name: str,
         hub: Address,
-        backend: str,
         dimension: int,
         scheme: Scheme | None = None,
+        *,
+        is_real: bool,
     ) -> None:
         super().__init__(f"ota-fl node {name}")
         self.endpoint = hub.endpoint
-        if backend == "usrp":
+        if is_real:
             drivers = real_drivers(profile)
         else:
             limit = profile.air.message_limit(profile.devices, symbol_count(dimension))
@@ -57,8 +58,8 @@ class NodeFlowgraph(gr.top_block):
 def _build(given: dict[str, Any]) -> NodeFlowgraph:
     profile, hub = Profile.from_mapping(given["profile"]), Address(*given["hub"])
     scheme = welcome.scheme_for_run(given["run"], given["schemes"])
-    backend, dimension = given["run"]["backend"], given["run"]["dimension"]
-    return NodeFlowgraph(profile, given["name"], hub, backend, dimension, scheme)
+    name, dimension = given["name"], given["run"]["dimension"]
+    return NodeFlowgraph(profile, name, hub, dimension, scheme, is_real=given["is_real"])
 
 
 if __name__ == "__main__":

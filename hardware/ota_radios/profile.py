@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import FilePath, suggestion
 from ota_blocks.modem.air_options import AirOptions
-from ota_radios.emulator.emulation import Emulation
+from ota_radios.emulation import Emulation
 from ota_radios.feasibility import check_bench
 from ota_radios.network import Network
 from ota_radios.radio import Radio
-from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
 
 FORMAT_VERSION = 1
+SHIPPED_PROFILES = ("one-b210", "four-usrps", "four-usrps-rtl")
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,15 @@ class Profile:
     radios: tuple[Radio, ...]
     emulation: Emulation
     network: Network
+    written: frozenset[tuple[str, str]] = field(default=frozenset(), compare=False)
+    """The (table, key) pairs that its file has under [emulation] and [network]."""
 
     def __post_init__(self) -> None:
         check_bench(self.air, self.radios)
         self.emulation.check_names([radio.name for radio in self.radios])
+        if self.nodes:
+            with blaming("[network]"):
+                self.network.check_keys()
 
     @classmethod
     def from_mapping(cls, table: Mapping[str, Any], base: Path | None = None) -> "Profile":
@@ -53,7 +58,8 @@ class Profile:
             emulation = Emulation.from_mapping(sections["emulation"])
         with blaming("[network]"):
             network = Network.from_mapping(sections["network"], base)
-        return cls(air, tuple(radios), emulation, network)
+        written = frozenset((name, key) for name in sections for key in sections[name])
+        return cls(air, tuple(radios), emulation, network, written)
 
     def as_dict(self) -> dict[str, Any]:
         """The inverse of `from_mapping`."""
@@ -102,6 +108,10 @@ class Profile:
                     "that uhd_find_devices shows. --backend emulated works as it is."
                 )
         return self
+
+
+def shipped_profile(name: str) -> Path:
+    return Path(__file__).parent / "profiles" / f"{name}.toml"
 
 
 def profile_path(name: str | Path) -> Path:

@@ -1,23 +1,15 @@
 """The options that the backends `usrp` and `emulated` have beyond a link's."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from ota_blocks.core.options import Need, Options, option
 from ota_blocks.core.values import FilePath, Flag, Real, Whole
 from ota_blocks.modem.faults import RETRIES
-
-SHIPPED_PROFILES = ("one-b210", "four-usrps", "four-usrps-rtl")
-
-
-def shipped_profile(name: str) -> Path:
-    return Path(__file__).parent / "profiles" / f"{name}.toml"
+from ota_radios.profile import SHIPPED_PROFILES, load_profile
 
 
 def _has_nodes(options: Any) -> bool:
-    from ota_radios.profile import load_profile  # which imports this module
-
     return bool(options.profile and load_profile(options.profile).nodes)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ota_blocks.core.errors import LinkError
-from ota_radios.radio_options import SHIPPED_PROFILES
+from ota_radios.profile import SHIPPED_PROFILES
 
 
 @pytest.mark.parametrize("seed", range(10))

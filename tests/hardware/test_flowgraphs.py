@@ -18,8 +18,7 @@ from ota_radios import usrp
 from ota_radios.drivers import emulated_drivers
 from ota_radios.emulator.air import Air
 from ota_radios.emulator.usrp import UsrpSink, UsrpSource
-from ota_radios.profile import load_profile
-from ota_radios.radio_options import shipped_profile
+from ota_radios.profile import load_profile, shipped_profile
 
 NAMES = ("device_tx", "base_station_rx", "base_station_rtl", "emulated_loopback")
 

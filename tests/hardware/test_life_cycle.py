@@ -120,7 +120,7 @@ def test_a_node_with_the_receiver_starts_again(wait_until):
     profile = replace(profile, radios=radios)
     with closing(Switchboard(max_bytes=2**20)) as board:
         board.services[hardware.SERVICE] = hardware.air_service(Air(profile, 0))
-        node = NodeFlowgraph(profile, "far", board.start().inside, "emulated", DIMENSION)
+        node = NodeFlowgraph(profile, "far", board.start().inside, DIMENSION, is_real=False)
         for _ in range(2):
             board.routes.clear()
             node.start()

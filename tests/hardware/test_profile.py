@@ -5,8 +5,7 @@ import pytest
 
 from ota_blocks.core.errors import InputError
 from ota_radios.families.usrp import master_clock, rate_problem
-from ota_radios.profile import Profile, load_profile
-from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
+from ota_radios.profile import SHIPPED_PROFILES, Profile, load_profile, shipped_profile
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,7 @@ from ota_blocks.modem import transmitter
 from ota_blocks.station.side_channel.roster import Roster
 from ota_radios import usrp
 from ota_radios.keys import address_for
-from ota_radios.profile import load_profile
-from ota_radios.radio_options import shipped_profile
+from ota_radios.profile import load_profile, shipped_profile
 
 
 def of_devices(radios, figure):

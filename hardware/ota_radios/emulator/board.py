@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ota_radios.emulator.emulation import Emulation
+from ota_radios.emulation import Emulation
 from ota_radios.radio import Radio
 
 # A USRP's own crystal is within this fraction of its frequency.

@@ -8,7 +8,7 @@ from fl_bridge.lab.phase_noise import covariance_by_lag, fit_wiener, steps
 from fl_bridge.run_options import read_config
 from ota_radios.emulator.stand_ins import STAND_INS
 from ota_radios.families import rtl_sdr
-from ota_radios.radio_options import shipped_profile
+from ota_radios.profile import shipped_profile
 
 SHAPE = 40, 4096
 

@@ -9,7 +9,7 @@ import pytest
 
 from fl_bridge import LinkError, open_link
 from fl_bridge.training.table import read_table
-from ota_radios.radio_options import shipped_profile
+from ota_radios.profile import shipped_profile
 
 WITHOUT_TORCH = (
     "import sys; sys.modules['torch'] = None; from fl_bridge.cli import main; sys.exit(main())"

@@ -9,7 +9,7 @@ import sigmf
 import torch
 
 from fl_bridge import LinkError, open_link
-from ota_radios.radio_options import shipped_profile
+from ota_radios.profile import shipped_profile
 
 GRADIENTS = np.random.default_rng(0).standard_normal((8, 3, 300)) * np.linspace(0.1, 1, 300)
 GRADIENTS[3] = 0

@@ -5,8 +5,7 @@ import pytest
 
 from fl_bridge.checkup.bench import check_bench
 from fl_bridge.cli import main
-from ota_radios.profile import load_profile
-from ota_radios.radio_options import SHIPPED_PROFILES, shipped_profile
+from ota_radios.profile import SHIPPED_PROFILES, load_profile, shipped_profile
 
 WITHOUT_TORCH = """
 import sys

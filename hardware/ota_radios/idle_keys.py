@@ -1,0 +1,64 @@
+"""The keys that a profile sets in vain. They get a warning, since the bench works all the same."""
+
+from collections.abc import Iterator
+
+from ota_radios.profile import Profile
+from ota_radios.radio import families_with
+
+_A_NODE = 'a [[radio]] that has node = "NAME"'
+_A_REFERENCE = 'clock_source = "external"'
+
+
+def idle_keys(profile: Profile, is_real: bool) -> Iterator[str]:
+    """Yield a warning for each key that has no effect, with what would make it count."""
+    clocked = _clocked_units(profile)
+    for radio in profile.radios:
+        yield from (f"radio {radio.name}: {warning}" for warning in radio.idle().values())
+        if radio.time_source != "internal" and radio.unit not in clocked:
+            need = "two or more transmitting radios, and only for those"
+            yield _warning(f"radio {radio.name}", "time_source", radio.time_source, need)
+
+    unmet = {
+        "network": {} if profile.nodes else dict.fromkeys(profile.network.definitions(), _A_NODE),
+        "emulation": _unmet_in_emulation(profile, is_real),
+    }
+    for table, needs in unmet.items():
+        options = getattr(profile, table)
+        for key, need in needs.items():
+            if key in options.changed() or (table, key) in profile.written:
+                yield _warning(f"[{table}]", key, getattr(options, key), need)
+
+
+def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
+    emulation, clocked = profile.emulation, _clocked_units(profile)
+    if is_real:  # every shipped profile writes some defaults out, and serves both backends
+        return dict.fromkeys(emulation.changed(), "--backend emulated")
+    locked = [r.name for r in profile.radios if r.clock_source != "internal"]
+    timed = [r.name for r in profile.radios if r.unit in clocked]
+    needs = {
+        "rtl_error": (
+            any("rtl_error" in radio.family.own_keys for radio in profile.radios),
+            families_with("rtl_error"),
+        ),
+        "gain_spread": (profile.devices > 1, "two or more devices"),
+        "reference_spread": (bool(locked), f"a radio that has {_A_REFERENCE}"),
+        "unplugged_reference": (
+            emulation.unplugged_reference in locked,
+            f"the name of a radio that has {_A_REFERENCE}",
+        ),
+        "unplugged_pps": (
+            emulation.unplugged_pps in timed,
+            "the name of one of two or more transmitting radios",
+        ),
+    }
+    return {key: need for key, (is_met, need) in needs.items() if not is_met}
+
+
+def _clocked_units(profile: Profile) -> set[object]:
+    """The radios whose clocks are set at a PPS edge. A receiver finds bursts by their preamble."""
+    units: set[object] = {radio.unit for radio in profile.transmitters}
+    return units if len(units) > 1 else set()
+
+
+def _warning(place: str, key: str, value: object, need: str) -> str:
+    return f"{place}: {key} = {value} has no effect. It counts only with {need}."
