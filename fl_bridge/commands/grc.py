@@ -17,7 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice.add_argument(
         "--install", action="store_true", help="Make a plain gnuradio-companion find the blocks."
     )
-    choice.add_argument("--uninstall", action="store_true", help="Undo --install.")
+    choice.add_argument(
+        "--uninstall", action="store_true", help="Undo --install, for your schemes too."
+    )
+    parser.add_argument(
+        "--scheme",
+        dest="schemes",
+        action="append",
+        default=[],
+        metavar="FILE.py:CLASS",
+        help="Give your scheme a block, in this GRC or with --install. It may be given several times.",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -28,13 +38,17 @@ def main(arguments: argparse.Namespace) -> int:
 
     from fl_bridge.companion import install, launch
 
-    if arguments.install:
-        print("GRC now finds the ota-fl blocks, through:", *install.install(), sep="\n  ")
-    elif arguments.uninstall:
+    if arguments.uninstall:
         install.uninstall()
         print("A plain gnuradio-companion no longer has the ota-fl blocks.")
-    else:
-        from fl_bridge.companion.flowgraphs import writable_flowgraph
+        return 0
 
-        launch.open_companion(writable_flowgraph(arguments.name or "phase_noise_demo"))
+    from fl_bridge.companion.flowgraphs import writable_flowgraph
+    from fl_bridge.companion.scheme_blocks import users_definitions
+
+    schemes = users_definitions(arguments.schemes)
+    if arguments.install:
+        print("GRC now finds the ota-fl blocks, through:", *install.install(schemes), sep="\n  ")
+    else:
+        launch.open_companion(writable_flowgraph(arguments.name or "phase_noise_demo"), schemes)
     return 0

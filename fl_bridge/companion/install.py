@@ -5,10 +5,16 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from fl_bridge.companion.launch import block_paths, find_companion
+from fl_bridge.companion.launch import (
+    SCHEME_FOLDER,
+    block_paths,
+    find_companion,
+    installed_schemes,
+    write_definitions,
+)
 from fl_bridge.links.radio_python import RADIO_PACKAGES, expose_packages, radio_environment
 from ota_blocks.core.errors import LinkError
 from ota_blocks.core.files import write_atomically
@@ -26,19 +32,21 @@ _KEY = re.compile(
 )
 
 
-def install() -> list[Path]:
-    """Return the files that were changed."""
+def install(schemes: Mapping[str, str]) -> list[Path]:
+    """Add the definitions of ``schemes`` to any from before. Return the files that were changed."""
     config, site = _folders()
     expose_packages(site / _NAME)
     write_atomically(site / f"{_NAME}.pth", f"{_NAME}\n")
-    _edit(config, lambda text: with_block_paths(text, block_paths()))
-    return [config, site / f"{_NAME}.pth"]
+    write_definitions(folder := installed_schemes(), schemes)
+    _edit(config, lambda text: with_block_paths(text, [*block_paths(), str(folder)]))
+    return [config, site / f"{_NAME}.pth", *(folder / name for name in schemes)]
 
 
 def uninstall() -> None:
     config, site = _folders()
     (site / f"{_NAME}.pth").unlink(missing_ok=True)
     shutil.rmtree(site / _NAME, ignore_errors=True)
+    shutil.rmtree(installed_schemes(), ignore_errors=True)
     _edit(config, lambda text: with_block_paths(text, []))
 
 
@@ -67,7 +75,8 @@ def with_block_paths(config: str, ours: list[str]) -> str:
 
 
 def _is_ours(path: str) -> bool:
-    return Path(path).name == "grc" and Path(path).parent.name in RADIO_PACKAGES
+    name, parent = Path(path).name, Path(path).parent.name
+    return name == SCHEME_FOLDER or (name == "grc" and parent in RADIO_PACKAGES)
 
 
 def _edit(config: Path, change: Callable[[str], str]) -> None:

@@ -1,13 +1,15 @@
 """Finding GRC, and starting it with our blocks in its palette and on its Python's path."""
 
 import hashlib
+import logging
 import os
 import shutil
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NoReturn
 
-from platformdirs import user_cache_path
+from platformdirs import user_cache_path, user_data_path
 
 from fl_bridge.links.radio_python import (
     VARIABLE,
@@ -16,10 +18,26 @@ from fl_bridge.links.radio_python import (
     radio_environment,
 )
 from ota_blocks.core.errors import LinkError
+from ota_blocks.core.files import write_atomically
+
+SCHEME_FOLDER = "ota-fl-schemes"
+
+log = logging.getLogger(__name__)
 
 
 def block_paths() -> list[str]:
     return [str(folder / "grc") for folder in package_folders().values()]
+
+
+def installed_schemes() -> Path:
+    """Return the folder for the definitions of users' schemes that a plain GRC has."""
+    return user_data_path("ota-fl") / SCHEME_FOLDER
+
+
+def write_definitions(folder: Path, definitions: Mapping[str, str]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in definitions.items():
+        write_atomically(folder / name, text)
 
 
 def find_companion() -> tuple[str, str]:
@@ -39,18 +57,34 @@ def find_companion() -> tuple[str, str]:
     return script, next(filter(None, pythons), str(Path(script).with_name("python3")))
 
 
-def companion_environment(python: str) -> dict[str, str]:
+def companion_environment(python: str, schemes: Mapping[str, str]) -> dict[str, str]:
     installation = hashlib.sha256(os.fsencode(__file__)).hexdigest()[:12]
     packages = user_cache_path("ota-fl") / "packages" / installation
     expose_packages(packages)
     environment = radio_environment(python, packages)
-    paths = [*block_paths(), environment.get("GRC_BLOCKS_PATH")]
+    paths = [*block_paths(), _scheme_path(schemes), environment.get("GRC_BLOCKS_PATH")]
     return environment | {"GRC_BLOCKS_PATH": os.pathsep.join(filter(None, paths))}
 
 
-def open_companion(flowgraph: Path) -> NoReturn:
-    """Become GRC."""
+def _scheme_path(schemes: Mapping[str, str]) -> str:
+    """Return a folder with these definitions and no others, since several GRCs may be open."""
+    if not schemes:
+        return ""
+    for name, text in schemes.items():
+        if (path := installed_schemes() / name).exists() and path.read_bytes() != text.encode():
+            log.warning(
+                "GRC prefers the installed block %s, which differs from this scheme's. Replace it "
+                "with `ota-fl grc --install --scheme`.",
+                name.partition(".")[0],
+            )
+    key = hashlib.sha256(repr(sorted(schemes.items())).encode()).hexdigest()[:12]
+    write_definitions(folder := user_cache_path("ota-fl") / SCHEME_FOLDER / key, schemes)
+    return str(folder)
+
+
+def open_companion(flowgraph: Path, schemes: Mapping[str, str]) -> NoReturn:
+    """Become GRC, with the definitions of the user's ``schemes`` too."""
     script, python = find_companion()
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
         raise LinkError("GRC needs a display, and DISPLAY is not set. Over ssh, use ssh -X.")
-    os.execve(script, [script, str(flowgraph)], companion_environment(python))
+    os.execve(script, [script, str(flowgraph)], companion_environment(python, schemes))

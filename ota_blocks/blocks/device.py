@@ -52,7 +52,7 @@ class DeviceSource(FrameBlock):
     """Answers the base station for one radio, and emits its devices' symbols when told to send.
 
     The frame holds the feedback: gains, delays, offsets, the scale, and the time to start.
-    Set `radio` before the flowgraph starts.
+    Set the attribute `radio` before the flowgraph starts, as the snippet in device_tx.grc does.
     """
 
     def __init__(
@@ -119,8 +119,9 @@ class DeviceSource(FrameBlock):
 class ShapeBurst(Resident, gr.basic_block):
     """Adds pilots and padding to inverted symbols, and shapes a timed burst for each channel.
 
-    The first sample carries `tx_time` and the length tag that the USRP sink must be given. A round
-    with an error, or one that would saturate, sends nothing.
+    It corrects each device's delay and frequency. The first sample carries `tx_time` and the length
+    tag, whose name the USRP sink must be given. A round with an error, or one that would saturate,
+    sends nothing.
     """
 
     def __init__(self, devices: int, dimension: int) -> None:
@@ -167,7 +168,10 @@ class ShapeBurst(Resident, gr.basic_block):
 
 
 class BurstReports(Resident, gr.basic_block):
-    """Tells the base station what a USRP sink says of each burst: sent, late or underflowed."""
+    """Tells the base station what a USRP sink says of each burst: sent, late or underflowed.
+
+    No burst counts until it is confirmed.
+    """
 
     def __init__(self, name: str, endpoint: Address | str = DEFAULT_ENDPOINT) -> None:
         super().__init__("BurstReports", [], [])

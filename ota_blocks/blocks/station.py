@@ -25,15 +25,30 @@ class _StationBlock(StageBlock):
 
 
 class Sound(_StationBlock):
+    """Measures the channels, and puts them in the round's frame, with who is active.
+
+    A device is silent while its |h|² is below the threshold times the devices' mean |h|². The
+    gradients pass unchanged.
+    """
+
     stage_type = SoundStage
 
 
 class Uplink(_StationBlock):
+    """Has the devices send their symbols at once, and gives the sum that the base station heard.
+
+    It stands where Invert Channel and Channel Model stand in a simulation. Each device adds the
+    phase noise to its data symbols. A spoiled burst is repeated, never passed on.
+    """
+
     stage_type = UplinkStage
 
 
 class Listen(Resident, gr.sync_block):
-    """Hands a receiver's samples to the base station, and marks where `rx_time` tags show a gap."""
+    """Hands a receiver's samples to the base station, which finds each burst by its preamble.
+
+    `rx_time` tags, if there are any, show where an overflow left a gap.
+    """
 
     def __init__(self, station: Listener) -> None:
         super().__init__("Listen", [np.complex64], [])

@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_bridge_sink
 label: Bridge Sink
 category: '[OTA-FL]/Bridge'
@@ -22,11 +22,10 @@ templates:
     ota.BridgeSink(
         dimension=${dimension},
     )
-  callbacks: []
 documentation: |-
   Sends each round's estimate back to the training run, with the blocks' real settings.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input mean: the D elements of the estimate.
 
   Dimension: Number of gradient elements D.

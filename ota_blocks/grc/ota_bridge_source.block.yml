@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_bridge_source
 label: Bridge Source
 category: '[OTA-FL]/Bridge'
@@ -36,13 +36,12 @@ templates:
         dimension=${dimension},
         endpoint=${endpoint},
     )
-  callbacks: []
 documentation: |-
   Listens for a training run, and emits each round's gradients, device after device.
 
-  It serves one run at a time: a new one takes over from the last. The Bridge Sink at the end of the chain answers through this block's socket.
+  It serves one run at a time: a new one takes over from the last. The Bridge Sink at the end of the chain answers through this block's socket. A round that a restart cuts off is run again.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Output g: K·D gradient elements, device after device.
 
   Devices: Number of devices K.

@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_carry
 label: Carry
 category: '[OTA-FL]/Devices'
@@ -58,6 +58,11 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: scheme
+  label: Scheme
+  dtype: raw
+  default: None
+  hide: ${ 'part' if scheme is None else 'none' }
 inputs:
 - label: g
   domain: stream
@@ -91,17 +96,18 @@ templates:
         block_symbols=${block_symbols},
         first_device=${first_device},
         seed=${seed},
+        scheme=${scheme},
     )
   callbacks:
   - set_threshold(${threshold})
 documentation: |-
-  Adds each device's gradient to its buffer, and sends 2M elements of that, which it clears.
+  Adds each device's gradient to its buffer, and sends a part of that, which it clears.
 
-  A silent device keeps what it would have sent. The blocks between this one and Place take the dimension 2M. In cyclic order the elements take turns. By priority those go more often that the base station has found large, which needs the bridge to bring its estimates back.
+  A silent device keeps what it would have sent. The blocks between this one and Place take the dimension that fits in M symbols, which is 2M in the paper's scheme. In cyclic order the elements take turns. By priority those go more often that the base station has found large, which needs the bridge to bring its estimates back.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input g: K·D gradient elements, device after device.
-  Output g: K·2M buffered elements, device after device.
+  Output g: the buffered elements that fit M symbols, device after device.
 
   Devices: Number of devices K.
   Dimension: Number of gradient elements D.
@@ -113,4 +119,5 @@ documentation: |-
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   First device: Index, among all devices, of the first one in this block.
   Seed: Seed of everything random.
+  Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
 file_format: 1

@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_channel_model
 label: Channel Model
 category: '[OTA-FL]/Channel'
@@ -104,7 +104,7 @@ documentation: |-
 
   h_k ~ CN(0, σh²) is drawn anew each round. φ_k is a Wiener process from zero, with steps of variance σe², independent between devices. w ~ CN(0, σw²).
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input x: K·S symbols as sent, shared among the inputs.
   Output y: S received symbols.
 

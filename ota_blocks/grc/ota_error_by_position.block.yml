@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_error_by_position
 label: Error by Position
 category: '[OTA-FL]/Displays'
@@ -56,13 +56,12 @@ templates:
         inputs=${inputs},
         average=${average},
     )
-  callbacks: []
 documentation: |-
   Compares the estimate's squared error at each symbol with the closed form.
 
-  Both are relative to the power of the true mean, in dB, and averaged over recent rounds. The average starts again when a setting changes. The closed form knows fading, phase noise and thermal noise, and nothing else that you add.
+  Both are relative to the power of the true mean, in dB, and averaged over recent rounds. The average starts again when a setting changes. The closed form knows fading, phase noise and thermal noise, and nothing else that you add. It is that of the scheme coherent.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input mean: the D elements of the estimate, before Unpermute.
   Input sent: K·D permuted elements, shared among the inputs.
   Output measured: one vector of 1024 points.

@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_invert_channel
 label: Invert Channel
 category: '[OTA-FL]/Devices'
@@ -45,6 +45,11 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: scheme
+  label: Scheme
+  dtype: raw
+  default: None
+  hide: ${ 'part' if scheme is None else 'none' }
 inputs:
 - label: u
   domain: stream
@@ -74,15 +79,16 @@ templates:
         block_symbols=${block_symbols},
         first_device=${first_device},
         seed=${seed},
+        scheme=${scheme},
     )
   callbacks:
   - set_threshold(${threshold})
 documentation: |-
-  Sends x = u / h where |h|² ≥ t, and nothing otherwise.
+  Sends x = u / h where |h|² ≥ t, and nothing otherwise. Another scheme may do otherwise.
 
-  h is the fading that a Channel Model with the same seed and fading power applies, unless measured gains come with the frame. Under a power limit all devices of this block share one scale, which the estimator undoes.
+  h is the fading that a Channel Model with the same seed and fading power applies, unless measured gains come with the frame. Under a power limit all devices of this block share one scale, which the base station undoes.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input u: K·S symbols, device after device.
   Output x: K·S symbols as sent, device after device.
 
@@ -94,4 +100,5 @@ documentation: |-
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   First device: Index, among all devices, of the first one in this block.
   Seed: Seed of everything random.
+  Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
 file_format: 1

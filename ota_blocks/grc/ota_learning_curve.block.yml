@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_learning_curve
 label: Learning Curve
 category: '[OTA-FL]/Displays'
@@ -27,11 +27,10 @@ templates:
     ota.LearningCurve(
         dimension=${dimension},
     )
-  callbacks: []
 documentation: |-
   Shows the test accuracy that the training run reports, in %, over its rounds so far.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input mean: the D elements of the estimate.
   Output accuracy: one vector of 1024 points.
 

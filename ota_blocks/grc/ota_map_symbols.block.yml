@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_map_symbols
 label: Map to Symbols
 category: '[OTA-FL]/Devices'
@@ -33,11 +33,12 @@ templates:
         devices=${devices},
         dimension=${dimension},
     )
-  callbacks: []
 documentation: |-
   Pairs gradient elements into symbols: u_s = g_2s + j g_2s+1, with a zero if D is odd.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  This is Transmit for the scheme coherent.
+
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input g: K·D gradient elements, device after device.
   Output u: K·S symbols, device after device.
 

@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_permute
 label: Permute
 category: '[OTA-FL]/Devices'
@@ -53,13 +53,12 @@ templates:
         permutation=${permutation},
         seed=${seed},
     )
-  callbacks: []
 documentation: |-
   Puts each device's gradient in its sending order: position d carries g[order[d]].
 
   With sort, the order comes from the learning side. Where none has come, it is taken from the first round's gradients.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input g: K·D gradient elements, device after device.
   Output g: K·D gradient elements, device after device.
 

@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_phase_paths
 label: Phase Paths
 category: '[OTA-FL]/Displays'
@@ -35,11 +35,10 @@ templates:
         dimension=${dimension},
         paths=${paths},
     )
-  callbacks: []
 documentation: |-
   Shows the phase that the Channel Model gave each of the first devices, in rad.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input y: S received symbols.
   Output phase: one vector of 1024 points.
 

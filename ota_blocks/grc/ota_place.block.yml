@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_place
 label: Place
 category: '[OTA-FL]/Base Station'
@@ -20,6 +20,11 @@ parameters:
   dtype: real
   default: '0.0005'
   hide: part
+- id: scheme
+  label: Scheme
+  dtype: raw
+  default: None
+  hide: ${ 'part' if scheme is None else 'none' }
 inputs:
 - label: mean
   domain: stream
@@ -39,16 +44,17 @@ templates:
         dimension=${dimension},
         carry=${carry},
         phase_noise=${phase_noise},
+        scheme=${scheme},
     )
-  callbacks: []
 documentation: |-
-  Puts the 2M estimates that Carry chose in their places among D. The others are zero.
+  Puts the estimates of the elements that Carry chose in their places. The others are zero.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
-  Input mean: the 2M elements that were sent.
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
+  Input mean: the elements that Carry sent.
   Output mean: the D elements of the estimate.
 
   Dimension: Number of gradient elements D.
   Carry: Send only M symbols a round, from a buffer that keeps the rest; auto chooses M, and 0 turns this off.
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02).
+  Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
 file_format: 1

@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_synthetic_gradients
 label: Synthetic Gradients
 category: '[OTA-FL]/Devices'
@@ -51,13 +51,12 @@ templates:
         rounds_per_second=${rounds_per_second},
         seed=${seed},
     )
-  callbacks: []
 documentation: |-
   Emits made-up gradients at a steady pace.
 
   Each element is ±1, the same for all devices, plus each device's own Gaussian noise of deviation 0.1. A clean channel so shows four tight clusters.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Output g: K·D gradient elements, device after device.
 
   Devices: Number of devices K.

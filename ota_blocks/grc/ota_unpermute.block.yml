@@ -1,4 +1,4 @@
-# Written by `make reference`: change the block, its options or the palette.
+# Written by `make reference`: change the code, and run that again.
 id: ota_unpermute
 label: Unpermute
 category: '[OTA-FL]/Base Station'
@@ -46,11 +46,10 @@ templates:
         permutation=${permutation},
         seed=${seed},
     )
-  callbacks: []
 documentation: |-
   Puts the estimate back in the order of the model's parameters.
 
-  Each round, for K devices, D elements and S = ceil(D/2) symbols:
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input mean: the D elements of the estimate.
   Output mean: the D elements of the estimate.
 

@@ -31,6 +31,9 @@ class Scheme(HasOptions, ABC):
     is_unbiased: bool = True
     """Whether, without phase noise, the estimate is right on average. ``ota-fl check`` tests it."""
 
+    def __str__(self) -> str:
+        return type(self).__name__  # GRC writes this on a block, which has little room
+
     def symbols(self, elements: int) -> int:
         """Return the S that D ``elements`` take. More elements must never take fewer symbols."""
         return symbol_count(elements)

@@ -55,7 +55,9 @@ class Sum(NamedTuple):
 
 
 class BaseStation:
-    """Transmitters connect to `hub`, an endpoint or a roster's switchboard; see `Transmitters`.
+    """It aligns the transmitters' clocks, measures their channels and judges each burst.
+
+    Transmitters connect to `hub`, an endpoint or a roster's switchboard; see `Transmitters`.
 
     The receiver feeds `capture`, unless it is the `remote_receiver` of that roster.
     """

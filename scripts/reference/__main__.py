@@ -3,19 +3,28 @@
 import sys
 from pathlib import Path
 
-from grc_definitions import definition
 from pages import blocks_page, options_page, profiles_page
-from palette import PALETTE
+from palette import PALETTE, SCHEMES
+from radio_palette import RADIO_PALETTE
 
+from fl_bridge.companion.definition import definition
 from ota_blocks.core.files import write_atomically
 
 ROOT = Path(__file__).resolve().parents[2]
+FOLDERS = {"ota_blocks/grc": PALETTE + SCHEMES, "hardware/ota_radios/grc": RADIO_PALETTE}
 
-wanted = {ROOT / f"ota_blocks/grc/{entry.id}.block.yml": definition(entry) for entry in PALETTE}
+wanted = {
+    ROOT / folder / entry.file_name: definition(entry, "make reference")
+    for folder, entries in FOLDERS.items()
+    for entry in entries
+}
 wanted |= {ROOT / "docs/options.md": options_page(), ROOT / "docs/blocks.md": blocks_page()}
 wanted[ROOT / "docs/profiles.md"] = profiles_page()
 stale = [p for p, text in wanted.items() if not p.exists() or p.read_text("utf-8") != text]
-if "--check" in sys.argv and stale:
-    sys.exit(f"Out of date, run `make reference`: {', '.join(path.name for path in stale)}")
+left_over = [p for folder in FOLDERS for p in (ROOT / folder).glob("*.yml") if p not in wanted]
+if "--check" in sys.argv and (names := [path.name for path in stale + left_over]):
+    sys.exit(f"Out of date, run `make reference`: {', '.join(names)}")
 for path in stale:
     write_atomically(path, wanted[path])
+for path in left_over:
+    path.unlink()

@@ -2,14 +2,12 @@
 
 import argparse
 from dataclasses import MISSING
-from pathlib import Path
 
-import yaml
-from ota_blocks.blocks.options import BlockOptions
-from palette import PALETTE, Entry
+from palette import PALETTE, SCHEMES
+from radio_palette import RADIO_PALETTE
 
-import ota_radios
 from fl_bridge.cli import build_parser
+from fl_bridge.companion.definition import LEGEND, PaletteEntry
 from fl_bridge.flags import flag_of
 from fl_bridge.run_options import LINK_KEYWORDS, RunOptions
 from ota_blocks.core.options import Option
@@ -67,47 +65,55 @@ and only `--backend emulated` reads `[emulation]`."""
 
 
 def blocks_page() -> str:
-    link, known = LinkOptions.definitions(), BlockOptions.definitions()
-    sections = "\n\n".join(map(_block, PALETTE))
     return f"""{_NOTICE}
 # Blocks
 
-All are in `ota_blocks.blocks`, and under **OTA-FL** in GRC. Ports are ordinary sample streams, and
-the sizes below are for one round: K devices, D elements, S = ceil(D/2) symbols. Parameters are
-keywords, explained in [Options](options.md) or after the blocks. Those in bold can change
-while the flowgraph runs: `block.set_phase_noise(0.02)`. The radios' blocks come last.
+All are under **OTA-FL** in GRC. Ports are ordinary sample streams. The sizes below are for one round,
+with {LEGEND}.
+Parameters are keywords, explained in [Options](options.md) or after the blocks. Those in bold can
+change while the flowgraph runs: `block.set_phase_noise(0.02)`. The first blocks are in
+`ota_blocks.blocks`; the [schemes](#schemes) and the [radios](#radios) come last.
 
-{sections}
+{_blocks(PALETTE, "##")}
 
 ## Parameters that only blocks have
 
-{_table({name: known[name] for name in known if name not in link})}
+{_table(_own_parameters(PALETTE))}
+
+## Schemes
+
+Under **OTA-FL/Schemes** in GRC, where [yours can have a block too](grc.md#a-scheme-in-a-flowgraph).
+
+{_blocks(SCHEMES, "###")}
 
 ## Radios
 
 Under **OTA-FL/Radios** in GRC. [The physical layer](physical-layer.md) shows their order.
 
-{_radio_blocks()}
+{_blocks(RADIO_PALETTE, "###")}
+
+### Parameters that only the radios' blocks have
+
+{_table(_own_parameters(RADIO_PALETTE))}
 """
 
 
-def _radio_blocks() -> str:
-    sections = []
-    for path in sorted(Path(ota_radios.__file__).with_name("grc").glob("*.yml")):
-        block = yaml.safe_load(path.read_text("utf-8"))
-        names = ", ".join(f"`{parameter['id']}`" for parameter in block["parameters"])
-        paragraphs = [f"Id `{block['id']}`, with {names}.", *block["documentation"].splitlines()]
-        sections.append("\n\n".join([f"### {block['label']}", *filter(None, paragraphs)]))
-    return "\n\n".join(sections)
+def _own_parameters(entries: list[PaletteEntry]) -> dict[str, Option]:
+    link = {(name, option.help) for name, option in LinkOptions.definitions().items()}
+    return {k: v for entry in entries for k, v in entry.options.items() if (k, v.help) not in link}
 
 
-def _block(entry: Entry) -> str:
-    names = [f"**`{n}`**" if n in entry.live else f"`{n}`" for n in entry.parameters]
+def _blocks(entries: list[PaletteEntry], level: str) -> str:
+    return "\n\n".join(f"{level} {entry.label}\n\n{_block(entry)}" for entry in entries)
+
+
+def _block(entry: PaletteEntry) -> str:
+    names = [f"**`{n}`**" if n in entry.live else f"`{n}`" for n in entry.options]
     lines = [f"- Input `{port.label}` ({port.dtype}): {port.content}" for port in entry.inputs]
     lines += [f"- Output `{port.label}` ({port.dtype}): {port.content}" for port in entry.outputs]
-    lines.append(f"- Parameters: {', '.join(names)}")
-    heading = f"## {entry.label}\n\n`{entry.block.__name__}`, id `{entry.id}`."
-    return "\n\n".join([heading, entry.help, "\n".join(lines)])
+    lines.append(f"- Parameters: {', '.join(names) or 'none'}")
+    made_by = entry.make.partition("(")[0].rpartition(".")[2]
+    return "\n\n".join([f"`{made_by}`, id `{entry.id}`.", entry.help, "\n".join(lines)])
 
 
 def _cell(text: str) -> str:

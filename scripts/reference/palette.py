@@ -1,54 +1,65 @@
 """What GRC's palette says about each block, beyond its class and its options."""
 
 import inspect
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
+from fl_bridge.companion.definition import PaletteEntry, PortText
+from fl_bridge.companion.scheme_blocks import scheme_entry
 from ota_blocks import blocks
 from ota_blocks.blocks.displays import POINTS
+from ota_blocks.core.options import Option, declared_options
+from ota_blocks.schemes.loading import shipped_schemes
 
 
-@dataclass(frozen=True)
-class PortText:
-    label: str
-    dtype: str
-    content: str
-    repeated: str = ""
-    """The parameter that gives the number of such ports."""
-    vlen: int = 1
+def entry(
+    block: Callable[..., Any],
+    id: str,
+    label: str,
+    group: str,
+    inputs: tuple[PortText, ...],
+    outputs: tuple[PortText, ...],
+    shown: tuple[str, ...] = (),
+    **overrides: dict[str, Any],
+) -> PaletteEntry:
+    """Describe a block of ``ota_blocks.blocks``."""
+    options = own_options(block)
+    if "scheme" in options and "scheme" not in shown:
+        overrides["scheme"] = {"hide": "${ 'part' if scheme is None else 'none' }"}
+    described = getattr(block, "stage_type", block)
+    return PaletteEntry(
+        id=id,
+        label=label,
+        group=group,
+        help=inspect.cleandoc(block.__doc__ or described.__doc__),
+        options=options,
+        imports="from ota_blocks import blocks as ota",
+        make=call(f"ota.{block.__name__}", {name: name for name in options}),
+        inputs=inputs,
+        outputs=outputs,
+        shown=shown,
+        live=getattr(described, "live", ()),
+        overrides=overrides,
+    )
 
 
-@dataclass(frozen=True)
-class Entry:
-    block: type
-    id: str
-    label: str
-    group: str
-    inputs: tuple[PortText, ...]
-    outputs: tuple[PortText, ...]
-    shown: tuple[str, ...]
-    """The parameters that are written on the block."""
+def own_options(block: Callable[..., Any]) -> dict[str, Option]:
+    return declared_options(getattr(block, "stage_type", block)) if inspect.isclass(block) else {}
 
-    @property
-    def described(self) -> type:
-        return getattr(self.block, "stage_type", self.block)
 
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return getattr(self.described, "uses", ()) or tuple(
-            inspect.signature(self.block).parameters
-        )
-
-    @property
-    def live(self) -> tuple[str, ...]:
-        return getattr(self.described, "live", ())
-
-    @property
-    def help(self) -> str:
-        return inspect.getdoc(self.described) or ""
+def call(function: str, parameters: dict[str, str]) -> str:
+    """Return the template of a call, from the id of each keyword's parameter."""
+    keywords = "".join(f"    {keyword}=${{{id}}},\n" for keyword, id in parameters.items())
+    return f"{function}(\n{keywords})"
 
 
 def _curve(label: str, repeated: str = "") -> PortText:
     return PortText(label, "float", f"one vector of {POINTS} points", repeated, POINTS)
+
+
+def _of_a_scheme(port: PortText) -> PortText:
+    return replace(port, content=f"{port.content}, with S = scheme.symbols(D)")
 
 
 G = PortText("g", "float", "K·D gradient elements, device after device")
@@ -60,8 +71,9 @@ ALL_X = PortText("x", "complex", "K·S symbols as sent, shared among the inputs"
 ALL_G = PortText("sent", "float", "K·D permuted elements, shared among the inputs", "inputs")
 SENT_MEAN = PortText("mean", "float", "the D elements of the estimate, before Unpermute")
 
+SCHEMES = [scheme_entry(name) for name in shipped_schemes()]
 PALETTE = [
-    Entry(
+    entry(
         blocks.BridgeSource,
         "ota_bridge_source",
         "Bridge Source",
@@ -69,8 +81,9 @@ PALETTE = [
         (),
         (G,),
         ("devices", "dimension", "endpoint"),
+        endpoint={"default": "tcp://127.0.0.1:5555"},  # a port that the user can type
     ),
-    Entry(
+    entry(
         blocks.SyntheticGradients,
         "ota_synthetic_gradients",
         "Synthetic Gradients",
@@ -79,18 +92,27 @@ PALETTE = [
         (G,),
         ("first_device",),
     ),
-    Entry(
+    entry(
         blocks.Carry,
         "ota_carry",
         "Carry",
         "Devices",
         (G,),
-        (PortText("g", "float", "K·2M buffered elements, device after device"),),
+        (PortText("g", "float", "the buffered elements that fit M symbols, device after device"),),
         ("carry", "carry_order"),
     ),
-    Entry(blocks.Permute, "ota_permute", "Permute", "Devices", (G,), (G,), ("permutation",)),
-    Entry(blocks.MapSymbols, "ota_map_symbols", "Map to Symbols", "Devices", (G,), (U,), ()),
-    Entry(
+    entry(blocks.Permute, "ota_permute", "Permute", "Devices", (G,), (G,), ("permutation",)),
+    entry(
+        blocks.Transmit,
+        "ota_transmit",
+        "Transmit",
+        "Devices",
+        (G,),
+        (_of_a_scheme(U),),
+        ("scheme",),
+    ),
+    entry(blocks.MapSymbols, "ota_map_symbols", "Map to Symbols", "Devices", (G,), (U,)),
+    entry(
         blocks.InvertChannel,
         "ota_invert_channel",
         "Invert Channel",
@@ -99,7 +121,7 @@ PALETTE = [
         (X,),
         ("threshold",),
     ),
-    Entry(
+    entry(
         blocks.ChannelModel,
         "ota_channel_model",
         "Channel Model",
@@ -108,10 +130,19 @@ PALETTE = [
         (Y,),
         ("phase_noise", "thermal_noise", "fading_power"),
     ),
-    Entry(
+    entry(
+        blocks.Receive,
+        "ota_receive",
+        "Receive",
+        "Base Station",
+        (_of_a_scheme(Y),),
+        (MEAN,),
+        ("scheme",),
+    ),
+    entry(
         blocks.Estimate, "ota_estimate", "Estimate", "Base Station", (Y,), (MEAN,), ("estimator",)
     ),
-    Entry(
+    entry(
         blocks.Unpermute,
         "ota_unpermute",
         "Unpermute",
@@ -120,17 +151,17 @@ PALETTE = [
         (MEAN,),
         ("permutation",),
     ),
-    Entry(
+    entry(
         blocks.Place,
         "ota_place",
         "Place",
         "Base Station",
-        (PortText("mean", "float", "the 2M elements that were sent"),),
+        (PortText("mean", "float", "the elements that Carry sent"),),
         (MEAN,),
         ("carry",),
     ),
-    Entry(blocks.BridgeSink, "ota_bridge_sink", "Bridge Sink", "Bridge", (MEAN,), (), ()),
-    Entry(
+    entry(blocks.BridgeSink, "ota_bridge_sink", "Bridge Sink", "Bridge", (MEAN,), ()),
+    entry(
         blocks.ErrorByPosition,
         "ota_error_by_position",
         "Error by Position",
@@ -139,7 +170,7 @@ PALETTE = [
         (_curve("measured"), _curve("theory")),
         ("average",),
     ),
-    Entry(
+    entry(
         blocks.PhasePaths,
         "ota_phase_paths",
         "Phase Paths",
@@ -148,13 +179,12 @@ PALETTE = [
         (_curve("phase", "paths"),),
         ("paths",),
     ),
-    Entry(
+    entry(
         blocks.LearningCurve,
         "ota_learning_curve",
         "Learning Curve",
         "Displays",
         (MEAN,),
         (_curve("accuracy"),),
-        (),
     ),
 ]

@@ -1,3 +1,4 @@
+# Written by `make reference`: change the code, and run that again.
 id: ota_base_station
 label: Base Station
 category: '[OTA-FL]/Radios'
@@ -25,8 +26,9 @@ templates:
   imports: from ota_blocks.phy.base_station import BaseStation
   var_make: self.${id} = ${id} = BaseStation(${profile}.air, ${profile}.channels, ${endpoint}, ${retries})
 documentation: |-
-  A variable that the Sound, Uplink and Listen blocks share. It aligns the transmitters' clocks, measures their channels and judges each burst.
+  A variable. It aligns the transmitters' clocks, measures their channels and judges each burst. The Sound, Uplink and Listen blocks share it.
 
-  Endpoint: Where the transmitters' Device Source blocks connect, on this machine.
+  Profile: The ID of the Bench Profile block.
+  Endpoint: Where the base station listens for radios, on this machine.
   Retries: How many spoiled bursts one round may repeat.
 file_format: 1

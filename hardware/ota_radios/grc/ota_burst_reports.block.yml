@@ -1,3 +1,4 @@
+# Written by `make reference`: change the code, and run that again.
 id: ota_burst_reports
 label: Burst Reports
 category: '[OTA-FL]/Radios'
@@ -19,7 +20,18 @@ inputs:
   domain: message
 templates:
   imports: from ota_blocks.phy import blocks as ota_phy
-  make: ota_phy.BurstReports(${radio}, ${endpoint})
-documentation: 'Tells the base station what a USRP sink says of each burst: sent, late or underflowed.
-  No burst counts until it is confirmed.'
+  make: |-
+    ota_phy.BurstReports(
+        name=${radio},
+        endpoint=${endpoint},
+    )
+documentation: |-
+  Tells the base station what a USRP sink says of each burst: sent, late or underflowed.
+
+  No burst counts until it is confirmed.
+
+  Input async_msgs: the USRP sink's port of that name.
+
+  Radio: The transmitting radio's name in the profile.
+  Endpoint: Where the base station listens for radios, on this machine.
 file_format: 1

@@ -1,3 +1,4 @@
+# Written by `make reference`: change the code, and run that again.
 id: ota_device_source
 label: Device Source
 category: '[OTA-FL]/Radios'
@@ -29,15 +30,28 @@ outputs:
 - label: u
   domain: stream
   dtype: complex
+asserts:
+- ${ 1 <= devices <= 1000000 }
+- ${ 1 <= dimension <= 100000000 }
 templates:
   imports: from ota_blocks.phy import blocks as ota_phy
-  make: ota_phy.DeviceSource(${radio}, ${devices}, ${dimension}, ${endpoint})
+  make: |-
+    ota_phy.DeviceSource(
+        name=${radio},
+        devices=${devices},
+        dimension=${dimension},
+        endpoint=${endpoint},
+    )
 documentation: |-
-  Answers the base station for one transmitting radio, and emits its symbols when told to send. The frame holds the fed-back gains, delays and offsets, the scale and the start time.
+  Answers the base station for one radio, and emits its devices' symbols when told to send.
 
-  A snippet must give it its radio before the start: see device_tx.grc.
+  The frame holds the feedback: gains, delays, offsets, the scale, and the time to start. Set the attribute `radio` before the flowgraph starts, as the snippet in device_tx.grc does.
 
-  Output u: S symbols for each of this radio's devices.
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
+  Output u: K·S symbols, device after device.
 
-  Radio: Its name in the profile.
+  Radio: The transmitting radio's name in the profile.
+  Devices: Number of devices K on this radio.
+  Dimension: Number of gradient elements D.
+  Endpoint: Where the base station listens for radios, on this machine.
 file_format: 1

@@ -1,8 +1,10 @@
+# Written by `make reference`: change the code, and run that again.
 id: ota_emulated_radios
 label: Emulated Radios
 category: '[OTA-FL]/Radios'
 flags:
 - python
+- throttle
 parameters:
 - id: profile
   label: Profile
@@ -28,13 +30,25 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+asserts:
+- ${ 1 <= dimension <= 100000000 }
+- ${ 0 <= seed <= 9223372036854775807 }
 templates:
   imports: from ota_radios.chains import EmulatedRadios
-  make: EmulatedRadios(${profile}, ${station}, ${dimension}, ${seed})
+  make: |-
+    EmulatedRadios(
+        profile=${profile},
+        station=${station},
+        dimension=${dimension},
+        seed=${seed},
+    )
 documentation: |-
-  Every transmitter of the profile with the blocks of device_tx.grc, the air and the receiver, all emulated.
+  A whole emulated bench as one block. The output is what its receiver gives.
 
-  Output: The base station's samples. The silence between bursts is left out.
+  Output out: the base station's samples, without the silence between bursts.
 
-  Seed: Draws the gains, phases, delays and noise.
+  Profile: The ID of the Bench Profile block.
+  Base station: The ID of the Base Station block.
+  Dimension: Number of gradient elements D.
+  Seed: Seed of everything random.
 file_format: 1

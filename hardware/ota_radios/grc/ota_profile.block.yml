@@ -1,3 +1,4 @@
+# Written by `make reference`: change the code, and run that again.
 id: ota_profile
 label: Bench Profile
 category: '[OTA-FL]/Radios'
@@ -27,8 +28,8 @@ templates:
   imports: from ota_radios.profile import load_profile
   var_make: self.${id} = ${id} = load_profile(${name})${radios.check}
 documentation: |-
-  A variable that holds a checked bench profile: its air, radios, devices and channels.
+  A variable. A bench that its radios can run: making one checks that. Other blocks read its air, radios, devices and channels.
 
-  Name or file: A TOML file, or a shipped profile. `ota-fl profile` lists those.
+  Name or file: A TOML file, or a shipped profile: see `ota-fl profile`.
   Radios: With real ones, a profile that still has placeholder addresses is refused.
 file_format: 1

@@ -1,3 +1,4 @@
+# Written by `make reference`: change the code, and run that again.
 id: ota_rtl_sdr_source
 label: RTL-SDR Source
 category: '[OTA-FL]/Radios'
@@ -21,9 +22,16 @@ outputs:
   dtype: complex
 templates:
   imports: from ota_radios.rtl_sdr import open_rtl_sdr
-  make: open_rtl_sdr(${profile}, ${station})
+  make: |-
+    open_rtl_sdr(
+        profile=${profile},
+        station=${station},
+    )
 documentation: |-
-  The profile's RTL-SDR, tuned and with automatic gain off: through gr-osmosdr for "rtl=0", and through our own client for "rtl_tcp=HOST:PORT".
+  Return a source block for the profile's dongle, or for the `server` that stands in for it.
 
-  Output: Samples with full scale at 1.
+  Output out: samples with full scale at 1, and with automatic gain off.
+
+  Profile: The ID of the Bench Profile block.
+  Base station: The ID of the Base Station block.
 file_format: 1

@@ -1,0 +1,105 @@
+# Written by `make reference`: change the code, and run that again.
+id: ota_receive
+label: Receive
+category: '[OTA-FL]/Base Station'
+flags:
+- python
+parameters:
+- id: devices
+  label: Devices
+  dtype: int
+  default: '10'
+  hide: part
+- id: dimension
+  label: Dimension
+  dtype: int
+  default: '1758'
+  hide: part
+- id: scheme
+  label: Scheme
+  dtype: raw
+  default: None
+  hide: none
+- id: phase_noise
+  label: Phase noise (rad²)
+  dtype: real
+  default: '0.0005'
+  hide: part
+- id: threshold
+  label: Threshold
+  dtype: real
+  default: '0.01'
+  hide: part
+- id: fading_power
+  label: Fading power
+  dtype: real
+  default: '1.0'
+  hide: part
+- id: resync
+  label: Resync (symbols)
+  dtype: int
+  default: '0'
+  hide: part
+- id: block_symbols
+  label: Block symbols (symbols)
+  dtype: int
+  default: '0'
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+inputs:
+- label: y
+  domain: stream
+  dtype: complex
+outputs:
+- label: mean
+  domain: stream
+  dtype: float
+asserts:
+- ${ 1 <= devices <= 1000000 }
+- ${ 1 <= dimension <= 100000000 }
+- ${ 0.0 <= phase_noise <= 100 }
+- ${ 0.0 <= threshold <= 1e+30 }
+- ${ 1e-20 <= fading_power <= 1e+20 }
+- ${ 0 <= resync <= 1000000000000 }
+- ${ 0 <= block_symbols <= 1000000000000 }
+- ${ 0 <= seed <= 9223372036854775807 }
+templates:
+  imports: from ota_blocks import blocks as ota
+  make: |-
+    ota.Receive(
+        devices=${devices},
+        dimension=${dimension},
+        scheme=${scheme},
+        phase_noise=${phase_noise},
+        threshold=${threshold},
+        fading_power=${fading_power},
+        resync=${resync},
+        block_symbols=${block_symbols},
+        seed=${seed},
+    )
+  callbacks:
+  - set_phase_noise(${phase_noise})
+  - set_threshold(${threshold})
+documentation: |-
+  Turns the received symbols into the estimate of the devices' mean, as the scheme says.
+
+  The scheme is told the share p of the devices that was heard, and how far phase noise has shrunk each symbol. In simulation p is exp(−t/σh²), on radios it is measured, and after Carry it counts silent devices too, which send their values in a later round.
+
+  Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
+  Input y: S received symbols, with S = scheme.symbols(D).
+  Output mean: the D elements of the estimate.
+
+  Devices: Number of devices K.
+  Dimension: Number of gradient elements D.
+  Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
+  Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02). It can change while the flowgraph runs.
+  Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.
+  Fading power: Mean power σh² of the Rayleigh fading.
+  Resync: Measure the channels again after every L symbols; 0 for never.
+  Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
+  Seed: Seed of everything random.
+file_format: 1
