@@ -3,6 +3,7 @@
 import argparse
 
 import grc_flowgraphs
+from ota_blocks.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,11 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE.py:CLASS",
-        help="Give your scheme a block, in this GRC or with --install. It may be given several times.",
+        help="Give your scheme a block, in this GRC or with --install. Repeat it for more.",
     )
 
 
 def main(arguments: argparse.Namespace) -> int:
+    if arguments.schemes and (arguments.list or arguments.uninstall):
+        raise InputError("--list and --uninstall take no --scheme. Leave it out.")
     if arguments.list:
         for name, path in grc_flowgraphs.paths().items():
             print(f"{name:20}{grc_flowgraphs.title(path)}")

@@ -55,9 +55,7 @@ class Sum(NamedTuple):
 
 
 class BaseStation:
-    """It aligns the transmitters' clocks, measures their channels and judges each burst.
-
-    Transmitters connect to `hub`, an endpoint or a roster's switchboard; see `Transmitters`.
+    """Transmitters connect to `hub`, an endpoint or a roster's switchboard; see `Transmitters`.
 
     The receiver feeds `capture`, unless it is the `remote_receiver` of that roster.
     """

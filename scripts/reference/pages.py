@@ -68,8 +68,8 @@ def blocks_page() -> str:
     return f"""{_NOTICE}
 # Blocks
 
-All are under **OTA-FL** in GRC. Ports are ordinary sample streams. The sizes below are for one round,
-with {LEGEND}.
+All are under **OTA-FL** in GRC. Ports are ordinary sample streams. The sizes below are for one
+round, with {LEGEND}.
 Parameters are keywords, explained in [Options](options.md) or after the blocks. Those in bold can
 change while the flowgraph runs: `block.set_phase_noise(0.02)`. The first blocks are in
 `ota_blocks.blocks`; the [schemes](#schemes) and the [radios](#radios) come last.

@@ -14,7 +14,6 @@ from ota_blocks.core.stage import DEVICES, DIMENSION, SEED
 from ota_blocks.core.values import Choice, Text, Whole
 from ota_blocks.modem.faults import RETRIES
 from ota_blocks.phy import blocks
-from ota_blocks.phy.base_station import BaseStation
 from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT
 from ota_radios.chains import EmulatedRadios
 from ota_radios.profile import Profile
@@ -43,9 +42,13 @@ def _radio(
     outputs: tuple[PortText, ...],
     shown: tuple[str, ...],
     module: str = "",
+    help: str = "",
     **overrides: dict[str, Any],
 ) -> PaletteEntry:
-    """Describe a block of ``ota_blocks.phy.blocks``, or of another ``module``."""
+    """Describe a block of ``ota_blocks.phy.blocks``, or of another ``module``.
+
+    ``help`` stands in for a docstring that speaks of arguments which GRC does not have.
+    """
     ids = {}
     for name, argument in inspect.signature(block).parameters.items():
         is_required = argument.default is argument.empty and argument.kind != argument.VAR_KEYWORD
@@ -55,8 +58,10 @@ def _radio(
     imports = (
         f"from {module} import {name}" if module else "from ota_blocks.phy import blocks as ota_phy"
     )
+    plain = entry(block, id, label, "Radios", inputs, outputs, shown, **_OBJECTS, **overrides)
     return replace(
-        entry(block, id, label, "Radios", inputs, outputs, shown, **_OBJECTS, **overrides),
+        plain,
+        help=help or plain.help,
         options={id: _ARGUMENTS[id] for id in ids.values()} | own,
         imports=imports,
         make=call(name if module else f"ota_phy.{name}", ids | {name: name for name in own}),
@@ -67,16 +72,12 @@ def _samples(label: str, content: str, repeated: str = "") -> tuple[PortText]:
     return (PortText(label, "complex", content, repeated),)
 
 
-def _variable(holds: type, more: str = "") -> str:
-    return f"A variable. {inspect.cleandoc(holds.__doc__ or '').splitlines()[0]} {more}".strip()
-
-
 RADIO_PALETTE = [
     PaletteEntry(
         id="ota_profile",
         label="Bench Profile",
         group="Radios",
-        help=_variable(Profile, "Other blocks read its air, radios, devices and channels."),
+        help="A variable that holds a checked profile: its air, radios, devices and channels.",
         options={
             "name": Option(
                 "four-usrps", Text(), "A TOML file, or a shipped profile: see `ota-fl profile`."
@@ -103,7 +104,8 @@ RADIO_PALETTE = [
         id="ota_base_station",
         label="Base Station",
         group="Radios",
-        help=_variable(BaseStation, "The Sound, Uplink and Listen blocks share it."),
+        help="A variable that the Sound, Uplink and Listen blocks share. It aligns the "
+        "transmitters' clocks, measures their channels and judges each burst.",
         options={
             "profile": _ARGUMENTS["profile"],
             "endpoint": _ARGUMENTS["endpoint"],
@@ -141,6 +143,8 @@ RADIO_PALETTE = [
         _samples("out", "samples with full scale at 1, and with automatic gain off"),
         ("profile",),
         "ota_radios.rtl_sdr",
+        "The profile's RTL-SDR, tuned: through gr-osmosdr for `rtl=0`, and through our own client "
+        "for `rtl_tcp=HOST:PORT`.",
     ),
     _radio(blocks.DeviceSource, "ota_device_source", "Device Source", (), (U,), ("radio",)),
     _radio(

@@ -26,7 +26,9 @@ def test_the_users_config_is_kept(config):
     assert with_block_paths(installed, []) == config
 
 
-def test_install_lasts_for_grcs_own_python_and_uninstall_undoes_it(ota_fl, tmp_path, monkeypatch):
+def test_install_lasts_for_grcs_own_python_and_uninstall_undoes_it(
+    ota_fl, checkout, tmp_path, monkeypatch
+):
     (home := tmp_path / "my home").mkdir()
     monkeypatch.setenv("HOME", str(home))
     for name in ("PYTHONPATH", "GRC_BLOCKS_PATH", "XDG_CONFIG_HOME"):
@@ -37,11 +39,19 @@ def test_install_lasts_for_grcs_own_python_and_uninstall_undoes_it(ota_fl, tmp_p
 
     imports = launch.find_companion()[1], "-c", "import ota_blocks.blocks, ota_radios"
     assert not works(*imports)
-    assert ota_fl("grc", "--install").status == 0
+    scheme = f"{checkout}/examples/own_scheme.py:OwnScheme"
+    assert ota_fl("grc", "--install", "--scheme", scheme).status == 0
+    assert ota_fl("grc", "--install").status == 0  # which keeps the scheme
     assert works(*imports)
-    assert works("grcc", grc_flowgraphs.paths()["ota_fl_sim"])
+    text = grc_flowgraphs.paths()["ota_fl_scheme"].read_text()
+    (home / "own.grc").write_text(
+        text.replace("ota_scheme_coherent", "ota_user_own_scheme_ownscheme")
+    )
+    assert works("grcc", grc_flowgraphs.paths()["ota_fl_sim"], "own.grc")
     assert "ota.ChannelModel" in (home / "ota_fl_sim.py").read_text()
+    assert "OwnScheme', repeats=1)" in (home / "ota_fl_scheme.py").read_text()
     assert ota_fl("grc", "--uninstall").status == 0
+    assert not launch.installed_schemes().exists()
     assert not works(*imports)
     assert [path.read_text() for path in home.rglob("config.conf")] == [""]
 

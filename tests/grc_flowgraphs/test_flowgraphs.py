@@ -10,6 +10,7 @@ import yaml
 import grc_flowgraphs
 from fl_bridge import open_link
 from ota_blocks import blocks
+from ota_blocks.schemes.loading import shipped_schemes
 
 
 @pytest.fixture
@@ -47,8 +48,10 @@ def test_every_flowgraph_compiles_without_error_or_warning(compiled):
 
 def test_every_block_is_in_the_palette(checkout):
     definitions = [yaml.safe_load(p.read_text()) for p in checkout.glob("ota_blocks/grc/*.yml")]
-    made = {definition["templates"]["make"].partition("(")[0] for definition in definitions}
+    made = {definition["templates"].get("make", "").partition("(")[0] for definition in definitions}
     assert {f"ota.{name}" for name in blocks.__all__} <= made
+    ids = {definition["id"] for definition in definitions}
+    assert {f"ota_scheme_{name.replace('-', '_')}" for name in shipped_schemes()} <= ids
     assert all(definition["category"].startswith("[OTA-FL]/") for definition in definitions)
 
 

@@ -26,7 +26,7 @@ templates:
   imports: from ota_blocks.phy.base_station import BaseStation
   var_make: self.${id} = ${id} = BaseStation(${profile}.air, ${profile}.channels, ${endpoint}, ${retries})
 documentation: |-
-  A variable. It aligns the transmitters' clocks, measures their channels and judges each burst. The Sound, Uplink and Listen blocks share it.
+  A variable that the Sound, Uplink and Listen blocks share. It aligns the transmitters' clocks, measures their channels and judges each burst.
 
   Profile: The ID of the Bench Profile block.
   Endpoint: Where the base station listens for radios, on this machine.

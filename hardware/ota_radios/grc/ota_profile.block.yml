@@ -28,7 +28,7 @@ templates:
   imports: from ota_radios.profile import load_profile
   var_make: self.${id} = ${id} = load_profile(${name})${radios.check}
 documentation: |-
-  A variable. A bench that its radios can run: making one checks that. Other blocks read its air, radios, devices and channels.
+  A variable that holds a checked profile: its air, radios, devices and channels.
 
   Name or file: A TOML file, or a shipped profile: see `ota-fl profile`.
   Radios: With real ones, a profile that still has placeholder addresses is refused.

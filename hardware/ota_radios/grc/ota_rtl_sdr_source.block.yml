@@ -28,7 +28,7 @@ templates:
         station=${station},
     )
 documentation: |-
-  Return a source block for the profile's dongle, or for the `server` that stands in for it.
+  The profile's RTL-SDR, tuned: through gr-osmosdr for `rtl=0`, and through our own client for `rtl_tcp=HOST:PORT`.
 
   Output out: samples with full scale at 1, and with automatic gain off.
 
