@@ -18,14 +18,19 @@ sources=(
 )
 # Only quick tests that stay in their process: each mutant runs those that reach its function.
 tests=(
-  tests/ota_blocks/physics
+  tests/ota_blocks/channel
+  tests/ota_blocks/selection
+  tests/ota_blocks/schemes/test_scheme.py
   tests/ota_blocks/blocks/test_stages.py
   tests/ota_blocks/blocks/test_settings.py
   tests/hardware/test_unheard_devices.py
+  tests/fl_bridge/links/test_carry.py
   tests/fl_bridge/links/test_link_options.py
   tests/fl_bridge/links/test_link_state.py
   tests/fl_bridge/training/test_learning_options.py
+  tests/released/test_released.py::test_a_seed_gives_the_same_estimates
 )
+in_process="not (-sim or [sim or on_numpy_and_sim or radios_ or script or a_name_a_class or is_short)"
 packages=(ota_blocks fl_bridge hardware)
 
 python=$PWD/.venv/bin/python
@@ -33,7 +38,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 "$python" -m pip install --quiet --target "$work/tool" mutmut==3.10.0
 mkdir "$work/tree"
-cp -r "${packages[@]}" tests pyproject.toml "$work/tree"
+cp -r "${packages[@]}" examples tests pyproject.toml "$work/tree"
 cd "$work/tree"
 
 list() { printf '"%s", ' "$@"; }
@@ -41,9 +46,9 @@ cat >>pyproject.toml <<TOML
 
 [tool.mutmut]
 source_paths = [$(list "${sources[@]}")]
-also_copy = [$(list "${packages[@]}")]
+also_copy = [$(list "${packages[@]}" examples)]
 pytest_add_cli_args_test_selection = [$(list "${tests[@]}")]
-pytest_add_cli_args = ["--tb=no", "--basetemp=$work/pytest"]
+pytest_add_cli_args = ["--tb=no", "--basetemp=$work/pytest", "-k", "$in_process"]
 timeout_multiplier = 2.0
 disable_mutation_types = ["string.lower", "string.upper"]  # string.wrap changes each string
 TOML

@@ -82,7 +82,7 @@ def run(ota_fl, tmp_path, monkeypatch):
 
 def by_hand(options):
     """Return the weights, the rows of metrics.csv, and the mean |g| of the first and last epoch."""
-    o = RunOptions(**options)
+    o = RunOptions.from_mapping(options)
     x = (INPUTS - INPUTS[TRAIN].mean(0)) / INPUTS[TRAIN].std(0) if o.standardise else INPUTS
     per_epoch = 48 // (o.devices * o.local_steps * o.batch_size)
     total, batches = o.rounds or o.epochs * per_epoch, Batches(LABELS[TRAIN], o)
@@ -103,7 +103,8 @@ def by_hand(options):
             yield (weights - local).ravel() / o.learning_rate
 
     weights, table, since_test, sizes, symbols = START, [], [], [], 0
-    of_link = {name: options[name] for name in options.keys() & LinkOptions.definitions()}
+    names = options.keys() & {*LinkOptions.definitions(), "estimator"}
+    of_link = {name: options[name] for name in names}
     with open_link("numpy", dimension=12, **of_link) as link:
         for n in range(total):
             sent = np.array([*updates(batches.of_round(n))])
