@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_radio_backend(parser, "Serve only runs with this backend. By default each run decides.")
     parser.add_argument(
         "--scheme",
+        dest="own_schemes",
         action="append",
         default=[],
         metavar="FILE.py:CLASS",
@@ -27,4 +28,4 @@ def main(arguments: argparse.Namespace) -> int:
 
     backend = given_radio_backend(arguments)
     profile, name = load_profile(arguments.profile), arguments.name.strip().lower()
-    Node(profile, name, backend, arguments.scheme).serve()
+    Node(profile, name, backend, arguments.own_schemes).serve()
