@@ -15,7 +15,8 @@ def test_the_papers_study_has_nine_settings_of_ten_trials():
 @pytest.mark.parametrize("name", shipped_names())
 def test_every_shipped_point_is_a_valid_run(name):
     points = read_study(name).points()
-    assert len({RunOptions(**point.given) for point in points}) == len(points) > 1
+    runs = {repr(RunOptions.from_mapping(point.given)) for point in points}
+    assert len(runs) == len(points) > 1
 
 
 def test_settings_cross_the_grid_and_flags_win(tmp_path):

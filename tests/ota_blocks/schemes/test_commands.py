@@ -115,15 +115,16 @@ def test_nodes_run_only_their_own_copy_of_a_scheme(run, spawn, checkout, free_en
     Path("same.py").write_text(Path("copy.py").read_text())
     Path("other.py").write_text(Path("copy.py").read_text() + "# edited")
 
-    def train(name, *flags):
+    def train(name, *flags, refusal=""):
         node = spawn("node", "--profile", "bench.toml", "--name", "far", *flags)
         result = run(name, f"{OWN} --backend emulated --profile bench.toml --rounds 2 --repeats 2")
-        if result.status:
-            assert node.wait(60)
+        if refusal:
+            assert refusal in result.err
+            assert refusal in node.communicate(timeout=60)[0]
         return result
 
-    assert "start the node with --scheme FILE.py:OwnScheme" in train("lacking").err
-    assert "other.py is not the run's file" in train("other", "--scheme", "other.py:OwnScheme").err
+    train("lacking", refusal="start the node with --scheme FILE.py:OwnScheme")
+    train("other", "--scheme", "other.py:OwnScheme", refusal="other.py is not the run's file")
     assert train("same", "--scheme", "same.py:OwnScheme").status == 0
     assert np.genfromtxt("same/rounds.csv", delimiter=",", names=True)["nmse_db"].max() < -20
 
