@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -126,9 +127,12 @@ def has_ended():
 
 @pytest.fixture
 def free_endpoint():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    """Below the ports that the system hands out, so that it stays free while a test needs it."""
+    for port in np.random.default_rng().integers(20_000, 32_000, 100):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return f"tcp://127.0.0.1:{port}"
+    pytest.fail("no port is free")
 
 
 @pytest.fixture
