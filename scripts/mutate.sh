@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Mutation testing with mutmut, on a temporary copy. Prints the mutants that no test notices, and
-# the score, in 10 to 15 minutes. mutmut leaves out properties and module-level constants.
+# the score, in about 45 minutes. mutmut leaves out properties and module-level constants.
 # Patterns choose some of the mutants: scripts/mutate.sh '*.trainer.*'
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -54,7 +54,7 @@ disable_mutation_types = ["string.lower", "string.upper"]  # string.wrap changes
 TOML
 export PYTHONPATH=$work/tool OMP_NUM_THREADS=1
 
-echo "Testing the mutants. This takes some minutes." >&2
+echo "Testing the mutants. This takes about 45 minutes." >&2
 "$python" -m mutmut run --max-children 1 "$@" >"$work/log" 2>&1 || {
   tail -n 40 "$work/log" >&2
   exit 1

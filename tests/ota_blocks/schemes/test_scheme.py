@@ -9,7 +9,10 @@ import pytest
 
 from fl_bridge import LinkError, open_link
 from ota_blocks.channel.model import fading
+from ota_blocks.core.frame import Frame
 from ota_blocks.schemes import Scheme, Whole, from_symbols, make_scheme, option, to_symbols
+from ota_blocks.schemes.guard import GuardedScheme
+from ota_blocks.schemes.stages import ReceiveStage, TransmitStage, measured_precoding
 
 IDEAL = {"phase_noise": 0, "thermal_noise": 0, "threshold": 0}
 
@@ -85,6 +88,39 @@ def test_the_base_station_is_told_the_share_the_coherence_and_the_noise():
     estimates(np.ones((2, 3, 5)), scheme=Listening, **options)
     assert [told[name] for name in ("number", "devices", "elements", "symbols")] == [1, 3, 5, 3]
     assert told["rest"] == pytest.approx([np.exp(-0.5), 0.3, 1, np.exp(-0.1), 1])
+
+
+def test_the_noise_that_a_scheme_is_told_is_that_in_its_sum_under_a_power_limit():
+    class Measuring(Plain):
+        def receive(self, total, round):
+            return np.full(round.elements, total.var() / round.thermal_noise)
+
+    options = IDEAL | {"thermal_noise": 0.01, "power_limit": 0.5}
+    ratio = estimates(np.full((1, 1, 8000), 5), scheme=Measuring, **options)[0, 0]
+    assert ratio == pytest.approx(1, abs=4.5 / np.sqrt(4000))
+
+
+@pytest.mark.parametrize(
+    ("knowledge", "arriving"),
+    [("none", [0.5j, -2]), ("mean", [1j, -1]), ("magnitude", [1j, -1]), ("phase", [1, 1])],
+)
+def test_on_radios_a_scheme_sees_gains_in_the_unit_of_their_mean(knowledge, arriving):
+    scheme = GuardedScheme(type("Knowing", (Plain,), {"knowledge": knowledge})())
+    gains = np.array([0.05j, -0.2])
+    factors = measured_precoding(scheme, gains, np.ones(2, bool), unit=0.1)
+    np.testing.assert_allclose(factors * gains, arriving, atol=1e-6)
+
+
+def test_the_fading_power_counts_for_a_scheme_that_may_not_invert_it(caplog):
+    estimates(np.ones((1, 1, 2)), scheme=Plain, fading_power=2, threshold=0)
+    assert "no effect" not in caplog.text
+
+
+def test_stages_with_different_schemes_are_refused(example):
+    frame = Frame(0)
+    symbols = TransmitStage(devices=1, dimension=2, scheme=example)(np.ones((1, 2)), frame)
+    with pytest.raises(ValueError, match="Give all blocks the same scheme"):
+        ReceiveStage(devices=1, dimension=2)(symbols[0], frame)
 
 
 def test_a_schemes_random_numbers_follow_the_seed_the_round_and_the_purpose():

@@ -55,3 +55,7 @@ def test_priority_sends_in_proportion_to_size_and_starves_nothing():
         waits += 1
     assert counts[:20].mean() / counts[20:40].mean() == pytest.approx(4, rel=0.1)
     assert counts.min() > 0
+
+
+def test_priority_goes_by_the_wait_while_all_sizes_are_zero():
+    assert priority_selection(np.array([1, 3, 2]), np.zeros(3), np.ones(3), 2).tolist() == [1, 2]
