@@ -1,7 +1,10 @@
 """Is a scheme sound? The steps stop at a fault that leaves nothing to measure."""
 
+import ast
+import sys
 from collections.abc import Iterator
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +37,7 @@ def check_scheme(options: LinkOptions) -> Iterator[Finding]:
         yield Finding(
             OK, f"It loads. Knowledge of the channel: {scheme.knowledge}. Options: {listed}"
         )
+        yield from _check_imports(scheme)
         yield _check_shapes(scheme, link)
         yield _check_power(scheme)
         yield _check_devices(scheme)
@@ -41,6 +45,25 @@ def check_scheme(options: LinkOptions) -> Iterator[Finding]:
         yield _check_backends(link)
     except (InputError, LinkError, FloatingPointError) as error:
         yield Finding(FAIL, str(error))
+
+
+def _check_imports(scheme: GuardedScheme) -> Iterator[Finding]:
+    """This machine's GNU Radio may have more packages than a node's."""
+    file = Path(scheme.origin.file)
+    if file.suffix != ".py":
+        return
+    modules = set()
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.Import):
+            modules |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            modules.add(node.module)
+    usual = {*sys.stdlib_module_names, "numpy", "ota_blocks"}
+    usual |= {neighbour.stem for neighbour in file.parent.iterdir()}
+    if others := sorted({module.partition(".")[0] for module in modules} - usual):
+        yield Finding(
+            NOTE, f"It imports {', '.join(others)}, which the Python of GRC or of a node may lack"
+        )
 
 
 def _check_shapes(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:

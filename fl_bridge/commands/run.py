@@ -41,7 +41,15 @@ def named_scheme(words: Sequence[str]) -> str | None:
 def main(arguments: argparse.Namespace) -> int:
     own_scheme = "scheme_options" in arguments
     from_file = read_config(arguments.config, own_scheme) if arguments.config else {}
-    given = overridden(from_file, given_flags(arguments, RunOptions))
+    flags = given_flags(arguments, RunOptions)
+    if "scheme" in flags and flags["scheme"] != from_file.get("scheme", flags["scheme"]):
+        known = RunOptions.definitions() | getattr(arguments, "scheme_options", {})
+        for name in sorted(from_file.keys() - known.keys()):
+            log.warning(
+                "%s = %s has no effect. It counts only with the config's scheme, %s.",
+                *(name, from_file.pop(name), from_file["scheme"]),
+            )
+    given = overridden(from_file, flags)
 
     from fl_bridge.training.progress import TerminalProgress
     from fl_bridge.training.run import train

@@ -41,9 +41,9 @@ def figures(tables: Tables, settings: list[Setting], moments: list[Row]) -> Iter
         yield Captioned(
             "moments",
             draw_moments(probe_gradients(), moments),
-            "Bias and variance of the estimate of a mean of 1, at the paper's settings. Lines are "
-            f"the closed forms; points are {ROUNDS} rounds through the GNU Radio flowgraph, with "
-            "two standard errors.",
+            "Bias and variance of the estimate of a mean of 1, for the paper's scheme and "
+            f"settings. Lines are the closed forms; points are {ROUNDS} rounds through the GNU "
+            "Radio flowgraph, with two standard errors.",
         )
 
 

@@ -50,6 +50,8 @@ def option(
     default: Any, kind: ValueKind, help: str, unit: str = "", needs: Need | None = None
 ) -> Any:
     """Declare an option, which several classes may share. A default of None makes it optional."""
+    if isinstance(kind, type) or not hasattr(kind, "parse"):
+        raise TypeError("an option's kind must be Real(), Whole(), Choice(names) or Flag()")
     return Option(default, kind, help, unit, needs)
 
 

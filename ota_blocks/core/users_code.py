@@ -33,7 +33,7 @@ def users_code(reference: str) -> Iterator[None]:
                 '`if __name__ == "__main__":`.'
             )
         elif isinstance(error, ModuleNotFoundError):
-            message += f". It was looked for by {sys.executable}."
+            message += f". Install it for {sys.executable}, which runs this code, or do without."
         raise InputError(message) from error
 
 

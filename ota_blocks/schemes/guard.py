@@ -22,6 +22,11 @@ MOST_POWER_GAIN = 1e4
 """Over the larger of unit power and the values' own. More would hide the thermal noise."""
 _DIVERGED = 1e15
 """Inputs above this overflow float32 when squared, through no fault of the scheme."""
+_AXES = {
+    "transmit": "a row for each device, of as many symbols as the method symbols says",
+    "precoder": "a factor for each entry of the channel",
+    "receive": "a value for each of round.elements",
+}
 
 
 class GuardedScheme:
@@ -81,7 +86,9 @@ class GuardedScheme:
             found = getattr(result, "dtype", type(result).__name__)
             raise self._fault(method, f"returned {found}. It must return a NumPy array of {wanted}")
         if result.shape != shape:
-            raise self._fault(method, f"returned the shape {result.shape}. It must be {shape}")
+            raise self._fault(
+                method, f"returned the shape {result.shape}. It must be {shape}: {_AXES[method]}"
+            )
         result = np.ascontiguousarray(result, dtype)
         if not np.isfinite(result).all() and np.abs(given).max() < _DIVERGED:
             with np.errstate(all="raise", under="ignore"):  # again, to find the line
@@ -93,16 +100,10 @@ class GuardedScheme:
         try:
             return getattr(self.scheme, method)(*arguments)
         except (Exception, SystemExit) as error:
-            if isinstance(error, FloatingPointError):
-                what = f"made NaN or infinity: {error}"
-            elif isinstance(error, InputError):
-                what = f"failed: {error}"
-            else:
-                what = f"raised {type(error).__name__}: {error}"
             files = {self.origin.file, self._code(method).co_filename}
             stack = traceback.extract_tb(error.__traceback__)
             places = [(entry.filename, entry.lineno) for entry in stack if entry.filename in files]
-            raise self._fault(method, what, *places[-1:]) from error
+            raise self._fault(method, _described(error), *places[-1:]) from error
 
     def _check_power(self, method: str, gains: Array) -> None:
         if (gain := float(gains.max(initial=0))) > MOST_POWER_GAIN:
@@ -128,3 +129,16 @@ class GuardedScheme:
             n for n, line in enumerate(lines, 1) if re.match(rf"\s*(self\.)?{name}\s*[:=]", line)
         )
         return f"{self.origin.file}, line {line}" if (line := next(found, 0)) else self.origin.name
+
+
+def _described(error: BaseException) -> str:
+    if isinstance(error, FloatingPointError):
+        return f"made NaN or infinity: {error}"
+    if isinstance(error, InputError):
+        return f"failed: {error}"
+    what = f"raised {type(error).__name__}: {error}".removesuffix(": ")
+    if isinstance(error, AttributeError) and isinstance(error.obj, Round):
+        return f"{what}. It has {', '.join(name for name in dir(error.obj) if name[0] != '_')}"
+    if isinstance(error, AttributeError) and isinstance(error.obj, Scheme):
+        return f"{what}. Note that a scheme keeps nothing between calls"
+    return what

@@ -79,7 +79,10 @@ def load_scheme(name: str) -> type[Scheme]:
 def make_scheme(scheme: str | type[Scheme], /, **options: Any) -> Scheme:
     """Return a scheme with these options, from its name or its class."""
     kind = load_scheme(scheme) if isinstance(scheme, str) else scheme
-    with users_code(origin_of(kind).name):
+    name = origin_of(kind).name
+    if missing := sorted(kind.__abstractmethods__):
+        raise InputError(f"{name} has no method {missing[0]}. A scheme needs transmit and receive.")
+    with users_code(name):
         return kind(**options)
 
 

@@ -1,7 +1,9 @@
 """The interface of a scheme."""
 
+import logging
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -10,6 +12,10 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import HasOptions
 from ota_blocks.core.randomness import generator
 from ota_blocks.core.symbols import symbol_count
+
+_MEMBERS = ("knowledge", "is_unbiased", "symbols", "transmit", "precoder", "receive")
+
+log = logging.getLogger(__name__)
 
 
 class Scheme(HasOptions, ABC):
@@ -33,6 +39,18 @@ class Scheme(HasOptions, ABC):
 
     def __str__(self) -> str:
         return type(self).__name__  # GRC writes this on a block, which has little room
+
+    def __init_subclass__(cls) -> None:
+        """A misspelt member would leave the default in force, and change the physics unnoticed."""
+        super().__init_subclass__()
+        others = vars(cls).keys() - _MEMBERS
+        for member in _MEMBERS:
+            if getattr(cls, member) is getattr(Scheme, member):
+                for name in get_close_matches(member, others, n=1, cutoff=0.82):
+                    log.warning(
+                        "%s has %s, and no %s of its own. If you meant that, rename it.",
+                        *(cls.__name__, name, member),
+                    )
 
     def symbols(self, elements: int) -> int:
         """Return the S that D ``elements`` take. More elements must never take fewer symbols."""

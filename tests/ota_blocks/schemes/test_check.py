@@ -58,3 +58,12 @@ def test_a_declared_bias_is_only_noted(ota_fl, example, tmp_path):
     Path(tmp_path, "copy.py").write_text(code + "    is_unbiased = False")
     result = ota_fl("check", "--scheme", example)
     assert (result.status, "It is biased, as it declares" in result.out) == (0, True)
+
+
+def test_imports_that_a_node_may_lack_are_noted(ota_fl, example, tmp_path):
+    (tmp_path / "beside.py").touch()
+    imports = "import json, beside, zmq.auth\nfrom yaml import safe_load\nimport numpy as np"
+    code = Path(tmp_path, "copy.py").read_text().replace("import numpy as np", imports)
+    Path(tmp_path, "copy.py").write_text(code)
+    result = ota_fl("check", "--scheme", example)
+    assert (result.status, "It imports yaml, zmq, which" in result.out) == (0, True)

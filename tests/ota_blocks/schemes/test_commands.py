@@ -51,6 +51,12 @@ def test_a_schemes_option_is_a_flag_and_a_key_and_survives_a_resume(run, ota_fl,
     assert run("key", f"{OWN} --config key.toml --rounds 4").metrics == flag.metrics
     assert run("again", "--config flag/config.toml").metrics == flag.metrics
     assert run("more", "--config flag/config.toml --repeats 2").config["repeats"] == 2
+    baseline = run("baseline", "--config flag/config.toml --scheme coherent")
+    assert (baseline.status, "repeats" in baseline.config) == (0, False)
+    assert "repeats = 3 has no effect" in baseline.err
+    Path("twin.py").write_text(Path("copy.py").read_text())
+    twin = run("twin", "--config flag/config.toml --scheme twin.py:OwnScheme")
+    assert twin.metrics == flag.metrics
     assert "has repeats = 3, not 2" in run("flag", "--resume --repeats 2").err
     assert run("flag", "--resume --config key.toml --rounds 5").summary["notes"] == []
     Path("copy.py").write_text(Path("copy.py").read_text() + "# edited")

@@ -243,12 +243,17 @@ def test_what_cannot_work_is_refused_with_the_cure(example, powers, caplog):
     class Local(Plain):
         pass
 
+    class Deaf(Scheme):
+        transmit = Plain.transmit
+
     for backend, options, cause in [
         ("numpy", {"scheme": Clashing}, "has an option threshold, and so has ota-fl. Rename"),
         ("sim", {"scheme": Local}, "top level of a .py file"),
         ("numpy", {"scheme": "cohernt"}, "must be coherent.*file.py:name"),
         ("numpy", {"scheme": example, "repeat": 2}, "Did you mean repeats"),
         ("numpy", {"scheme": example, "repeats": 0}, "repeats must be a whole number from 1"),
+        ("numpy", {"scheme": example, "wobble": 1}, "OwnScheme has repeats. Leave it out"),
+        ("numpy", {"scheme": Deaf}, "Deaf has no method receive"),
         ("numpy", {"repeats": 2}, "unknown option 'repeats'"),
         ("numpy", {"scheme": example.replace("OwnScheme", "Round")}, "must be a subclass"),
         ("numpy", {"scheme": powers, "carry": 1}, "carry must be at least 2"),
@@ -265,6 +270,25 @@ def test_what_cannot_work_is_refused_with_the_cure(example, powers, caplog):
     assert (
         "estimator = unbiased has no effect. It counts only with the scheme coherent" in caplog.text
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [("knowlege", "knowledge"), ("precode", "precoder"), ("unbiased", "is_unbiased"), ("code", "")],
+)
+def test_a_misspelt_member_is_warned_of_unless_the_right_one_is_there(caplog, name, meant):
+    type("Both", (Plain,), {name: 1, meant: 1, "received": 1})
+    assert not caplog.text
+    type("Hasty", (Plain,), {name: 1})
+    assert (f"Hasty has {name}, and no {meant}" in caplog.text) == bool(meant)
+
+
+@pytest.mark.parametrize("kind", ["float", "Whole", "(1, 16)"])
+def test_a_wrong_kind_of_option_is_named_with_its_line(example, tmp_path, kind):
+    file = tmp_path / "copy.py"
+    file.write_text(file.read_text().replace("Whole(1, 16)", kind))
+    with pytest.raises(ValueError, match=r"in line 20: an option's kind must be Real\(\)"):
+        make_scheme(example)
 
 
 FAULTY = """import sys
@@ -284,7 +308,9 @@ class Faulty(Scheme):
 FAULTS = {  # the line that is replaced, by what, the line that is named, and the cause
     "knowledge": (5, 'knowledge = "the future"', 5, "no backend gives"),
     "count": (7, "return elements / 2", 6, "must return a whole number"),
-    "shape": (9, "return values", 8, r"the shape \(2, 6\). It must be \(2, 3\)"),
+    "shape": (9, "return values", 8, r"the shape \(2, 6\). It must be \(2, 3\): a row for each"),
+    "unknown to round": (9, "round.dimension", 9, "It has coherence, devices, elements"),
+    "state": (13, "self.sent", 13, "keeps nothing between calls"),
     "nothing": (9, "pass", 8, "returned NoneType"),
     "exception": (9, "return {}[1]", 9, "raised KeyError"),
     "exit": (9, "sys.exit(3)", 9, "raised SystemExit"),
