@@ -56,8 +56,9 @@ def _open(backend: str, connect: str | None, options: dict[str, Any]) -> Link:
         return open_radio_link(backend, options)
     for name, definition in RadioOptions.definitions().items():
         if options.pop(name, definition.default) != definition.default:
-            instead = backend if connect is None else "a flowgraph that is running already"
-            raise InputError(f"{name} needs the backend usrp or emulated, not {instead}")
+            if connect is not None:
+                raise InputError(f"with connect, the flowgraph decides {name}. Leave one out.")
+            raise InputError(f"{name} needs the backend usrp or emulated, not {backend}")
     wanted = LinkOptions.from_mapping(options)
     if connect is not None:
         return FlowgraphLink.connect(connect, backend, wanted, asked_for=options)

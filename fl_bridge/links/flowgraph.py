@@ -100,9 +100,12 @@ class FlowgraphLink(Link):
                 continue
             if name in link._stated:
                 found = f"has {name} = {real}, not {value}. Its value is used and recorded"
+                cure = "change it in the flowgraph"
             else:
                 found = f"has no block that sets {name}, so {name} = {value} has no effect"
-            log.warning("The flowgraph %s; change it in the flowgraph.", found)
+                is_modelled = link.on_radios and name in SIMULATION_ONLY
+                cure = "only a channel model has it" if is_modelled else "add one to the flowgraph"
+            log.warning("The flowgraph %s; %s.", found, cure)
         return link
 
     def close(self) -> None:

@@ -2,14 +2,17 @@
 
 import hashlib
 import logging
+import platform
 import sys
 from dataclasses import replace
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from fl_bridge.links.link import Link
 from fl_bridge.run_options import FILE_OPTIONS, RunOptions
 from fl_bridge.training.state import State
+from ota_blocks import __version__
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 from ota_radios.radio_options import RadioOptions
@@ -48,6 +51,21 @@ def note_edited_files(state: State, options: RunOptions, link: Link) -> None:
             log.warning("%s", text)
             note(state, text)
         state.file_hashes[name] = now
+
+
+def note_new_versions(state: State, link: Link) -> None:
+    """Keep the libraries' versions, and say which differ from those kept before."""
+    now = {
+        "ota-fl": __version__,
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in ("numba", "numpy", "pyzmq", "torch")},
+        **link.versions,
+    }
+    if others := [f"{k} {old}" for k, old in state.versions.items() if now.get(k, old) != old]:
+        text = f"Up to round {state.round}, the run had {', '.join(others)}."
+        log.warning("%s", text)
+        note(state, text)
+    state.versions = now
 
 
 def _source(named: str) -> str:

@@ -1,8 +1,6 @@
 """What a run leaves when it ends: the model, the plot and the summary."""
 
 import io
-import platform
-from importlib import metadata
 
 import numpy as np
 import torch
@@ -12,7 +10,6 @@ from fl_bridge.plots.style import rendered
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.table import epoch_means, read_table
 from fl_bridge.training.trainer import Trainer
-from ota_blocks import __version__
 from ota_blocks.core.files import atomic_file, write_atomically
 
 
@@ -56,12 +53,7 @@ def write_results(
         "setting_changes": state.setting_changes,
         "notes": state.notes,
         "file_hashes": state.file_hashes,
-        "versions": {
-            "ota-fl": __version__,
-            "python": platform.python_version(),
-            **{name: metadata.version(name) for name in ("numba", "numpy", "pyzmq", "torch")},
-            **trainer.link.versions,
-        },
+        "versions": state.versions,
     }
     write_atomically(folder.plot, rendered(draw_run(rows, summary, folder.read_config()), "png"))
     folder.write_summary(summary)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,7 +46,7 @@ def train(
             stack.enter_context(locked(folder.path))
             if resume and folder.config.exists():
                 given = _resumed_options(folder, given)
-                state = State.load(folder.checkpoint) if folder.checkpoint.exists() else None
+                state = _resumed_state(folder) if folder.checkpoint.exists() else None
             elif existing := folder.existing_files():
                 cure = "Add --resume to carry on, or choose" if not resume else "Choose"
                 raise InputError(f"{existing[0]} exists already. {cure} another --out.")
@@ -94,7 +94,9 @@ def train(
             if learner.buffers().keys() != state.buffers.keys():
                 raise InputError("the model's buffers are not the checkpoint's. Restore its code.")
             learner.load_buffers(state.buffers)
-        record.note_edited_files(state, options, link)
+        if state.round < trainer.total_rounds:  # otherwise today's code trains nothing
+            record.note_edited_files(state, options, link)
+            record.note_new_versions(state, link)
         folder = folder or _new_run_folder(stack)
         loop = Loop(trainer, folder, progress or Progress())
         folder.write_config(record.config_of(options, link))
@@ -119,6 +121,15 @@ def _new_run_folder(stack: ExitStack) -> RunFolder:
     folder = RunFolder(new_folder("run"))
     stack.enter_context(locked(folder.path))
     return folder
+
+
+def _resumed_state(folder: RunFolder) -> State:
+    state = State.load(folder.checkpoint)
+    if not state.versions:  # a checkpoint of version 1, which only 0.1.0 wrote
+        state.versions = {"ota-fl": "0.1.0"}
+        with suppress(InputError, OSError, KeyError):  # a killed run has no summary
+            state.versions |= folder.read_summary()["versions"]
+    return state
 
 
 def _resumed_options(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]:

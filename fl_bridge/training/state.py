@@ -14,7 +14,7 @@ from ota_blocks.core.files import atomic_file
 from ota_blocks.core.toml_file import check_format_version
 
 FORMAT_VERSION = 2
-"""Version 1 lacks ``pilots``, ``file_hashes`` and ``notes``, which then have their defaults."""
+"""Version 1 lacks ``pilots``, ``file_hashes``, ``versions`` and ``notes``."""
 _ARRAY_GROUPS = ("link", "buffers", "magnitudes")
 
 
@@ -36,6 +36,8 @@ class State:
     setting_changes: list[dict[str, Any]] = field(default_factory=list)
     file_hashes: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each user's file that the run depends on, by the option that names it."""
+    versions: dict[str, str] = field(default_factory=dict)
+    """Of the libraries that ran the last round."""
     notes: list[dict[str, Any]] = field(default_factory=list)
     """What a reader of the results must know, each with the round after which it happened."""
     table_bytes: dict[str, int] = field(default_factory=dict)

@@ -48,7 +48,7 @@ def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
         ),
         "unplugged_pps": (
             emulation.unplugged_pps in timed,
-            "the name of one of two or more transmitting radios",
+            "the name of a transmitting radio, on a bench that has several",
         ),
     }
     return {key: need for key, (is_met, need) in needs.items() if not is_met}

@@ -52,7 +52,7 @@ RESYNC = option(
     "Measure the channels again after every L symbols; 0 for never.",
     "symbols",
     Need(
-        "a round and a coherence block that are longer",
+        "more symbols than that in a round, and in a coherence block",
         lambda o: o.resync < min(o.symbols_sent(), o.block_symbols or o.resync + 1),
     ),
 )

@@ -39,7 +39,7 @@ ESTIMATOR = option(
     "practical",
     Choice(("practical", "unbiased", "weighted")),
     "The base station's gain for each symbol.",
-    needs=Need("a phase_noise or assumed_phase_noise above 0", _is_told_of_phase_noise),
+    needs=Need("an assumed_phase_noise, or else a phase_noise, above 0", _is_told_of_phase_noise),
 )
 
 

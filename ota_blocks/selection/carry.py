@@ -197,6 +197,11 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         if frame.control == "hello":
             self._restart(self._empty())
             frame.about["elements"] = self.sent
+            if self.carry_order == "priority" and self.sent == self.dimension:
+                frame.warnings.append(
+                    f"carry_order = priority has no effect, as carry = {self.carry} sends every "
+                    f"element. It counts only with a carry below {self._symbols}."
+                )
         elif frame.control == "save":
             frame.state.update(zip(keys, self._start_of(frame.round), strict=True))
         elif frame.control == "load":

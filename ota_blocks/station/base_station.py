@@ -97,9 +97,11 @@ class BaseStation:
             self._persist(lambda: self._admit(seconds))
 
     def introduce(self, symbols: int) -> Fields:
-        """Wait for the radios. Say what they are, and how long a round of `symbols` may take."""
+        """Begin a run. Say what the radios are, and how long a round of `symbols` may take."""
         self.gather(self.roster.patience)
         with self._lock:
+            self.start_over()  # or a run's airtime would depend on the run before it
+            self._faults, self._symbols_sent = Counter(), 0
             are_real = self._persist(self.transmitters.are_real)
         air = self.air
         # A spoiled burst can bring two soundings with it, and each of the three waits five times.

@@ -40,7 +40,7 @@ def network(line):
         ("one-b210", "channels = 2", "channels = 1", "gain_spread", "two or more devices"),
         ("one-b210", SNR, "reference_spread = 1", "reference_spread", '"external"'),
         ("one-b210", SNR, 'unplugged_reference = "base"', "unplugged_reference", '"external"'),
-        ("four-usrps", SNR, 'unplugged_pps = "base"', "unplugged_pps", "transmitting radios"),
+        ("four-usrps", SNR, 'unplugged_pps = "base"', "unplugged_pps", "a transmitting radio"),
     ],
 )
 def test_an_idle_key_is_named_with_what_it_needs(edited, name, old, new, key, need):

@@ -79,8 +79,16 @@ def test_a_priority_run_keeps_its_buffers_and_says_that_the_rule_is_new(stored, 
     np.testing.assert_array_equal(buffers(), before)
     extended = ota_fl("run", "--resume", "--out", "runs/priority", "--rounds", 20)
     assert (extended.status, "new rule" in extended.err) == (0, False)
-    (note,) = json.loads(Path("runs/priority/summary.json").read_text())["notes"]
-    assert (note["round"], "new rule" in note["text"]) == (10, True)
+    rule, release = json.loads(Path("runs/priority/summary.json").read_text())["notes"]
+    assert (rule["round"], "new rule" in rule["text"]) == (10, True)
+    assert "Up to round 10, the run had ota-fl 0.1.0" in release["text"]
+
+
+def test_a_finished_run_keeps_the_versions_that_ran_it(stored, ota_fl):
+    summary = Path("runs/sort/summary.json")
+    before = json.loads(summary.read_text())["versions"]
+    assert ota_fl("run", "--resume", "--out", "runs/sort").status == 0
+    assert json.loads(summary.read_text())["versions"] == before
 
 
 def test_a_sweep_finds_its_points_and_is_drawn(stored, ota_fl, checkout):

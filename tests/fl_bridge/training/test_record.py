@@ -96,7 +96,9 @@ def test_radios_behind_connect_are_known_for_radios(run, flowgraph, tmp_path):
     assert (result.config["phase_noise"], "thermal_noise" in result.config) == (0, False)
     rounds = np.genfromtxt(tmp_path / "a/rounds.csv", delimiter=",", names=True)
     assert (len(rounds), rounds["nmse_db"].max() < -15) == (6, True)
-    assert run("b", "--config a/config.toml").status == 0
+    again = run("b", "--config a/config.toml --thermal-noise 0.1")
+    assert again.summary["symbols"] == result.summary["symbols"]  # with the soundings
+    assert "only a channel model has it" in again.err
     assert (
         "has the backend emulated, not usrp" in run("c", f"--connect {endpoint} --backend usrp").err
     )
@@ -150,6 +152,12 @@ def test_an_idle_option_is_warned_of_with_what_would_make_it_count(run, name):
         assert "no effect" not in run("b", f"--backend numpy {flags} {cure}").err
 
 
+def test_priority_is_warned_of_when_carry_sends_everything(run):
+    flags = "--backend numpy --carry-order priority --carry"
+    assert "only with a carry below 12" in run("a", f"{flags} auto").err
+    assert "no effect" not in run("b", f"{flags} 11").err
+
+
 def test_a_sweep_warns_once_of_an_option_that_is_idle_at_all_points(run, spawn, tmp_path):
     common = 'backend = "numpy"\ndataset = "d.npz"\nrounds = 1\nalpha = 3\nsort_every = 2\n'
     (tmp_path / "s.toml").write_text(f'{common}[grid]\npermutation = ["sort", "roll"]')
@@ -161,6 +169,8 @@ def test_resuming_with_an_edited_model_says_so_in_the_log_and_the_record(run, tm
     first = run("a", "--backend numpy")
     assert run("a", "--resume --rounds 7").summary["notes"] == []
     (tmp_path / "m.py").write_text(MODEL.replace("forward(x)\n", "forward(2 * x)\n"))
+    idle = run("a", "--resume --rounds 7").summary
+    assert (idle["notes"], idle["file_hashes"]) == ([], first.summary["file_hashes"])
     resumed = run("a", "--resume --rounds 8")
     (note,) = resumed.summary["notes"]
     assert (note["round"], note["text"] in resumed.err) == (7, True)
