@@ -6,10 +6,12 @@ select → scheme.transmit → the channel model, or radios → scheme.receive �
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from ota_blocks.channel.model import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
-from ota_blocks.core.stage import Stage
+from ota_blocks.core.stage import QUIET, Stage
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.stages import InvertChannelStage, ReceiveStage, TransmitStage
 from ota_blocks.selection.carry import CarryStage, PlaceStage
@@ -43,6 +45,7 @@ class Chain:
 
 
 def run_stages(stages: Iterable[Stage], values: Array, frame: Frame) -> Array:
-    for stage in stages:
-        values = stage(values, frame)
+    with np.errstate(**QUIET):
+        for stage in stages:
+            values = stage(values, frame)
     return values

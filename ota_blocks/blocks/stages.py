@@ -10,7 +10,7 @@ from ota_blocks.channel.model import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
-from ota_blocks.core.stage import Stage
+from ota_blocks.core.stage import QUIET, Stage
 from ota_blocks.schemes.coherent import ESTIMATOR, Coherent
 from ota_blocks.schemes.scheme import Scheme
 from ota_blocks.schemes.stages import InvertChannelStage, ReceiveStage, TransmitStage
@@ -24,6 +24,11 @@ class StageBlock(FrameBlock):
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
         super().__init__(stage.name, stage.takes.split(stage.inputs), [stage.gives])
+
+    def start(self) -> bool:
+        started = super().start()
+        np.seterr(**QUIET)  # once for the block's own thread, which is faster than in each round
+        return started
 
     def set_phase_noise(self, phase_noise: float) -> None:
         self.stage.set(phase_noise=phase_noise)

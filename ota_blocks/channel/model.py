@@ -1,5 +1,6 @@
 """Rayleigh block fading, Wiener phase noise, superposition and thermal noise."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,12 @@ from ota_blocks.core.symbols import symbol_count
 from ota_blocks.core.values import Real, RealOrList
 
 
+@lru_cache(1)  # the devices and the channel model both ask for a round's gains
 def fading(seed: int, round_number: int, devices: int, blocks: int, fading_power: float) -> Array:
     """Return (K, blocks) gains h ~ CN(0, σh²). Device k's do not depend on K."""
-    return complex_normal(generator(seed, round_number, "fading"), (devices, blocks), fading_power)
+    gains = complex_normal(generator(seed, round_number, "fading"), (devices, blocks), fading_power)
+    gains.flags.writeable = False
+    return gains
 
 
 def with_csi_error(known: Array, seed: int, round_number: int, variance: float) -> Array:

@@ -7,6 +7,7 @@ from ota_blocks.core.arrays import Array
 
 STATE_PREFIX, DOWNLINK_PREFIX = "state.", "downlink."
 _GROUPS = ("state", "downlink", "burst")
+_CONTAINERS = (dict, list)
 
 
 @dataclass
@@ -63,12 +64,14 @@ class Frame:
 
     def as_fields(self) -> dict[str, Any]:
         """Return the flat form of the wire and of the tag, without what is empty."""
-        fields = {}
-        for name, value in vars(self).items():
-            if name in _GROUPS:
-                fields.update({f"{name}.{key}": item for key, item in value.items()})
-            elif value if isinstance(value, (dict, list)) else value is not None:
-                fields[name] = value
+        fields = {
+            name: value
+            for name, value in vars(self).items()
+            if value is not None and (type(value) not in _CONTAINERS or value)
+        }
+        for group in _GROUPS:
+            if group in fields:
+                fields.update({f"{group}.{key}": item for key, item in fields.pop(group).items()})
         return fields
 
     @classmethod
@@ -76,9 +79,8 @@ class Frame:
         frame = cls(fields["round"])
         known = vars(frame)
         for name, value in fields.items():
-            group, dot, key = name.partition(".")
-            if dot and group in _GROUPS:
-                known[group][key] = value
-            elif name in known:
+            if name in known:
                 known[name] = value
+            elif (parts := name.partition("."))[0] in _GROUPS:
+                known[parts[0]][parts[2]] = value
         return frame

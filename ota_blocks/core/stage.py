@@ -35,6 +35,10 @@ def check_size(devices: int, dimension: int) -> None:
         )
 
 
+QUIET: Any = {"over": "ignore", "invalid": "ignore"}
+"""NumPy's error state for whoever runs stages. The link reports a non-finite estimate once."""
+
+
 class Port(NamedTuple):
     """The array that a stage takes or gives in each round."""
 
@@ -103,9 +107,7 @@ class Stage(HasOptions, ABC):
         if frame.control:
             self.control(frame)
             return np.zeros(*self.gives)
-        # Overflow shows as a non-finite estimate, which the link reports once.
-        with np.errstate(over="ignore", invalid="ignore"):
-            return self.process(values, frame)
+        return self.process(values, frame)
 
     def set(self, **changes: Any) -> None:
         """Change live options, from the next round on."""
