@@ -2,13 +2,17 @@
 
 import os
 from contextlib import suppress
+from types import SimpleNamespace
+from typing import Any
 
+import numpy as np
 from gnuradio import gr
 
 from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
 from ota_blocks.blocks.serve import serve
 from ota_blocks.blocks.stages import StageBlock
 from ota_blocks.chain import Chain
+from ota_blocks.core.arrays import Array
 from ota_blocks.link_options import LinkOptions
 
 
@@ -25,8 +29,17 @@ class Simulation(gr.top_block):
         self.connect(*self.chain)
 
 
+def _view_of_buffer(addr: int, dtype: "np.dtype[Any]", nitems: int) -> Array:
+    """GNU Radio's own function makes a new class for each port at each call."""
+    shape, typestr = (nitems, *dtype.shape), dtype.base.str
+    layout = {"data": (int(addr), False), "shape": shape, "typestr": typestr, "version": 3}
+    return np.asarray(SimpleNamespace(__array_interface__=layout))
+
+
 if __name__ == "__main__":
     # A woken block then waits its turn, and does not interrupt the one that holds Python's lock.
     with suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    if gr.version().startswith("3.10."):  # a tenth faster, and this process has only our blocks
+        gr.gateway.pointer_to_ndarray = _view_of_buffer
     serve(lambda given: Simulation(LinkOptions.from_mapping(given["link"])))
