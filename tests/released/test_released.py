@@ -179,7 +179,8 @@ IMPORTS = {
     "ota_radios.chains": "EmulatedRadios",
     "ota_radios.profile": "load_profile",
     "ota_radios.rtl_sdr": "open_rtl_sdr",
-    "ota_radios.usrp": "Transmitter device_address set_up_receiver",
+    "ota_radios.usrp": "Sleep Transmitter device_address naming set_up_receiver stream_arguments "
+    "stream_channels",
 }
 
 
