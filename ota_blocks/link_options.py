@@ -19,7 +19,7 @@ from ota_blocks.channel.model import (
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import Need, Option, Options, option
 from ota_blocks.core.stage import DEVICES, DIMENSION, SEED, check_size
-from ota_blocks.core.values import is_factory, nearest
+from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.loading import load_scheme, make_scheme, scheme_names, shipped_schemes
 from ota_blocks.schemes.scheme import Scheme
@@ -157,11 +157,9 @@ class LinkOptions(Options):
         for name in own.keys() & self.__dataclass_fields__.keys():
             raise InputError(f"{self.scheme} has an option {name}, and so has ota-fl. Rename it.")
         for name in self.scheme_options.keys() - own.keys() - shipped_scheme_options().keys():
-            meant = nearest(name, [*own, *self.definitions()])
-            hint = f"The scheme {self.scheme} has {', '.join(own) or 'none'}. Leave it out."
-            raise InputError(
-                f"unknown option {name!r}. {f'Did you mean {meant}?' if meant else hint}"
-            )
+            cure = f"The scheme {self.scheme} has {', '.join(own) or 'none'}. Leave it out."
+            hint = suggestion(name, [*own, *self.definitions()], cure)
+            raise InputError(f"unknown option {name!r}. {hint}")
         return make_scheme(kind, **{k: v for k, v in self.scheme_options.items() if k in own})
 
     def settled(self: SomeLinkOptions) -> SomeLinkOptions:

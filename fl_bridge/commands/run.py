@@ -9,6 +9,7 @@ from pathlib import Path
 from fl_bridge import cli
 from fl_bridge.flags import add_flags, given_flags, peek
 from fl_bridge.run_options import RunOptions, overridden, read_config
+from ota_blocks.core.options import no_effect
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +43,11 @@ def main(arguments: argparse.Namespace) -> int:
     own_scheme = "scheme_options" in arguments
     from_file = read_config(arguments.config, own_scheme) if arguments.config else {}
     flags = given_flags(arguments, RunOptions)
-    if "scheme" in flags and flags["scheme"] != from_file.get("scheme", flags["scheme"]):
+    if "scheme" in flags and "scheme" in from_file and flags["scheme"] != from_file["scheme"]:
+        need = f"the config's scheme, {from_file['scheme']}"
         known = RunOptions.definitions() | getattr(arguments, "scheme_options", {})
         for name in sorted(from_file.keys() - known.keys()):
-            log.warning(
-                "%s = %s has no effect. It counts only with the config's scheme, %s.",
-                *(name, from_file.pop(name), from_file["scheme"]),
-            )
+            log.warning("%s", no_effect(name, from_file.pop(name), need))
     given = overridden(from_file, flags)
 
     from fl_bridge.training.progress import TerminalProgress

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ota_blocks.core.options import no_effect
 from ota_radios.profile import Profile
 from ota_radios.radio import families_with
 
@@ -16,7 +17,7 @@ def idle_keys(profile: Profile, is_real: bool) -> Iterator[str]:
         yield from (f"radio {radio.name}: {warning}" for warning in radio.idle().values())
         if radio.time_source != "internal" and radio.unit not in clocked:
             need = "two or more transmitting radios, and only for those"
-            yield _warning(f"radio {radio.name}", "time_source", radio.time_source, need)
+            yield f"radio {radio.name}: {no_effect('time_source', radio.time_source, need)}"
 
     unmet = {
         "network": {} if profile.nodes else dict.fromkeys(profile.network.definitions(), _A_NODE),
@@ -26,7 +27,7 @@ def idle_keys(profile: Profile, is_real: bool) -> Iterator[str]:
         options = getattr(profile, table)
         for key, need in needs.items():
             if key in options.changed() or (table, key) in profile.written:
-                yield _warning(f"[{table}]", key, getattr(options, key), need)
+                yield f"[{table}]: {no_effect(key, getattr(options, key), need)}"
 
 
 def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
@@ -58,7 +59,3 @@ def _clocked_units(profile: Profile) -> set[object]:
     """The radios whose clocks are set at a PPS edge. A receiver finds bursts by their preamble."""
     units: set[object] = {radio.unit for radio in profile.transmitters}
     return units if len(units) > 1 else set()
-
-
-def _warning(place: str, key: str, value: object, need: str) -> str:
-    return f"{place}: {key} = {value} has no effect. It counts only with {need}."

@@ -55,6 +55,11 @@ def option(
     return Option(default, kind, help, unit, needs)
 
 
+def no_effect(name: str, value: object, need: str) -> str:
+    """Return the warning for a setting that was made in vain."""
+    return f"{name} = {value} has no effect. It counts only with {need}."
+
+
 def declared_options(owner: type) -> dict[str, Option]:
     """Return a class's options. A plain attribute in a subclass takes an inherited one away."""
     found = {}
@@ -124,7 +129,7 @@ class Options(HasOptions):
     def idle(self) -> dict[str, str]:
         """Return a warning for each option that was changed, and has no effect beside the rest."""
         return {
-            name: f"{name} = {getattr(self, name)} has no effect. It counts only with {need.text}."
+            name: no_effect(name, getattr(self, name), need.text)
             for name, definition in self.changed().items()
             if (need := definition.needs) and not need.is_met(self)
         }

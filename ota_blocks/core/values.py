@@ -51,11 +51,11 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     return names[guesses[0]] if guesses else None
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """Return a sentence that names the nearest of ``known``, or lists them all."""
+def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
+    """Name the nearest of ``known``. If none is near, say ``otherwise``, or list them all."""
     names = list(known)
     meant = nearest(word, names)
-    return f"Did you mean {meant}?" if meant else f"Known: {', '.join(names)}."
+    return f"Did you mean {meant}?" if meant else otherwise or f"Known: {', '.join(names)}."
 
 
 def _plain(name: str) -> str:
