@@ -13,7 +13,8 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import QUIET, Stage
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.stages import InvertChannelStage, ReceiveStage, TransmitStage
+from ota_blocks.schemes.precoding import InvertChannelStage
+from ota_blocks.schemes.stages import ReceiveStage, TransmitStage
 from ota_blocks.selection.carry import CarryStage, PlaceStage
 from ota_blocks.selection.permutation import PermuteStage, UnpermuteStage
 

@@ -22,8 +22,8 @@ from ota_blocks.core.stage import DEVICES, DIMENSION, SEED, check_size
 from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.loading import load_scheme, make_scheme, scheme_names, shipped_schemes
+from ota_blocks.schemes.power import POWER_LIMIT
 from ota_blocks.schemes.scheme import Scheme
-from ota_blocks.schemes.stages import POWER_LIMIT
 from ota_blocks.selection.carry import CARRY, CARRY_ORDER, carried_dimension
 from ota_blocks.selection.permutation import PERMUTATION
 

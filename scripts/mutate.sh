@@ -10,6 +10,8 @@ sources=(
   ota_blocks/selection
   ota_blocks/schemes/coherent.py
   ota_blocks/schemes/stages.py
+  ota_blocks/schemes/precoding.py
+  ota_blocks/schemes/power.py
   ota_blocks/core/randomness.py
   ota_blocks/core/stage.py
   ota_blocks/core/symbols.py

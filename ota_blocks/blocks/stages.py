@@ -12,8 +12,9 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import QUIET, Stage
 from ota_blocks.schemes.coherent import ESTIMATOR, Coherent
+from ota_blocks.schemes.precoding import InvertChannelStage
 from ota_blocks.schemes.scheme import Scheme
-from ota_blocks.schemes.stages import InvertChannelStage, ReceiveStage, TransmitStage
+from ota_blocks.schemes.stages import ReceiveStage, TransmitStage
 from ota_blocks.selection.carry import CarryStage, PlaceStage
 from ota_blocks.selection.permutation import PermuteStage, UnpermuteStage
 

@@ -21,8 +21,9 @@ from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, SEED, Port
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.core.values import Choice, Whole
 from ota_blocks.schemes.guard import GuardedScheme
+from ota_blocks.schemes.precoding import ChannelAwareStage
 from ota_blocks.schemes.scheme import Scheme
-from ota_blocks.schemes.stages import SCHEME, ChannelAwareStage, SchemeStage
+from ota_blocks.schemes.stages import SCHEME, SchemeStage
 
 BEST_SPREAD = 1.25
 """The phase variance x = M σe², in rad², that minimises ((eˣ − 1)/x − 1)/x + 1/(2x).

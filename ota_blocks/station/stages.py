@@ -18,8 +18,9 @@ from ota_blocks.core.stage import DIMENSION, SEED, Port
 from ota_blocks.core.symbols import from_symbols, symbol_count
 from ota_blocks.modem.faults import CURES
 from ota_blocks.modem.power import audible_devices
+from ota_blocks.schemes.precoding import measured_precoding
 from ota_blocks.schemes.scheme import Scheme
-from ota_blocks.schemes.stages import SCHEME, SchemeStage, measured_precoding
+from ota_blocks.schemes.stages import SCHEME, SchemeStage
 from ota_blocks.station.base_station import BaseStation, Sum
 from ota_blocks.station.probe import Prober
 

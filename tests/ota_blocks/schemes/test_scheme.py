@@ -12,7 +12,8 @@ from ota_blocks.channel.model import fading
 from ota_blocks.core.frame import Frame
 from ota_blocks.schemes import Scheme, Whole, from_symbols, make_scheme, option, to_symbols
 from ota_blocks.schemes.guard import GuardedScheme
-from ota_blocks.schemes.stages import ReceiveStage, TransmitStage, measured_precoding
+from ota_blocks.schemes.precoding import measured_precoding
+from ota_blocks.schemes.stages import ReceiveStage, TransmitStage
 
 IDEAL = {"phase_noise": 0, "thermal_noise": 0, "threshold": 0}
 

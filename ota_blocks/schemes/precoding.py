@@ -1,0 +1,102 @@
+"""What devices do with their knowledge of the channel: stay silent, or invert it."""
+
+import numpy as np
+
+from ota_blocks.channel.knowledge import THRESHOLD, as_known, is_active, knows_fading
+from ota_blocks.channel.layout import BLOCK_SYMBOLS, block_count, per_symbol, pilots
+from ota_blocks.channel.model import FADING_POWER, fading
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, SEED, Port
+from ota_blocks.core.symbols import symbol_count
+from ota_blocks.schemes.guard import GuardedScheme
+from ota_blocks.schemes.power import POWER_LIMIT, common_scale
+from ota_blocks.schemes.scheme import Scheme
+from ota_blocks.schemes.stages import SCHEME, SchemeStage
+
+
+def precoding(scheme: GuardedScheme, gains: Array, active: Array, mean: Array | float) -> Array:
+    """Return each device's factor for ``gains`` of that ``mean`` size, or 0 if it is silent."""
+    factors = np.zeros(gains.shape, np.complex64)
+    if active.any():
+        factors[active] = scheme.precoder(as_known(gains, scheme.knowledge, mean)[active])
+    return factors
+
+
+def measured_precoding(scheme: GuardedScheme, gains: Array, active: Array, unit: float) -> Array:
+    """The same on radios, whose gains the scheme sees in a ``unit`` that gives a mean power of 1.
+
+    A bench does not fade, so a device's mean power is the one measured.
+    """
+    return precoding(scheme, gains / unit, active, np.abs(gains) / unit) / np.float32(unit)
+
+
+class ChannelAwareStage(SchemeStage):
+    """A stage of devices that know as much of their channels as their scheme asks."""
+
+    threshold: float
+    fading_power: float
+    block_symbols: int
+    first_device: int
+
+    def known_channel(self, frame: Frame, symbols: int) -> tuple[Array, Array]:
+        """Return the (K, blocks) gains, and who is active, which is also put in the frame.
+
+        Measured gains come in the frame. Otherwise they are those that the channel model draws.
+        """
+        if frame.gains is not None:
+            gains = np.reshape(frame.gains, (self.devices, -1))
+        else:
+            up_to, blocks = (
+                self.first_device + self.devices,
+                block_count(symbols, self.block_symbols),
+            )
+            gains = fading(self.seed_of(frame), frame.round, up_to, blocks, self.fading_power)
+            gains = gains[self.first_device :]
+        if frame.active is None:
+            frame.active = is_active(gains, self.threshold * knows_fading(self.guarded.knowledge))
+        return gains, np.reshape(frame.active, gains.shape).astype(bool)
+
+
+class InvertChannelStage(ChannelAwareStage):
+    """Sends x = u / h where |h|² ≥ t, and nothing otherwise. Another scheme may do otherwise.
+
+    h is the fading that a Channel Model with the same seed and fading power applies, unless
+    measured gains come with the frame. Under a power limit all devices of this block share one
+    scale, which the base station undoes.
+    """
+
+    devices: int = DEVICES
+    dimension: int = DIMENSION
+    threshold: float = THRESHOLD
+    fading_power: float = FADING_POWER
+    power_limit: float = POWER_LIMIT
+    block_symbols: int = BLOCK_SYMBOLS
+    first_device: int = FIRST_DEVICE
+    seed: int = SEED
+    scheme: Scheme | str | None = SCHEME
+
+    live = ("threshold",)
+    states = ("threshold", "power_limit")
+
+    @property
+    def takes(self) -> Port:
+        return Port((self.devices, symbol_count(self.dimension)), np.complex64)
+
+    def process(self, values: Array, frame: Frame) -> Array:
+        symbols = values.shape[1]
+        gains, active = self.known_channel(frame, symbols)
+        if self.scheme is None and frame.factors is not None:
+            factors = frame.factors.reshape(gains.shape)
+        elif frame.gains is not None:
+            factors = measured_precoding(self.guarded, gains, active, frame.gain_unit or 1.0)
+        else:
+            factors = precoding(self.guarded, gains, active, self.fading_power**0.5)
+        is_sounded = knows_fading(self.guarded.knowledge)
+        frame.report["pilots"] = is_sounded * pilots(symbols, self.devices, self.block_symbols)
+        sent: Array = values * per_symbol(factors, symbols, self.block_symbols)
+        if self.power_limit and frame.scale is None:
+            frame.scale = common_scale(float(np.abs(sent).max()), self.power_limit)
+        if frame.scale is not None:
+            sent *= np.float32(frame.scale)
+        return sent
