@@ -10,6 +10,7 @@ from ota_blocks.core.options import Need, Option, option
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import Choice, FilePath, Flag, NameOrFactory, Real, Text, Whole
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.scheme import USUAL_STEP
 from ota_radios.radio_options import RadioOptions
 
 DATASETS = ("mnist", "fashion-mnist", "cifar10")
@@ -37,7 +38,9 @@ class RunOptions(RadioOptions, LinkOptions):
         None, Text(), "Train through the running flowgraph at this endpoint, and start none."
     )
     batch_size: int = option(5, Whole(1, 10**6), "Samples B in each device's batch.")
-    learning_rate: float = option(0.01, Real(1e-30), "Step size γ.")
+    learning_rate: float = option(
+        USUAL_STEP, Real(1e-30), "Step size γ. Schemes that estimate signs have a smaller default."
+    )
     local_steps: int = option(
         1, Whole(1, 10**5), "Steps that each device takes in a round; above 1 this is FedAvg."
     )

@@ -22,8 +22,9 @@ from ota_blocks.core.stage import DEVICES, DIMENSION, SEED, check_size
 from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.loading import load_scheme, make_scheme, scheme_names, shipped_schemes
-from ota_blocks.schemes.power import POWER_LIMIT
-from ota_blocks.schemes.scheme import Scheme
+from ota_blocks.schemes.power import POWER_LIMIT, SNR
+from ota_blocks.schemes.precoding import InvertChannelStage
+from ota_blocks.schemes.scheme import InTurn, Scheme
 from ota_blocks.selection.carry import CARRY, CARRY_ORDER, carried_dimension
 from ota_blocks.selection.permutation import PERMUTATION
 
@@ -31,7 +32,7 @@ SomeLinkOptions = TypeVar("SomeLinkOptions", bound="LinkOptions")
 
 SIMULATION_ONLY = (
     *("thermal_noise", "fading_power", "frequency_offset", "csi_error", "power_limit"),
-    *("resync", "block_symbols"),
+    *("snr", "resync", "block_symbols"),
 )
 
 
@@ -43,14 +44,29 @@ def shipped_scheme_options() -> dict[str, Option]:
         own = load_scheme(options.scheme).definitions().get(name)
         return own is not None and bool(not own.needs or own.needs.is_met(options))
 
-    found = {}
-    for scheme in shipped_schemes().values():
-        for name, known in scheme.definitions().items():
-            owners = [key for key, s in shipped_schemes().items() if name in s.definitions()]
-            text = f"the scheme {' or '.join(owners)}"
-            text += f", and {known.needs.text}" if known.needs else ""
-            found[name] = replace(known, needs=Need(text, functools.partial(counts, name)))
+    found: dict[str, Option] = {}
+    for name in dict.fromkeys(n for s in shipped_schemes().values() for n in s.definitions()):
+        owners = {
+            key: scheme.definitions()[name]
+            for key, scheme in shipped_schemes().items()
+            if name in scheme.definitions()
+        }
+        known = next(iter(owners.values()))
+        if len({own.default for own in owners.values()}) > 1:
+            defaults = ", and ".join(f"{own.default} for {key}" for key, own in owners.items())
+            known = replace(known, default=None, help=f"{known.help} By default {defaults}.")
+        text = f"the scheme {' or '.join(owners)}"
+        text += f", and {known.needs.text}" if known.needs else ""
+        found[name] = replace(known, needs=Need(text, functools.partial(counts, name)))
     return found
+
+
+def _is_told(options: "LinkOptions") -> bool:
+    """Whether anything would act on the assumed phase noise. A user's scheme may."""
+    scheme = options.make_scheme()
+    ends_in_time = options.carry == "auto" and scheme.knowledge == "phase"
+    weighs = scheme.as_dict().get("estimator", "practical") != "practical"
+    return ends_in_time or weighs or is_factory(options.scheme)
 
 
 @dataclass(frozen=True)
@@ -77,6 +93,7 @@ class LinkOptions(Options):
     frequency_offset: float | tuple[float, ...] = FREQUENCY_OFFSET
     csi_error: float = CSI_ERROR
     power_limit: float = POWER_LIMIT
+    snr: float | None = SNR
     carry: int | str = CARRY
     carry_order: str = CARRY_ORDER
     resync: int = RESYNC
@@ -87,8 +104,9 @@ class LinkOptions(Options):
         "The σe² that the countermeasures are told, if not the true one.",
         "rad²",
         Need(
-            "carry auto, the unbiased or weighted estimator, or another scheme",
-            lambda o: o.carry == "auto" or (o.scheme, o.estimator) != ("coherent", "practical"),
+            "carry auto where the phase matters, the unbiased or weighted estimator, or your own "
+            "scheme",
+            _is_told,
         ),
     )
     seed: int = SEED
@@ -105,7 +123,8 @@ class LinkOptions(Options):
             raise InputError(
                 "carry chooses the elements itself. In place of sort, use carry_order priority."
             )
-        if self.carry and self.block_symbols and self.permutation != "original":
+        knows_its_blocks = self.carry and self.block_symbols and self.scheme == "coherent"
+        if knows_its_blocks and self.permutation != "original":
             raise InputError(
                 "with carry and block_symbols, the permutation must be original: a device has to "
                 "know which of its elements fall in a faded block"
@@ -137,7 +156,7 @@ class LinkOptions(Options):
     ) -> SomeLinkOptions:
         clean = cls.parse(given, base)
         ours = {name: clean.pop(name) for name in cls.__dataclass_fields__ if name in clean}
-        return cls(**ours, scheme_options=clean)
+        return cls(**ours, scheme_options={k: v for k, v in clean.items() if v is not None})
 
     def as_dict(self) -> dict[str, Any]:
         return _after_scheme(self.without_scheme_options(), self.scheme_options)
@@ -149,6 +168,10 @@ class LinkOptions(Options):
     def told_phase_noise(self) -> float:
         """The σe² that the countermeasures believe in."""
         return self.phase_noise if self.assumed_phase_noise is None else self.assumed_phase_noise
+
+    @property
+    def takes_turns(self) -> bool:
+        return issubclass(load_scheme(self.scheme), InTurn)
 
     def make_scheme(self) -> Scheme:
         """Load the scheme, and give it its options."""
@@ -164,7 +187,10 @@ class LinkOptions(Options):
 
     def settled(self: SomeLinkOptions) -> SomeLinkOptions:
         """Return the options with those of the scheme parsed and complete."""
-        return replace(self, scheme_options=self.scheme_options | self.make_scheme().as_dict())
+        scheme = self.make_scheme()
+        # Its checks of the power, before any data is read or a flowgraph started.
+        InvertChannelStage.taking(self.without_scheme_options() | {"scheme": scheme})
+        return replace(self, scheme_options=self.scheme_options | scheme.as_dict())
 
     def elements_sent(self) -> int:
         """Return the dimension that the scheme is given, which carry shortens."""

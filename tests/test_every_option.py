@@ -19,6 +19,10 @@ TESTS = {
             threshold frequency_offset csi_error power_limit carry resync block_symbols
             assumed_phase_noise seed""",
         "a_copy_of_the_example_trains_alike_on_numpy_and_sim": "scheme",
+        "energy_has_the_mean_and_variance_of_its_closed_form": "knowledge repeats",
+        "a_vote_is_won_with_the_probability_of_its_closed_form": "abstain_below",
+        "digital_is_unbiased_with_the_variance_of_its_rounding": "bits",
+        "snr_sets_the_mean_power_over_the_fading": "snr",
         "priority_learns_which_elements_are_large": "carry_order",
         "a_learning_option_acts_as_in_federated_sgd": """
             batch_size learning_rate local_steps epochs rounds eval_every sort_every sort_batches

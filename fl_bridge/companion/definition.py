@@ -145,7 +145,8 @@ def _check(name: str, option: Option) -> str:
     if isinstance(kind, Whole) and kind.words:
         return f"{name} in {kind.words} or {name} >= {kind.minimum}"
     if isinstance(kind, (Whole, Real)):
-        return f"{kind.minimum} <= {name} <= {kind.maximum}"
+        unset = f"{name} is None or " if option.default is None else ""
+        return f"{unset}{kind.minimum} <= {name} <= {kind.maximum}"
     if isinstance(kind, NameOrFactory):
         return f"{name} in {kind.names} or ':' in {name}"
     return f"{name} in {kind.names}" if isinstance(kind, Choice) else ""

@@ -15,6 +15,7 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.scheme import USUAL_STEP
 from ota_blocks.selection.permutation import checked_order
 
 SomeLink = TypeVar("SomeLink", bound="Link")
@@ -39,6 +40,8 @@ class Link(ABC):
     """What the radio side had to say about the last call. It is logged too."""
     scheme_sha256: str
     """The hash of the file of a user's scheme, as the radio side loaded it."""
+    usual_step: float
+    """The learning rate that suits the scheme's estimates, for a run that names none."""
     versions: dict[str, str]
     """The versions of the radio side's libraries."""
 
@@ -140,6 +143,7 @@ class Link(ABC):
         self.versions = reply.get("versions", {})
         self._elements = about.get("elements", self._elements)
         self.scheme_sha256 = about.get("scheme_sha256", "")
+        self.usual_step = about.get("usual_step", USUAL_STEP)
         return about
 
     def _request(self, kind: Kind, fields: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from ota_blocks.core.options import log as idle_log
 from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.station.recorder import DATA, META
+from ota_blocks.station.stages import check_fits_radios
 from ota_radios.idle_keys import idle_keys
 from ota_radios.keys import address_for
 from ota_radios.network import TRAINING_HOST
@@ -70,9 +71,10 @@ def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profil
         )
     for name in SIMULATION_ONLY:
         if name in given and given[name] != getattr(LinkOptions, name):
+            gains = "On radios the profile's gains set the power. " if name == "snr" else ""
             raise InputError(
                 f"{name} belongs to the channel model, which the backend {backend} does not use. "
-                "Leave it out, or use the backend sim."
+                f"{gains}Leave it out, or use the backend sim."
             )
     if radio.recording:
         stem = radio.recording.removesuffix(META).removesuffix(DATA)
@@ -80,4 +82,6 @@ def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profil
             raise InputError(f"{file} exists already. Record under another name.")
         radio = replace(radio, recording=stem)
     defaults = {"devices": profile.devices, "phase_noise": 0.0}
-    return LinkOptions.from_mapping(defaults | given).settled(), profile, radio
+    options = LinkOptions.from_mapping(defaults | given).settled()
+    check_fits_radios(options.make_scheme())
+    return options, profile, radio

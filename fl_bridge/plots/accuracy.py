@@ -1,7 +1,8 @@
 """Accuracy of several settings, with confidence bands over their trials."""
 
+import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from fl_bridge.confidence import mean_and_margin
 from fl_bridge.plots.style import COLOURS, MARKERS, new_figure, plain
 from ota_blocks.core.arrays import Array
+
+_REFERENCE = {"color": "black", "linestyle": "--", "zorder": 3}
 
 
 class Curve(NamedTuple):
@@ -20,27 +23,30 @@ class Curve(NamedTuple):
     is_reference: bool
 
 
+def style_of(index: int) -> dict[str, Any]:
+    marker = MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]
+    return {"color": COLOURS[index % len(COLOURS)], "marker": marker}
+
+
+def plot_curve(axis: Any, curve: Curve, style: dict[str, Any]) -> Any:
+    """Draw the mean with its band, and return the line."""
+    mean, margin = mean_and_margin(curve.accuracy)
+    every, label = max(1, len(mean) // 10), plain(curve.label)
+    (line,) = axis.plot(
+        curve.x, mean, label=label, markersize=3.5, markevery=every, lw=1.3, **style
+    )
+    if np.isfinite(margin).all():
+        band = np.maximum(mean - margin, 0), mean + margin
+        axis.fill_between(curve.x, *band, color=style["color"], alpha=0.12, linewidth=0)
+    return line
+
+
 def draw_accuracy(curves: Sequence[Curve], title: str, x_label: str, log_x: bool = False) -> Figure:
     figure, (axis,) = new_figure()
-    coloured = 0
-    lowest = 100.0
+    styles = map(style_of, itertools.count())
     for curve in curves:
-        mean, margin = mean_and_margin(curve.accuracy)
-        lowest = min(lowest, mean.min())
-        if curve.is_reference:
-            style = {"color": "black", "linestyle": "--", "zorder": 3}
-        else:
-            style = {
-                "color": COLOURS[coloured % len(COLOURS)],
-                "marker": MARKERS[(coloured + coloured // len(COLOURS)) % len(MARKERS)],
-            }
-            coloured += 1
-        every = max(1, len(mean) // 10)
-        label = plain(curve.label)
-        axis.plot(curve.x, mean, label=label, markersize=3.5, markevery=every, lw=1.3, **style)
-        if np.isfinite(margin).all():
-            band = mean - margin, mean + margin
-            axis.fill_between(curve.x, *band, color=style["color"], alpha=0.12, linewidth=0)
+        plot_curve(axis, curve, _REFERENCE if curve.is_reference else next(styles))
+    lowest = min(curve.accuracy.mean(axis=0).min() for curve in curves)
     axis.set(xlabel=x_label, ylabel="Test accuracy (%)", ylim=(max(0, 1.3 * lowest - 30), 100))
     axis.set_title(title, fontsize=10)
     if log_x:

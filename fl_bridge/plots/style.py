@@ -24,10 +24,14 @@ def new_figure(columns: int = 1) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(width, 3.6), layout="constrained")
     axes = list(figure.subplots(1, columns, squeeze=False).flat)
     for axis in axes:
-        axis.spines[["top", "right"]].set_visible(False)
-        axis.grid(alpha=0.25, linewidth=0.6)
-        axis.set_prop_cycle(color=COLOURS)
+        tidy(axis)
     return figure, axes
+
+
+def tidy(axis: Any) -> None:
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.grid(alpha=0.25, linewidth=0.6)
+    axis.set_prop_cycle(color=COLOURS)
 
 
 def plain(text: object) -> str:

@@ -51,6 +51,8 @@ def comparable_groups(settings: list[Setting]) -> list[list[Setting]]:
     """Group the settings that differ only in phase noise and permutation, as the paper's do."""
     groups: dict[str, list[Setting]] = {}
     for setting in settings:
+        if setting.options.get("scheme", "coherent") != "coherent":
+            continue  # the paper claims nothing of it
         rest = {k: v for k, v in setting.options.items() if k not in ("phase_noise", "permutation")}
         groups.setdefault(repr(sorted(rest.items())), []).append(setting)
     return [g for g in groups.values() if len({s.options["permutation"] for s in g}) > 1]

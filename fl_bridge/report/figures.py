@@ -10,12 +10,22 @@ from matplotlib.figure import Figure
 
 from fl_bridge.plots.accuracy import Curve, draw_accuracy
 from fl_bridge.plots.channel import PHASE_NOISE, draw_gradients, draw_moments, draw_phase_paths
+from fl_bridge.plots.comparison import draw_grid, draw_winners
 from fl_bridge.plots.style import data_title, source_title
+from fl_bridge.report.comparison import Comparison
 from fl_bridge.report.monte_carlo import ROUNDS, probe_gradients
 from fl_bridge.report.settings import Setting, describe
 from fl_bridge.studies.tables import LARGE_GRADIENT, Row, Tables
 
 _BANDS = "Means over trials of each epoch's mean accuracy, with 95% confidence bands."
+_AIRTIME = (
+    "The same against the symbols used, pilots included. A simulation counts K pilots and K "
+    "symbols of feedback for each sounding, and radios count their whole bursts."
+)
+_BARE_AIRTIME = (
+    "The same against the symbols used. Some of these simulations did not count the sounding at "
+    "the start of a round, so it is left out of all."
+)
 
 
 class Captioned(NamedTuple):
@@ -25,7 +35,16 @@ class Captioned(NamedTuple):
 
 
 def figures(tables: Tables, settings: list[Setting], moments: list[Row]) -> Iterator[Captioned]:
-    yield from _accuracy_figures(settings, tables.is_stand_in)
+    datasets = list(dict.fromkeys(s.options["dataset"] for s in settings))
+    for number, dataset in enumerate(datasets, 1):
+        same_data = [s for s in settings if s.options["dataset"] == dataset]
+        stem = re.sub(r"[^-a-z0-9]", "_", Path(dataset).name.lower())
+        suffix = f"-{number}-{stem}" if len(datasets) > 1 else ""
+        data = data_title(dataset, tables.is_stand_in)
+        if comparison := Comparison.of(same_data):
+            yield from _comparison_figures(comparison, f"{data}, {sources_of(same_data)}", suffix)
+        else:
+            yield from _accuracy_figures(same_data, data, suffix)
     if tables.gradients:
         first = next(
             s for s in settings if any("median_gradient" in r[0] for r in s.trials.values())
@@ -47,43 +66,56 @@ def figures(tables: Tables, settings: list[Setting], moments: list[Row]) -> Iter
         )
 
 
-def _accuracy_figures(settings: list[Setting], is_stand_in: bool) -> Iterator[Captioned]:
-    """One figure for each data set and phase noise, with the runs without any as the reference."""
-    panels = dict.fromkeys((s.options["dataset"], s.options["phase_noise"]) for s in settings)
-    datasets = list(dict.fromkeys(dataset for dataset, _ in panels))
-    for dataset, phase_noise in panels:
-        same_data = [s for s in settings if s.options["dataset"] == dataset]
-        shown = [s for s in same_data if s.options["phase_noise"] == phase_noise]
-        if not phase_noise and len(shown) < len(same_data):
+def sources_of(settings: list[Setting]) -> str:
+    return " and ".join(sorted({source_title(s.options["backend"]) for s in settings}))
+
+
+def _comparison_figures(comparison: Comparison, title: str, suffix: str) -> Iterator[Captioned]:
+    yield Captioned(
+        f"winners{suffix}",
+        draw_winners(comparison.by_accuracy(), comparison.by_airtime(), comparison.target, title),
+        "The best of each column is framed. An accuracy is bold if, paired by seed, its 95% "
+        "interval reaches the best one. Airtime is counted to the end of the first epoch whose "
+        "mean reaches the target, and a dash means that none does.",
+    )
+    for name, x_label, caption in [
+        ("rounds", "Rounds", f"{_BANDS} The axis is stretched toward 100%."),
+        ("airtime", "Airtime (symbols)", _AIRTIME),
+    ]:
+        curves = {
+            condition: {k: Curve(k, getattr(s, name), s.accuracy, False) for k, s in cell.items()}
+            for condition, cell in comparison.cells.items()
+        }
+        figure = draw_grid(curves, title, x_label, log_x=name == "airtime")
+        yield Captioned(f"{name}{suffix}", figure, caption)
+
+
+def _accuracy_figures(settings: list[Setting], data: str, suffix: str) -> Iterator[Captioned]:
+    """One figure for each phase noise, with the runs without any as the reference."""
+    for phase_noise in dict.fromkeys(s.options["phase_noise"] for s in settings):
+        shown = [s for s in settings if s.options["phase_noise"] == phase_noise]
+        if not phase_noise and len(shown) < len(settings):
             continue
-        references = [s for s in same_data if phase_noise and not s.options["phase_noise"]]
+        references = [s for s in settings if phase_noise and not s.options["phase_noise"]]
         labelled = [(describe(s, shown), s) for s in shown]
         for reference in references:
             details = f" ({describe(reference, references)})" if len(references) > 1 else ""
             labelled.append((f"no phase noise{details}", reference))
 
-        sources = " and ".join(sorted({source_title(s.options["backend"]) for s in shown}))
-        title = f"{data_title(dataset, is_stand_in)}, {PHASE_NOISE} = {phase_noise:g}, {sources}"
-        name = f"{phase_noise:g}"
-        if len(datasets) > 1:
-            stem = re.sub(r"[^-a-z0-9]", "_", Path(dataset).name.lower())
-            name = f"{datasets.index(dataset) + 1}-{stem}-{name}"
-
+        title = f"{data}, {PHASE_NOISE} = {phase_noise:g}, {sources_of(shown)}"
+        name = f"{suffix}-{phase_noise:g}"
         by_epoch = [
             Curve(label, np.arange(1, len(s.rounds) + 1), s.accuracy, s in references)
             for label, s in labelled
         ]
         rounds = {s.rounds[0] for _, s in labelled if len(s.rounds) > 1}
         x_label = f"Epoch ({rounds.pop():,.0f} rounds)" if len(rounds) == 1 else "Epoch"
-        yield Captioned(f"accuracy-{name}", draw_accuracy(by_epoch, title, x_label), _BANDS)
+        yield Captioned(f"accuracy{name}", draw_accuracy(by_epoch, title, x_label), _BANDS)
         if len({s.symbols[0] for _, s in labelled if len(s.rounds) > 1}) > 1:
+            has_pilots = all(s.counts_pilots for _, s in labelled)
             by_airtime = [
-                curve._replace(x=s.symbols)
+                curve._replace(x=s.airtime if has_pilots else s.symbols)
                 for curve, (_, s) in zip(by_epoch, labelled, strict=True)
             ]
-            yield Captioned(
-                f"airtime-{name}",
-                draw_accuracy(by_airtime, title, "Airtime (symbols)", log_x=True),
-                "The same against the symbols used. A simulation leaves out the sounding at the "
-                "start of each coherence block, and radios count their whole bursts.",
-            )
+            figure = draw_accuracy(by_airtime, title, "Airtime (symbols)", log_x=True)
+            yield Captioned(f"airtime{name}", figure, _AIRTIME if has_pilots else _BARE_AIRTIME)

@@ -9,9 +9,9 @@ import jinja2
 import numpy as np
 
 from fl_bridge.confidence import mean_and_margin
-from fl_bridge.plots.style import rendered, source_title
+from fl_bridge.plots.style import rendered
 from fl_bridge.report import claims
-from fl_bridge.report.figures import figures
+from fl_bridge.report.figures import figures, sources_of
 from fl_bridge.report.monte_carlo import measure_moments
 from fl_bridge.report.settings import COLLAPSE, Setting, describe, settings_of
 from fl_bridge.studies.tables import MANIFEST, Row, Run, Tables, read_csv, write_csv
@@ -53,7 +53,7 @@ def write_report(folder: Path, out: Path) -> Path:
     template = Path(__file__).with_name("page.html").read_text("utf-8")
     page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         name=folder.resolve().name,
-        sources=" and ".join(sorted({source_title(s.options["backend"]) for s in settings})),
+        sources=sources_of(settings),
         notices=notices,
         verdicts=_verdicts(settings),
         claims=claims,
@@ -130,4 +130,6 @@ def _table_row(setting: Setting, settings: list[Setting], epochs: list[int]) -> 
         "accuracy": columns,
         "collapses": setting.collapses,
         "symbols": round(setting.symbols[-1] / max(setting.rounds[-1], 1)),
+        "pilots": round(setting.pilots[-1] / max(setting.rounds[-1], 1)),
+        "snr": setting.snr_sent,
     }

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fl_bridge.links.backends import BACKENDS
 from fl_bridge.studies.tables import ENDED, Row, Tables
 from ota_blocks.core.arrays import Array
 
@@ -37,6 +38,30 @@ class Setting:
     def symbols(self) -> Array:
         """(epochs,) symbols used up to the end of each epoch."""
         return np.array([row.get("symbols", 0) for row in self._longest])
+
+    @property
+    def pilots(self) -> Array:
+        """(epochs,) symbols of a simulation's soundings. On radios they are among the others."""
+        return np.array([row.get("pilots", 0) for row in self._longest])
+
+    @property
+    def counts_pilots(self) -> bool:
+        """The first release's simulations did not."""
+        rows = [row for row in self._longest if "round" in row]
+        return BACKENDS[self.options["backend"]].on_radios or all("pilots" in row for row in rows)
+
+    @property
+    def airtime(self) -> Array:
+        return np.add(self.symbols, self.pilots, dtype=float)
+
+    @property
+    def snr_sent(self) -> float:
+        """P σh²/σw² in dB for the power P that was really sent, or NaN where that is unknown."""
+        rows = [row for trial in self.trials.values() for row in trial]
+        power = np.mean([row.get("power", np.nan) for row in rows])
+        if not (noise := self.options.get("thermal_noise")) or not power > 0:
+            return np.nan
+        return float(10 * np.log10(power * self.options.get("fading_power", 1) / noise))
 
     @property
     def rounds(self) -> Array:

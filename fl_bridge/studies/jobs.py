@@ -6,7 +6,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ OnProgress = Callable[[Job, float], None]
 
 def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
     """Return one job for each distinct point, and the options in which they differ."""
-    every = [RunOptions.from_mapping(point.given).settled() for point in points]
+    every = [_options_of(point) for point in points]
     varied = differing([options.as_dict() for options in every])
     existing = {path.name[-_IDENTITY_DIGITS:]: path for path in out.glob("*") if path.is_dir()}
     datasets: dict[tuple[str | None, str | None], Dataset] = {}
@@ -92,18 +92,25 @@ def named_files(given: dict[str, Any]) -> dict[str, Path]:
     return {name: path for name, path in paths.items() if path.is_absolute() and path.is_file()}
 
 
+def _options_of(point: Point) -> RunOptions:
+    options = RunOptions.from_mapping(point.given).settled()
+    usual = options.make_scheme().usual_step
+    return replace(options, learning_rate=point.given.get("learning_rate", usual))
+
+
 def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     """A digest of all that decides the numbers.
 
     Options at their defaults are left out, so that a longer grid or a later release with more
     options finds the same folders. Radios have defaults of their own, so there all are kept.
     """
-    known = RunOptions.definitions() | options.make_scheme().definitions()
-    defaults = {} if options.profile else {name: known[name].default for name in known}
+    scheme = options.make_scheme()
+    known = RunOptions.definitions() | scheme.definitions()
+    defaults = {name: known[name].default for name in known} | {"learning_rate": scheme.usual_step}
     decisive = {
         name: value
         for name, value in point.given.items()
-        if name not in PLACES and value != defaults.get(name)
+        if name not in PLACES and (options.profile or value != defaults.get(name))
     }
     if options.carry and options.carry_order == "priority":
         decisive["priority rule"] = 2  # the first depended on the gradients' unit

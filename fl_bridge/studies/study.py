@@ -94,14 +94,15 @@ def read_study(name_or_path: str | Path) -> Study:
 
 
 def _with_own_options(points: list[Point]) -> list[Point]:
-    """Parse the options of users' schemes, and take them from the points with another scheme."""
-    names = {point.given.get("scheme", "") for point in points}
-    known = {name: load_scheme(name).definitions() for name in names if is_factory(name)}
+    """Parse the options of the study's schemes, and take them from the points with another."""
     ours = RunOptions.definitions()
-    anyones = {name for options in known.values() for name in options} - ours.keys()
+    names = [point.given.get("scheme", ours["scheme"].default) for point in points]
+    known = {name: load_scheme(name).definitions() for name in set(names)}
+    anyones = {name for options in known.values() for name in options}
+    anyones -= RunOptions.__dataclass_fields__.keys()
     settled = []
-    for point in points:
-        own = known.get(point.given.get("scheme", ""), {})
+    for point, scheme in zip(points, names, strict=True):
+        own = known[scheme]
         given = {k: v for k, v in point.given.items() if k in own or k not in anyones}
         given |= parse_options(own, {name: given[name] for name in own if name in given})
         for name in given.keys() - ours.keys() - anyones:

@@ -8,7 +8,7 @@ import torch
 from fl_bridge.plots.run import draw_run
 from fl_bridge.plots.style import rendered
 from fl_bridge.training.folder import RunFolder
-from fl_bridge.training.table import epoch_means, read_table
+from fl_bridge.training.table import epoch_means, mean_over_rounds, read_table
 from fl_bridge.training.trainer import Trainer
 from ota_blocks.core.files import atomic_file, write_atomically
 
@@ -47,6 +47,7 @@ def write_results(
         "rounds_per_epoch": trainer.batches.rounds_per_epoch,
         "symbols": state.symbols,
         "pilots": state.pilots,
+        "power": mean_over_rounds(rows, "power"),
         "epoch_accuracy": [row["test_accuracy"] for row in epoch_means(rows)],
         "final_accuracy": rows[-1]["test_accuracy"] if rows else None,
         "rounds_per_second": round(state.round / state.seconds, 2),

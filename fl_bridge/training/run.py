@@ -71,6 +71,9 @@ def train(
             folder = folder or _new_run_folder(stack)
             keywords["recording"] = folder.next_recording()
         link = stack.enter_context(open_link(options.backend, dimension=len(weights), **keywords))
+        if "learning_rate" not in given and options.learning_rate != link.usual_step:
+            options = replace(options, learning_rate=link.usual_step)
+            learner = make_learner(options, data)  # whose local steps use it too
         in_force = record.as_in_force(options, link)
         in_force.warn_of_idle(name for name in given if name not in keywords)
         # A resumed run keeps its config, and what differs from that is noted as a change.

@@ -65,6 +65,15 @@ def _cell(value: float | None) -> str:
     return str(value) if isinstance(value, int) else f"{value:.7g}"
 
 
+def mean_over_rounds(rows: list[dict[str, float]], column: str) -> float | None:
+    """Average a column of metrics.csv, in which each row holds a mean since the row before."""
+    if not rows or any(column not in row for row in rows):
+        return None
+    spans = itertools.pairwise([0, *(row["round"] for row in rows)])
+    weighted = (row[column] * (end - start) for row, (start, end) in zip(rows, spans, strict=True))
+    return sum(weighted) / rows[-1]["round"]
+
+
 def epoch_means(rows: list[dict[str, float]]) -> list[dict[str, float]]:
     """Average the rows of metrics.csv by epoch. The counts are those at the epoch's end."""
     means = []
@@ -72,5 +81,7 @@ def epoch_means(rows: list[dict[str, float]]) -> list[dict[str, float]]:
         tests = list(group)
         mean = {name: round(sum(row[name] for row in tests) / len(tests), 9) for name in tests[0]}
         counts = mean.keys() & {"round", "epoch", "symbols", "pilots"}
+        if "power" in mean:  # it can be far below the digits that are kept of the others
+            mean["power"] = sum(row["power"] for row in tests) / len(tests)
         means.append(mean | {name: int(tests[-1][name]) for name in counts})
     return means

@@ -84,6 +84,8 @@ class Trainer:
         }
         if state.pilots is not None:
             row["pilots"] = state.pilots
+        if "rounds_with_power" in sums:  # an older flowgraph does not report it
+            row["power"] = sums["sent_power"] / sums["rounds_with_power"]
         if self.test_is_due:
             sums.clear()
         return row
@@ -120,6 +122,8 @@ class Trainer:
         error, power = float(np.square(estimate - exact).sum()), float(np.square(exact).sum())
         active = report.get("devices_active", self.options.devices)
         figures = {"rounds": 1, "error": error, "power": power, "devices_active": active}
+        if "power" in report:
+            figures |= {"rounds_with_power": 1, "sent_power": report["power"]}
         for name, value in figures.items():
             sums[name] = sums.get(name, 0) + value
         self.state.symbols += int(report.get("symbols", 0))

@@ -55,7 +55,7 @@ class StageBlock(FrameBlock):
 
 _MUST_AGREE = {
     "round": "its inputs are in different rounds: every block before must pass tags on",
-    "scale": "a power limit needs one common scale: put all devices in one Invert Channel block",
+    "scale": "a power limit or snr needs one common scale: put all devices in one Invert Channel",
     "order": "sort needs one common order: put all devices in one Permute block",
 }
 

@@ -52,8 +52,10 @@ RESYNC = option(
     "Measure the channels again after every L symbols; 0 for never.",
     "symbols",
     Need(
-        "more symbols than that in a round, and in a coherence block",
-        lambda o: o.resync < min(o.symbols_sent(), o.block_symbols or o.resync + 1),
+        "more symbols than that sent at once in a round, and in a coherence block",
+        lambda o: (
+            not o.takes_turns and o.resync < min(o.symbols_sent(), o.block_symbols or o.resync + 1)
+        ),
     ),
 )
 BLOCK_SYMBOLS = option(

@@ -19,7 +19,7 @@ from ota_blocks.core.frame import Frame
 from ota_blocks.core.options import Need, option
 from ota_blocks.core.randomness import complex_normal, generator, polar
 from ota_blocks.core.stage import DEVICES, DIMENSION, INPUTS, SEED, Port, Stage
-from ota_blocks.core.symbols import symbol_count
+from ota_blocks.core.symbols import mean_power, symbol_count
 from ota_blocks.core.values import Real, RealOrList
 
 
@@ -90,6 +90,13 @@ def thermal_noise(seed: int, round_number: int, symbols: int, variance: float) -
     return complex_normal(generator(seed, round_number, "thermal"), (symbols,), variance)
 
 
+def turn_lengths(payload: int, gains: Array, power: float, variance: float) -> Array:
+    """Return the symbols in which ``payload`` bits pass at the capacity log2(1 + P |h|²/σw²)."""
+    with np.errstate(divide="ignore"):  # without noise, a turn takes one symbol
+        nats = np.log1p(power * np.square(np.abs(gains), dtype=float) / variance)
+    return np.maximum(np.ceil(payload * np.log(2) / nats), 1)
+
+
 def check_offsets(frequency_offset: float | tuple[float, ...], devices: int) -> None:
     if isinstance(frequency_offset, tuple) and len(frequency_offset) != devices:
         raise InputError(
@@ -103,6 +110,7 @@ def _fading_shows(options: Any) -> bool:
     return not is_inverted or any((options.threshold, options.csi_error, options.power_limit))
 
 
+AT_ONCE = Need("a scheme whose devices send at once", lambda o: not o.takes_turns)
 PHASE_NOISE_LEVELS = {"none": 0.0, "low": 0.0005, "high": 0.02}
 PHASE_NOISE = option(
     PHASE_NOISE_LEVELS["low"],
@@ -110,6 +118,7 @@ PHASE_NOISE = option(
     "Variance σe² of each device's phase step from symbol to symbol: a number, or none, low "
     "(0.0005) or high (0.02).",
     "rad²",
+    AT_ONCE,
 )
 THERMAL_NOISE = option(2e-8, Real(), "Variance σw² of the complex noise on each received symbol.")
 FADING_POWER = option(
@@ -124,9 +133,10 @@ FREQUENCY_OFFSET = option(
     "Each device's fixed offset, as a list; or one number, the standard deviation with which "
     "they are drawn from the seed.",
     "cycles/symbol",
+    AT_ONCE,
 )
 CSI_ERROR = option(
-    0.0, Real(), "Variance of the true channel around the one that the device knows."
+    0.0, Real(), "Variance of the true channel around the one that the device knows.", needs=AT_ONCE
 )
 
 
@@ -134,7 +144,8 @@ class ChannelModelStage(Stage):
     """Adds the devices up: y_s = Σ_k h_k exp(jφ_k,s) x_k,s + w_s.
 
     h_k ~ CN(0, σh²) is drawn anew each round. φ_k is a Wiener process from zero, with steps of
-    variance σe², independent between devices. w ~ CN(0, σw²).
+    variance σe², independent between devices. w ~ CN(0, σw²). Where a scheme has the devices send
+    in turn, their values arrive exactly, and the channel decides only how long that takes.
     """
 
     devices: int = DEVICES
@@ -175,13 +186,38 @@ class ChannelModelStage(Stage):
             phase += offset_phase(seed, self.devices, self._ages, self.frequency_offset)
         return phase
 
+    def control(self, frame: Frame) -> None:
+        if (assumed := frame.about.pop("noise_of_snr", self.thermal_noise)) != self.thermal_noise:
+            raise InputError(
+                f"Invert Channel sets its snr against the thermal noise {assumed:g}, and this "
+                f"block adds {self.thermal_noise:g}. Give both the same."
+            )
+        if frame.control == "hello" and frame.payload:
+            power = "" if "snr" in frame.settings else " Give snr, or they send at unit power."
+            frame.warnings.append(
+                "Devices send in turn, in a model at capacity: no errors and no phase noise. "
+                f"A real modem would take more airtime.{power}"
+            )
+
     def process(self, values: Array, frame: Frame) -> Array:
         frame.seed = self.seed_of(frame)
         draw, blocks = (frame.seed, frame.round), block_count(self.symbols, self.block_symbols)
         known = fading(*draw, self.devices, blocks, self.fading_power)
+        if frame.payload:
+            return self._take_turns(values, known, frame)
         gains = per_symbol(
             with_csi_error(known, *draw, self.csi_error), self.symbols, self.block_symbols
         )
-        frame.report["symbols"] = self._airtime
+        frame.report |= {"symbols": self._airtime, "power": mean_power(values)}
         noise = thermal_noise(*draw, self.symbols, self.thermal_noise)
         return superpose(values, gains, self.phase(frame)) + noise
+
+    def _take_turns(self, values: Array, gains: Array, frame: Frame) -> Array:
+        if frame.active is None or frame.payload is None or frame.power is None:
+            raise InputError("devices that send in turn need an Invert Channel with their scheme")
+        heard = gains[np.reshape(frame.active, gains.shape).astype(bool)]
+        lengths = turn_lengths(frame.payload, heard, frame.power, self.thermal_noise)
+        frame.report |= {"symbols": int(lengths.sum()), "power": frame.power}
+        if frame.share is None:
+            frame.share = len(heard) / self.devices
+        return values.sum(axis=0)

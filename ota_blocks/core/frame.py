@@ -36,6 +36,9 @@ class Frame:
     """The share of the devices' values that arrives, where the base station knows it."""
     scale: float | None = None
     """All devices multiply their symbols by this, and the base station divides by it."""
+    payload: int | None = None
+    power: float | None = None
+    """Where devices send in turn: the bits that each sends, and its transmit power."""
     factors: Array | None = None
     """(K,) results of the scheme's precoder, for a transmitter that was given no scheme."""
     burst: dict[str, Any] = field(default_factory=dict)

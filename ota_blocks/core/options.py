@@ -126,19 +126,18 @@ class Options(HasOptions):
         """Return the definitions of the options that are not at their defaults."""
         return {k: v for k, v in self.definitions().items() if getattr(self, k) != v.default}
 
-    def idle(self) -> dict[str, str]:
+    def idle(self, among: Iterable[str] | None = None) -> dict[str, str]:
         """Return a warning for each option that was changed, and has no effect beside the rest."""
+        changed = self.changed()
         return {
             name: no_effect(name, getattr(self, name), need.text)
-            for name, definition in self.changed().items()
-            if (need := definition.needs) and not need.is_met(self)
+            for name in (changed if among is None else among)
+            if name in changed and (need := changed[name].needs) and not need.is_met(self)
         }
 
     def warn_of_idle(self, among: Iterable[str]) -> None:
-        idle = self.idle()
-        for name in among:
-            if name in idle:
-                log.warning("%s", idle[name])
+        for warning in self.idle(among).values():
+            log.warning("%s", warning)
 
 
 @contextmanager

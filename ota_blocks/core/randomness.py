@@ -1,6 +1,7 @@
 """Randomness as a function of (seed, round, purpose), and so free of scheduling and of state."""
 
 import hashlib
+import math
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,20 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], variance: f
     radius = np.sqrt(-np.log(np.ascontiguousarray(uniform[..., 0::2])))
     radius *= np.float32(np.sqrt(variance))
     return polar(radius, uniform[..., 1::2] * np.float32(2 * np.pi))
+
+
+def random_bytes(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Draw uniform uint8 values. They are raw bits too, and so the same in every NumPy."""
+    count = math.prod(shape)
+    return rng.bit_generator.random_raw(-(-count // 8)).view(np.uint8)[:count].reshape(shape)
+
+
+def signs(values: Array, rng: np.random.Generator) -> Array:
+    """Return float32 ±1, with a coin toss for each exact zero. NaN stays NaN."""
+    result = np.sign(values).astype(np.float32, copy=False)
+    if (is_zero := result == 0).any():
+        result[is_zero] = 1 - 2.0 * (random_bytes(rng, values.shape)[is_zero] & 1)
+    return result
 
 
 def polar(radius: Array | float, angle: Array) -> Array:

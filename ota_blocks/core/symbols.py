@@ -17,6 +17,12 @@ def to_symbols(values: Array) -> Array:
     return np.ascontiguousarray(values, np.float32).view(np.complex64)
 
 
+def mean_power(symbols: Array) -> float:
+    """Return the mean of |x|². It is summed in float64, whose range holds any such square."""
+    parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32).ravel()
+    return float(np.einsum("i,i", parts, parts, dtype=np.float64)) / symbols.size
+
+
 def from_symbols(symbols: Array, dimension: int) -> Array:
     """Undo :func:`to_symbols`: (..., S) to float32 (..., D)."""
     return np.ascontiguousarray(symbols, np.complex64).view(np.float32)[..., :dimension]

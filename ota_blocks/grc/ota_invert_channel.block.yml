@@ -30,6 +30,16 @@ parameters:
   dtype: real
   default: '0.0'
   hide: part
+- id: snr
+  label: Snr (dB)
+  dtype: raw
+  default: None
+  hide: part
+- id: thermal_noise
+  label: Thermal noise
+  dtype: real
+  default: 2e-08
+  hide: part
 - id: block_symbols
   label: Block symbols (symbols)
   dtype: int
@@ -64,6 +74,8 @@ asserts:
 - ${ 0.0 <= threshold <= 1e+30 }
 - ${ 1e-20 <= fading_power <= 1e+20 }
 - ${ 0.0 <= power_limit <= 1e+30 }
+- ${ snr is None or -100 <= snr <= 100 }
+- ${ 0.0 <= thermal_noise <= 1e+30 }
 - ${ 0 <= block_symbols <= 1000000000000 }
 - ${ 0 <= first_device <= 1000000 }
 - ${ 0 <= seed <= 9223372036854775807 }
@@ -76,6 +88,8 @@ templates:
         threshold=${threshold},
         fading_power=${fading_power},
         power_limit=${power_limit},
+        snr=${snr},
+        thermal_noise=${thermal_noise},
         block_symbols=${block_symbols},
         first_device=${first_device},
         seed=${seed},
@@ -86,7 +100,7 @@ templates:
 documentation: |-
   Sends x = u / h where |h|² ≥ t, and nothing otherwise. Another scheme may do otherwise.
 
-  h is the fading that a Channel Model with the same seed and fading power applies, unless measured gains come with the frame. Under a power limit all devices of this block share one scale, which the base station undoes.
+  h is the fading that a Channel Model with the same seed and fading power applies, unless measured gains come with the frame. For an SNR or a power limit all devices of this block share one scale, which the base station undoes. An SNR needs the Channel Model's thermal noise.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input u: K·S symbols, device after device.
@@ -97,6 +111,8 @@ documentation: |-
   Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.
   Fading power: Mean power σh² of the Rayleigh fading.
   Power limit: Largest |x|² of a sent symbol, held by one common scale; 0 for no limit.
+  Snr: Give any scheme the mean transmit power P for which P σh²/σw² is this. Without it, symbols are sent as the scheme makes them.
+  Thermal noise: Variance σw² of the complex noise on each received symbol.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   First device: Index, among all devices, of the first one in this block.
   Seed: Seed of everything random.

@@ -8,11 +8,12 @@ from ota_blocks.core.options import option
 from ota_blocks.core.symbols import from_symbols, to_symbols
 from ota_blocks.core.values import Choice, Flag, Real, Whole
 from ota_blocks.schemes.loading import make_scheme
-from ota_blocks.schemes.scheme import Round, Scheme
+from ota_blocks.schemes.scheme import InTurn, Round, Scheme
 
 __all__ = [
     "Choice",
     "Flag",
+    "InTurn",
     "Real",
     "Round",
     "Scheme",

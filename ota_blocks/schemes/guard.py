@@ -15,8 +15,8 @@ from ota_blocks.channel.knowledge import KNOWLEDGE
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.stage import MAX_VALUES
-from ota_blocks.schemes.loading import origin_of
-from ota_blocks.schemes.scheme import Round, Scheme
+from ota_blocks.schemes.loading import origin_of, shipped_schemes
+from ota_blocks.schemes.scheme import InTurn, Round, Scheme
 
 MOST_POWER_GAIN = 1e4
 """Over the larger of unit power and the values' own. More would hide the thermal noise."""
@@ -35,26 +35,25 @@ class GuardedScheme:
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, self.origin = scheme, origin_of(scheme)
         self.knowledge = scheme.knowledge
-        # Its unbiased estimator may overflow by design, and its speed is the benchmark's.
-        self._is_trusted = self.origin.name == "coherent"
+        self.takes_turns = isinstance(scheme, InTurn)
+        # The unbiased estimator may overflow by design, and the checks take time.
+        self._is_trusted = self.origin.name in shipped_schemes()
         if self.knowledge not in KNOWLEDGE:
             raise InputError(
                 f"{self._place_of_attribute('knowledge')}: no backend gives the knowledge "
                 f"{self.knowledge!r}. Choose one of {', '.join(KNOWLEDGE)}."
             )
+        if not (isinstance(scheme.usual_step, numbers.Real) and 0 < scheme.usual_step < np.inf):
+            raise InputError(
+                f"{self._place_of_attribute('usual_step')}: usual_step must be a number above 0, "
+                f"not {scheme.usual_step!r:.40}"
+            )
 
     def symbols(self, elements: int) -> int:
-        try:
-            count = self._call("symbols", elements)
-            if not isinstance(count, numbers.Integral) or not 0 < int(count) <= MAX_VALUES:
-                raise self._fault(
-                    "symbols",
-                    f"returned {count!r:.40} for {elements} elements. It must return a whole "
-                    f"number from 1 to {MAX_VALUES:,}",
-                )
-        except LinkError as error:
-            raise InputError(error) from None
-        return int(count)
+        return self._count("symbols", elements, MAX_VALUES)
+
+    def payload(self, elements: int) -> int:
+        return self._count("payload", elements, 100 * MAX_VALUES)
 
     def transmit(self, values: Array, round: Round) -> Array:
         shape = round.devices, round.symbols
@@ -74,6 +73,19 @@ class GuardedScheme:
 
     def receive(self, total: Array, round: Round) -> Array:
         return self._array("receive", total, round, shape=(round.elements,), dtype=np.float32)
+
+    def _count(self, method: str, elements: int, most: int) -> int:
+        try:
+            count = self._call(method, elements)
+            if not isinstance(count, numbers.Integral) or not 0 < int(count) <= most:
+                raise self._fault(
+                    method,
+                    f"returned {count!r:.40} for {elements} elements. It must return a whole "
+                    f"number from 1 to {most:,}",
+                )
+        except LinkError as error:
+            raise InputError(error) from None
+        return int(count)
 
     def _array(
         self, method: str, given: Array, *rest: Any, shape: tuple[int, ...], dtype: DTypeLike

@@ -2,8 +2,14 @@
 
 import numpy as np
 
+from ota_blocks.channel.knowledge import as_known, knows_fading
+from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import option
 from ota_blocks.core.values import Real
+from ota_blocks.schemes.guard import GuardedScheme
+
+_LOG_POWERS, _LOG_STEP = np.linspace(-40, 4, 177, retstep=True)
+"""Where an integral over the fading is sampled. Even steps of the logarithm resolve deep fades."""
 
 
 def common_scale(peak: float, power_limit: float) -> float:
@@ -12,6 +18,46 @@ def common_scale(peak: float, power_limit: float) -> float:
     return amplitude / peak if peak > amplitude else 1.0
 
 
+def power_for(snr: float, thermal_noise: float, fading_power: float) -> float:
+    """Return the mean transmit power P for an SNR = P σh²/σw² in dB."""
+    if not thermal_noise:
+        raise InputError(
+            "snr sets the power against the thermal noise, so it needs a thermal_noise above 0. "
+            "Leave one of the two out."
+        )
+    return float(10 ** (snr / 10) * thermal_noise / fading_power)
+
+
+def precoding_cost(scheme: GuardedScheme, threshold: float, fading_power: float) -> float:
+    """Return μ = E|precoder(h)|² over Rayleigh fading, with 0 for a silent device.
+
+    For inversion that is E1(t/σh²)/σh², with the exponential integral E1.
+    """
+    excess = np.exp(_LOG_POWERS)
+    powers = threshold * knows_fading(scheme.knowledge) / fading_power + excess
+    gains = np.sqrt(fading_power * powers).astype(np.complex64)
+    factors = scheme.precoder(as_known(gains, scheme.knowledge, fading_power**0.5))
+    terms = np.square(np.abs(factors), dtype=float) * np.exp(-powers) * excess
+    if terms[0] > 1e-4 * terms.sum():  # ever deeper fades would go on adding to it
+        raise InputError(
+            f"snr cannot be met: with threshold = {threshold:g}, inverting deep fades takes an "
+            "infinite mean power. Raise threshold, or set a power_limit."
+        )
+    return float(terms.sum() * _LOG_STEP)
+
+
+def scale_for(wanted: float, power: float) -> float:
+    """Return the factor that brings symbols of this ``power`` to the ``wanted`` one."""
+    return min((wanted / power) ** 0.5, float(np.finfo(np.float32).max)) if power else 1.0
+
+
 POWER_LIMIT = option(
     0.0, Real(), "Largest |x|² of a sent symbol, held by one common scale; 0 for no limit."
+)
+SNR = option(
+    None,
+    Real(-100, 100),
+    "Give any scheme the mean transmit power P for which P σh²/σw² is this. Without it, symbols "
+    "are sent as the scheme makes them.",
+    "dB",
 )

@@ -13,7 +13,9 @@ from ota_blocks.core.options import HasOptions
 from ota_blocks.core.randomness import generator
 from ota_blocks.core.symbols import symbol_count
 
-_MEMBERS = ("knowledge", "is_unbiased", "symbols", "transmit", "precoder", "receive")
+USUAL_STEP = 0.01
+"""The paper's learning rate."""
+_MEMBERS = ("knowledge", "is_unbiased", "usual_step", "symbols", "transmit", "precoder", "receive")
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +38,8 @@ class Scheme(HasOptions, ABC):
     """
     is_unbiased: bool = True
     """Whether, without phase noise, the estimate is right on average. ``ota-fl check`` tests it."""
+    usual_step: float = USUAL_STEP
+    """The learning rate of a run that names none. An estimate of ±1 needs a smaller one."""
 
     def __str__(self) -> str:
         return type(self).__name__  # GRC writes this on a block, which has little room
@@ -70,6 +74,21 @@ class Scheme(HasOptions, ABC):
     @abstractmethod
     def receive(self, total: Array, round: "Round") -> Array:
         """Turn the (S,) received symbols into the real (D,) estimate of the devices' mean."""
+
+
+class InTurn(Scheme):
+    """A model of devices that send bits one after another, without errors and at capacity.
+
+    ``transmit`` gives what the base station decodes of each device, two values to a symbol, and
+    ``receive`` gets the exact sum over the devices that were heard. Nothing is modulated, so there
+    is no precoder, no phase noise, and no way onto radios.
+    """
+
+    knowledge = "magnitude"  # which sets a device's rate, and has it skip its turn in a fade
+
+    @abstractmethod
+    def payload(self, elements: int) -> int:
+        """Return the bits that a device sends for D ``elements``. They decide the airtime."""
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,10 @@ class TransmitStage(_EndStage):
     scheme: Scheme | str | None = SCHEME
     seed: int = SEED
 
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._payload = self.guarded.payload(self.dimension) if self.guarded.takes_turns else None
+
     @property
     def takes(self) -> Port:
         return Port((self.devices, self.dimension), np.float32)
@@ -96,7 +100,11 @@ class TransmitStage(_EndStage):
     def gives(self) -> Port:
         return Port((self.devices, self.symbols), np.complex64)
 
+    def control(self, frame: Frame) -> None:
+        frame.payload = self._payload
+
     def process(self, values: Array, frame: Frame) -> Array:
+        frame.payload = self._payload
         return self.guarded.transmit(values, self.round_of(frame))
 
 
@@ -140,6 +148,7 @@ class ReceiveStage(_EndStage):
 
     def control(self, frame: Frame) -> None:
         frame.about["scheme_sha256"] = self.guarded.origin.sha256
+        frame.about["usual_step"] = self.guarded.scheme.usual_step
 
     def process(self, values: Array, frame: Frame) -> Array:
         if frame.active is not None:

@@ -77,6 +77,15 @@ def priority_selection(waits: Array, sizes: Array, seen: Array, count: int) -> A
     return np.flatnonzero(chosen)
 
 
+def trusted_sizes(sizes: Array, scheme: Scheme) -> Array:
+    """Return the sizes as they are for an analog sum with phase, and otherwise their roots.
+
+    Signs, and noise, do not grow while an element waits. So one that was sent sooner by chance
+    looks larger, by just enough to keep its lead. With the root, that lead fades.
+    """
+    return sizes if scheme.knowledge == "phase" and scheme.is_unbiased else np.sqrt(sizes)
+
+
 def updated_sizes(sizes: Array, received: Array, waits: Array, seen: Array) -> Array:
     """Return the mean of |estimate| per round waited, now that it was ``seen`` one more time.
 
@@ -150,11 +159,9 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._symbols = self.guarded.symbols(self.sent)
-        if 0 < self.block_symbols < self._symbols and self.guarded.origin.name != "coherent":
-            raise InputError(
-                "only with the scheme coherent does a device know which of its elements fall in a "
-                "faded block. Make block_symbols at least as long as carry, or leave it out."
-            )
+        # Only in the paper's scheme does a device know which elements a faded block held.
+        has_blocks = 0 < self.block_symbols < self._symbols
+        self._knows_fades = not has_blocks or self.guarded.origin.name == "coherent"
         self._restart(self._empty())
 
     @property
@@ -173,20 +180,23 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         known = before = self._start_of(frame.round)
         if self.carry_order == "priority":
             known = self._after_feedback(before, frame)
-            selection = priority_selection(known.waits, known.sizes, known.seen, self.sent)
+            sizes = trusted_sizes(known.sizes, self.guarded.scheme)
+            selection = priority_selection(known.waits, sizes, known.seen, self.sent)
         else:
             selection = cyclic_selection(frame.round, self.sent, self.dimension)
 
-        _, active = self.known_channel(frame, self._symbols)
-        # By element, since each coherence block has its own fading.
-        active = per_symbol(active, self.sent, 2 * self.block_symbols)
-        frame.share = 1.0  # a silent device sends its values in a later round
+        kept = np.zeros((self.devices, 1), bool)
+        if self._knows_fades:
+            _, active = self.known_channel(frame, self._symbols)
+            # By element, since each coherence block has its own fading.
+            kept = ~per_symbol(active, self.sent, 2 * self.block_symbols)
+            frame.share = 1.0  # a silent device sends its values in a later round
         if frame.heard is not None:  # a lost one's buffer waits, or it would return with a flood
             values = values * np.reshape(frame.heard, (-1, 1))
             frame.share = float(np.mean(frame.heard))
         buffers = before.buffers + values
         sent = buffers[:, selection]
-        buffers[:, selection] = sent * ~active
+        buffers[:, selection] = sent * kept
 
         self._before, self._last_round = before, frame.round
         self._after = known._replace(buffers=buffers, selection=selection)

@@ -12,6 +12,7 @@ import numpy as np
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import LinkError, RepeatRoundError
+from ota_blocks.core.symbols import mean_power
 from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.burst import DELAY_RANGE, Burst
 from ota_blocks.modem.faults import CURES, RETRIES, SpoiledBurstError
@@ -45,6 +46,8 @@ class Sum(NamedTuple):
     burst: Burst
     reception: Reception
     scale: float
+    power: float
+    """The mean |x|² of the data symbols as sent, for a transmitter's full scale of 1."""
     misalignment: float
     delays: Array
     offsets: Array
@@ -224,7 +227,8 @@ class BaseStation:
         self.tracker.update(reception, centre)
         corrections = self.tracker.delays, self.tracker.offsets
         costs = self._faults, self._symbols_sent
-        return Sum(burst, reception, scale, float(errors.mean()), *corrections, *costs)
+        power = scale**2 * mean_power(symbols * factors[:, None])
+        return Sum(burst, reception, scale, power, float(errors.mean()), *corrections, *costs)
 
     def _exchange(
         self, burst: Burst, start: int, gains: Array, fields: Fields, **own: Array

@@ -18,8 +18,9 @@ from ota_blocks.core.stage import DIMENSION, SEED, Port
 from ota_blocks.core.symbols import from_symbols, symbol_count
 from ota_blocks.modem.faults import CURES
 from ota_blocks.modem.power import audible_devices
+from ota_blocks.schemes.loading import origin_of
 from ota_blocks.schemes.precoding import measured_precoding
-from ota_blocks.schemes.scheme import Scheme
+from ota_blocks.schemes.scheme import InTurn, Scheme
 from ota_blocks.schemes.stages import SCHEME, SchemeStage
 from ota_blocks.station.base_station import BaseStation, Sum
 from ota_blocks.station.probe import Prober
@@ -32,10 +33,19 @@ def decibels(ratio: float) -> float:
     return float(10 * np.log10(np.clip(ratio, 1e-20, 1e20)))
 
 
+def check_fits_radios(scheme: Scheme) -> None:
+    if isinstance(scheme, InTurn):
+        raise InputError(
+            f"the scheme {origin_of(scheme).name} is a model at capacity: nothing is modulated, so "
+            "it cannot run on radios. Use the backend sim or numpy, or another scheme."
+        )
+
+
 class _StationStage(SchemeStage):
     def __init__(self, station: BaseStation, **keywords: Any) -> None:
         self.station, self.devices = station, station.devices
         super().__init__(**keywords)
+        check_fits_radios(self.guarded.scheme)
 
     def __call__(self, values: Array, frame: Frame) -> Array:
         try:
@@ -142,6 +152,7 @@ class UplinkStage(_StationStage):
         power = float(np.mean(np.abs(reception.symbols) ** 2)) * reception.tracking_gain**2
         report = {
             "symbols": result.symbols_sent,
+            "power": result.power,
             "snr_db": decibels(power / reception.noise - 1),
             "misalignment_db": decibels(result.misalignment),
             "offset_hz": reception.common_offset,

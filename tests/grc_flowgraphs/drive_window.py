@@ -1,7 +1,7 @@
 """Runs a compiled flowgraph in GRC's Python, and obeys lines of JSON on stdin.
 
 ["set", NAME, VALUE] moves a slider. ["read", BLOCK, PORT] prints that port's latest curve, with the
-number of rounds that the block has seen.
+number of rounds that the block has seen, if it is one of ours.
 """
 
 import importlib
@@ -28,5 +28,6 @@ while True:
             getattr(graph, f"set_{target}")(argument)
             answer = None
         else:
-            answer = [getattr(graph, target).rounds_done, list(probes[target, argument].level())]
+            rounds = getattr(getattr(graph, target), "rounds_done", None)
+            answer = [rounds, list(probes[target, argument].level())]
         print(json.dumps(answer), flush=True)

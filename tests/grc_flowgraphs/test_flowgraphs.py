@@ -116,6 +116,19 @@ def test_the_demo_follows_the_theory_and_its_sliders(window, wait_until):
     wait_until(lambda: np.mean(ask("read", "error", 1)[1]) == pytest.approx(-12.56, abs=0.1))
 
 
+def test_the_slider_ruins_the_coherent_estimate_and_not_that_by_energy(window, wait_until):
+    ask = window("energy_demo", [["coherent_average", 0], ["energy_average", 0]])
+    wave = np.sin(8 * np.pi * np.arange(1024) / 1024)
+
+    def gain(scheme):
+        return np.dot(ask("read", f"{scheme}_average", 0)[1] or 0 * wave, wave) / 512
+
+    wait_until(lambda: gain("coherent") > 0.95 and gain("energy") > 0.95)
+    ask("set", "phase_noise_db", 4)
+    wait_until(lambda: abs(gain("coherent")) < 0.02)
+    assert gain("energy") == pytest.approx(1, abs=0.05)
+
+
 def test_training_through_the_live_flowgraph(
     window, ota_fl, spawn, wait_until, data_dir, free_endpoint, tmp_path
 ):

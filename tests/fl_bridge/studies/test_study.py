@@ -19,6 +19,17 @@ def test_every_shipped_point_is_a_valid_run(name):
     assert len(runs) == len(points) > 1
 
 
+def test_a_point_ignores_the_options_of_the_studys_other_schemes(tmp_path):
+    (path := tmp_path / "s.toml").write_text(
+        'bits = 8\nrepeats = 2\n[grid]\nscheme = ["coherent", "energy"]'
+    )
+    # No scheme here has bits, so it stays, and the sweep warns of it.
+    assert [point.given for point in read_study(path).points()] == [
+        {"bits": 8, "scheme": "coherent"},
+        {"bits": 8, "scheme": "energy", "repeats": 2},
+    ]
+
+
 def test_settings_cross_the_grid_and_flags_win(tmp_path):
     (path := tmp_path / "s.toml").write_text(
         'data-dir = "d"\n[Grid]\nseed = [0, "1", 1.0]\nepochs = [1, 2]\n'

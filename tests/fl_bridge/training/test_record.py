@@ -10,6 +10,7 @@ from fl_bridge import LinkError, open_link
 from fl_bridge.links.link import Link
 from fl_bridge.run_options import RunOptions
 from fl_bridge.studies.command_line import SweepOptions
+from fl_bridge.training.table import epoch_means, read_table
 from ota_blocks.core.toml_file import read_toml
 
 MODEL = """
@@ -122,6 +123,13 @@ IDLE = {  # what leaves each option idle, and what then makes it count
     "estimator": ("--estimator unbiased --phase-noise 0", "--assumed-phase-noise 0.1"),
     "fading_power": ("--fading-power 2 --threshold 0", "--csi-error 0.1"),
     "threshold": ("--threshold 1 --scheme blind.py:Blind", "--scheme coherent"),
+    "knowledge": ("--knowledge mean", "--scheme energy"),
+    "repeats": ("--repeats 2", "--scheme vote"),
+    "abstain_below": ("--abstain-below 0.1 --scheme energy", "--scheme vote"),
+    "bits": ("--bits 8", "--scheme digital"),
+    "phase_noise": ("--phase-noise 1 --scheme digital", "--scheme energy"),
+    "frequency_offset": ("--frequency-offset 0.1 --scheme digital", "--scheme one-bit"),
+    "csi_error": ("--csi-error 0.1 --scheme digital", "--scheme energy"),
     "carry_order": ("--carry-order priority", "--carry 3"),
     "resync": ("--resync 12", "--resync 11"),
     "block_symbols": ("--block-symbols 12", "--block-symbols 11"),
@@ -196,6 +204,33 @@ def test_a_round_that_the_link_fails_leaves_no_trace(run, monkeypatch):
         patch.setattr(Link, "aggregate", fail_in_round_4)
         assert run("a", "--backend numpy").summary["status"] == "failed"
     assert run("a", "--resume").model == run("b", "--backend numpy").model
+
+
+def test_a_run_records_the_power_that_it_sent(run, tmp_path, monkeypatch):
+    aggregate, sent = Link.aggregate, []
+
+    def listen(link, gradients):
+        estimate = aggregate(link, gradients)
+        sent.append(link.report["power"])
+        return estimate
+
+    monkeypatch.setattr(Link, "aggregate", listen)
+    flags = "--backend numpy --scheme energy --snr -3 --thermal-noise 1e-12 --eval-every 4"
+    assert run("a", f"{flags} --rounds 5").status == 0
+    result = run("a", "--resume --rounds 7")
+    assert result.summary["power"] == pytest.approx(np.mean(sent), rel=1e-6, abs=0)
+    rows = read_table(tmp_path / "a/metrics.csv")
+    assert rows[0]["power"] == pytest.approx(np.mean(sent[:4]), rel=1e-6, abs=0)
+    assert epoch_means(rows)[0]["power"] > 0
+    assert "snr = -3.0" in (tmp_path / "a/config.toml").read_text()
+
+
+def test_a_scheme_of_signs_brings_its_own_step_unless_one_is_named(run, tmp_path):
+    flags = "--backend numpy --scheme one-bit --local-steps 2"
+    usual = run("a", flags).model
+    assert "learning_rate = 0.001" in (tmp_path / "a/config.toml").read_text()
+    assert usual == run("b", f"{flags} --learning-rate 0.001").model
+    assert usual != run("c", f"{flags} --learning-rate 0.01").model
 
 
 def test_pilots_are_counted_beside_the_symbols(run, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from fl_bridge import LinkError, open_link
 from ota_blocks.channel.model import fading
 from ota_blocks.core.frame import Frame
-from ota_blocks.schemes import Scheme, Whole, from_symbols, make_scheme, option, to_symbols
+from ota_blocks.schemes import InTurn, Scheme, Whole, from_symbols, make_scheme, option, to_symbols
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.precoding import measured_precoding
 from ota_blocks.schemes.stages import ReceiveStage, TransmitStage
@@ -247,6 +247,13 @@ def test_what_cannot_work_is_refused_with_the_cure(example, powers, caplog):
     class Deaf(Scheme):
         transmit = Plain.transmit
 
+    class Hasty(Plain):
+        usual_step = "fast"
+
+    class Endless(Plain, InTurn):
+        def payload(self, elements):
+            return 1.5
+
     for backend, options, cause in [
         ("numpy", {"scheme": Clashing}, "has an option threshold, and so has ota-fl. Rename"),
         ("sim", {"scheme": Local}, "top level of a .py file"),
@@ -255,14 +262,11 @@ def test_what_cannot_work_is_refused_with_the_cure(example, powers, caplog):
         ("numpy", {"scheme": example, "repeats": 0}, "repeats must be a whole number from 1"),
         ("numpy", {"scheme": example, "wobble": 1}, "OwnScheme has repeats. Leave it out"),
         ("numpy", {"scheme": Deaf}, "Deaf has no method receive"),
-        ("numpy", {"repeats": 2}, "unknown option 'repeats'"),
+        ("numpy", {"wobble": 2}, "unknown option 'wobble'"),
+        ("numpy", {"scheme": Hasty}, "usual_step must be a number above 0"),
+        ("numpy", {"scheme": Endless}, "Endless.payload returned 1.5 for 1758 elements"),
         ("numpy", {"scheme": example.replace("OwnScheme", "Round")}, "must be a subclass"),
         ("numpy", {"scheme": powers, "carry": 1}, "carry must be at least 2"),
-        (
-            "numpy",
-            {"scheme": powers, "carry": 9, "block_symbols": 3, "permutation": "original"},
-            "faded",
-        ),
     ]:
         with pytest.raises(ValueError, match=cause):
             open_link(backend, **options)

@@ -1,0 +1,68 @@
+"""Several schemes, each met with the same phase noises and SNRs: which wins where?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fl_bridge.confidence import mean_and_margin
+from fl_bridge.plots.comparison import Condition, Score
+from fl_bridge.report.settings import Setting, describe
+
+_MOST_RIVALS = 16
+
+
+class Comparison(NamedTuple):
+    cells: dict[Condition, dict[str, Setting]]
+    """The rivals under each condition, by name."""
+
+    @classmethod
+    def of(cls, settings: list[Setting]) -> "Comparison | None":
+        """Return None unless there are several conditions, and several schemes under each."""
+        groups: dict[Condition, list[Setting]] = {}
+        for s in settings:
+            condition = Condition(s.options.get("snr"), s.options["phase_noise"])
+            groups.setdefault(condition, []).append(s)
+        schemes = [len({s.options.get("scheme") for s in group}) for group in groups.values()]
+        cells = {c: {describe(s, group): s for s in group} for c, group in groups.items()}
+        rivals = {name for cell in cells.values() for name in cell}
+        is_comparison = len(cells) > 1 and min(schemes) > 1 and len(rivals) <= _MOST_RIVALS
+        return cls(cells) if is_comparison else None
+
+    @property
+    def target(self) -> float:
+        """A round accuracy, in %, that the best setting passes by 2 points or more."""
+        best = max(s.accuracy.mean(axis=0).max() for c in self.cells.values() for s in c.values())
+        return float(5 * ((best - 2) // 5))
+
+    def by_accuracy(self) -> dict[Condition, dict[str, Score]]:
+        """Score the last epoch's accuracy. A rival is close if its paired interval reaches 0."""
+        scores = {}
+        for condition, cell in self.cells.items():
+            means = {name: float(s.accuracy[:, -1].mean()) for name, s in cell.items()}
+            best = cell[max(means, key=lambda name: means[name])]
+            scores[condition] = {
+                name: Score(means[name], s is best, s is best or _is_close(s, best))
+                for name, s in cell.items()
+            }
+        return scores
+
+    def by_airtime(self) -> dict[Condition, dict[str, Score]]:
+        """Score the airtime up to the first epoch that reaches the target, or else infinity."""
+        scores, target = {}, self.target
+        for condition, cell in self.cells.items():
+            costs = {
+                name: float(s.airtime[s.accuracy.mean(axis=0) >= target].min(initial=np.inf))
+                for name, s in cell.items()
+            }
+            wins = {name: cost == min(costs.values()) < np.inf for name, cost in costs.items()}
+            scores[condition] = {name: Score(costs[name], wins[name], wins[name]) for name in cell}
+        return scores
+
+
+def _is_close(setting: Setting, best: Setting) -> bool:
+    ours, theirs = (dict(zip(s.trials, s.accuracy[:, -1], strict=True)) for s in (setting, best))
+    gaps = np.array([theirs[seed] - ours[seed] for seed in ours if seed in theirs])
+    if len(gaps) < 2:
+        return False
+    mean, margin = mean_and_margin(gaps)
+    return bool(mean <= margin)
