@@ -8,7 +8,7 @@ cd "$(dirname "$0")/.."
 sources=(
   ota_blocks/channel
   ota_blocks/selection
-  ota_blocks/schemes/coherent.py
+  ota_blocks/schemes/{coherent,energy,vote,one_bit,digital}.py
   ota_blocks/schemes/stages.py
   ota_blocks/schemes/precoding.py
   ota_blocks/schemes/power.py
@@ -22,7 +22,7 @@ sources=(
 tests=(
   tests/ota_blocks/channel
   tests/ota_blocks/selection
-  tests/ota_blocks/schemes/test_scheme.py
+  tests/ota_blocks/schemes/test_{scheme,shipped,power}.py
   tests/ota_blocks/blocks/test_stages.py
   tests/ota_blocks/blocks/test_settings.py
   tests/hardware/test_unheard_devices.py

@@ -26,6 +26,7 @@ def draw_run(
         *([f"{config['estimator']} estimator"] if "estimator" in config else []),
         *([f"carry {config['carry']}"] if config["carry"] else []),
         rf"$\sigma_e^2$ = {config['phase_noise']:g}",
+        *([f"SNR {config['snr']:g} dB"] if "snr" in config else []),
         *(["settings changed on the way"] if summary["setting_changes"] else []),
         *([summary["status"]] if summary["status"] != "finished" else []),
     ]
