@@ -10,7 +10,7 @@ from ota_blocks.core.options import Need, Option, option
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import Choice, FilePath, Flag, NameOrFactory, Real, Text, Whole
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.scheme import USUAL_STEP
+from ota_blocks.schemes.scheme import USUAL_STEP, Scheme
 from ota_radios.radio_options import RadioOptions
 
 DATASETS = ("mnist", "fashion-mnist", "cifar10")
@@ -107,6 +107,12 @@ class RunOptions(RadioOptions, LinkOptions):
 LINK_KEYWORDS = {"connect", *LinkOptions.definitions(), *RadioOptions.definitions()}
 LINK_KEYWORDS &= RunOptions.definitions().keys()
 """The options of a run that go to ``open_link``."""
+
+
+def usual_options(scheme: type[Scheme]) -> dict[str, Any]:
+    """Return the defaults that come with a scheme."""
+    own = {name: known.default for name, known in scheme.definitions().items()}
+    return own | {"learning_rate": scheme.usual_step}
 
 
 def read_config(path: Path, own_scheme: bool = False) -> dict[str, Any]:

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scheme",
         dest="own_scheme",
         metavar="FILE.py:CLASS",
-        help="The scheme of your own that the recording was made with.",
+        help="Your own scheme that the recording was made with, or another receiver to try.",
     )
     add_flags(parser, RunOptions, ["out"])
 

@@ -5,11 +5,13 @@ import logging
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from fl_bridge import cli
-from fl_bridge.flags import add_flags, given_flags, peek
-from fl_bridge.run_options import RunOptions, overridden, read_config
+from fl_bridge.flags import add_flags, flag_of, given_flags, peek
+from fl_bridge.run_options import RunOptions, overridden, read_config, usual_options
 from ota_blocks.core.options import no_effect
+from ota_blocks.schemes.loading import load_scheme, shipped_schemes
 
 log = logging.getLogger(__name__)
 
@@ -39,15 +41,30 @@ def named_scheme(words: Sequence[str]) -> str | None:
     return scheme
 
 
+def _for_another_scheme(config: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Leave out what the flag's scheme lacks, and warn of what it inherits unasked."""
+    old, new = config["scheme"], flags["scheme"]
+    theirs = usual_options(load_scheme(new))
+    usual = usual_options(shipped_schemes()[old]) if old in shipped_schemes() else {}
+    kept = {k: v for k, v in config.items() if k in theirs or k in RunOptions.__dataclass_fields__}
+    for name, value in config.items():
+        if name not in kept and value != usual.get(name):
+            log.warning("%s", no_effect(name, value, f"the config's scheme, {old}"))
+        elif name in theirs and name not in flags and value != theirs[name]:
+            log.warning(
+                "%s = %s is kept from the config, which is for the scheme %s. To give %s its "
+                "usual one, add %s %s.",
+                *(name, value, old, new, flag_of(name), theirs[name]),
+            )
+    return kept
+
+
 def main(arguments: argparse.Namespace) -> int:
     own_scheme = "scheme_options" in arguments
     from_file = read_config(arguments.config, own_scheme) if arguments.config else {}
     flags = given_flags(arguments, RunOptions)
     if "scheme" in flags and "scheme" in from_file and flags["scheme"] != from_file["scheme"]:
-        need = f"the config's scheme, {from_file['scheme']}"
-        known = RunOptions.definitions() | getattr(arguments, "scheme_options", {})
-        for name in sorted(from_file.keys() - known.keys()):
-            log.warning("%s", no_effect(name, from_file.pop(name), need))
+        from_file = _for_another_scheme(from_file, flags)
     given = overridden(from_file, flags)
 
     from fl_bridge.training.progress import TerminalProgress

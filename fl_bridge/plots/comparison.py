@@ -71,19 +71,21 @@ def draw_grid(
             lines[plain(name)] = plot_curve(axis, curve, style_of(names.index(name)))
         heading = f"{condition.snr_title}, {PHASE_NOISE} = {condition.phase_noise:g}"
         axis.set_title(heading, fontsize=9)
+    best = max(curve.accuracy.max() for curves in cells.values() for curve in curves.values())
     for axis in axes.flat:
         tidy(axis)
         axis.set(xscale="log" if log_x else "linear", ylim=(0, 100))
-        # The cube spreads out the high accuracies, where the rivals lie close together.
-        axis.set_yscale("function", functions=(lambda y: np.abs(y) ** 3, np.cbrt))
-        axis.set_yticks([0, 50, 70, 80, 90, 95, 100])
+        if best > 80:  # the cube spreads out the high accuracies, where the rivals lie close
+            axis.set_yscale("function", functions=(lambda y: y**3, np.cbrt))
+            axis.set_yticks([0, 50, 70, 80, 90, 95, 100])
     for axis in axes[-1]:
         axis.set_xlabel(x_label)
     for axis in axes[:, 0]:
         axis.set_ylabel("Test accuracy (%)")
     figure.suptitle(title, fontsize=10)
-    figure.supxlabel("\n" * math.ceil(len(lines) / 4), fontsize=10)  # makes room for the legend
-    figure.legend(list(lines.values()), list(lines), loc="lower center", ncol=4, frameon=False)
+    across = max(1, min(4, int(size[0] / (0.6 + 0.085 * max(map(len, lines))))))
+    figure.supxlabel("\n" * math.ceil(1.2 * len(lines) / across), fontsize=10)  # room for a legend
+    figure.legend(list(lines.values()), list(lines), loc="lower center", ncol=across, frameon=False)
     return figure
 
 

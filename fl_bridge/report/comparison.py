@@ -6,7 +6,7 @@ import numpy as np
 
 from fl_bridge.confidence import mean_and_margin
 from fl_bridge.plots.comparison import Condition, Score
-from fl_bridge.report.settings import Setting, describe
+from fl_bridge.report.settings import COLLAPSE, Setting, describe
 
 _MOST_RIVALS = 16
 
@@ -30,9 +30,10 @@ class Comparison(NamedTuple):
 
     @property
     def target(self) -> float:
-        """A round accuracy, in %, that the best setting passes by 2 points or more."""
-        best = max(s.accuracy.mean(axis=0).max() for c in self.cells.values() for s in c.values())
-        return float(5 * ((best - 2) // 5))
+        """A round accuracy, in %, 2 points or more below the best, but well above guessing."""
+        settings = [s for cell in self.cells.values() for s in cell.values()]
+        best = max(s.accuracy.mean(axis=0).max() for s in settings)
+        return float(max(5 * ((best - 2) // 5), np.ceil(100 * COLLAPSE / settings[0].classes)))
 
     def by_accuracy(self) -> dict[Condition, dict[str, Score]]:
         """Score the last epoch's accuracy. A rival is close if its paired interval reaches 0."""

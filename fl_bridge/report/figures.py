@@ -79,7 +79,7 @@ def _comparison_figures(comparison: Comparison, title: str, suffix: str) -> Iter
         "mean reaches the target, and a dash means that none does.",
     )
     for name, x_label, caption in [
-        ("rounds", "Rounds", f"{_BANDS} The axis is stretched toward 100%."),
+        ("rounds", "Rounds", _BANDS),
         ("airtime", "Airtime (symbols)", _AIRTIME),
     ]:
         curves = {

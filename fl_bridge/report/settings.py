@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from fl_bridge.links.backends import BACKENDS
+from fl_bridge.run_options import usual_options
 from fl_bridge.studies.tables import ENDED, Row, Tables
 from ota_blocks.core.arrays import Array
+from ota_blocks.schemes.loading import shipped_schemes
 
 COLLAPSE = 1.5
 """A trial has collapsed if it diverged, or ends below half its best epoch's accuracy, or below
@@ -100,10 +102,15 @@ def describe(setting: Setting, among: list[Setting]) -> str:
     """Name a setting by its label, and by the options that tell it from others with that label."""
     alike = [other.options for other in among if other.label == setting.label]
     words = [setting.label] if setting.label else []
+    scheme = setting.options.get("scheme", "")
+    usual = usual_options(shipped_schemes()[scheme]) if scheme in shipped_schemes() else {}
     for name, value in setting.options.items():
-        if any(options.get(name) != value for options in alike):
+        # What only comes with the scheme tells nothing that the scheme's name does not.
+        is_usual = name in usual and value == usual[name]
+        others = [o for o in alike if not is_usual or o.get("scheme") == scheme]
+        if any(options.get(name) != value for options in others):
             if isinstance(value, str) and name != "carry":
                 words.append(Path(value).name)
-            elif value != 0 or name == "phase_noise" or isinstance(value, bool):
+            elif value != 0 or name in ("phase_noise", "snr") or isinstance(value, bool):
                 words.append(f"{name} = {value}")
     return ", ".join(words) or Path(setting.options["permutation"]).name

@@ -12,12 +12,13 @@ from typing import Any
 
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.load import load_dataset
-from fl_bridge.run_options import FILE_OPTIONS, PLACES, RunOptions
+from fl_bridge.run_options import FILE_OPTIONS, PLACES, RunOptions, usual_options
 from fl_bridge.studies.study import Point
 from fl_bridge.studies.tables import differing
 from fl_bridge.training.folder import RunFolder
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import is_factory
+from ota_blocks.schemes.loading import load_scheme
 
 _IDENTITY_DIGITS = 12
 
@@ -104,9 +105,8 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     Options at their defaults are left out, so that a longer grid or a later release with more
     options finds the same folders. Radios have defaults of their own, so there all are kept.
     """
-    scheme = options.make_scheme()
-    known = RunOptions.definitions() | scheme.definitions()
-    defaults = {name: known[name].default for name in known} | {"learning_rate": scheme.usual_step}
+    defaults = {name: known.default for name, known in RunOptions.definitions().items()}
+    defaults |= usual_options(load_scheme(options.scheme))
     decisive = {
         name: value
         for name, value in point.given.items()

@@ -1,5 +1,6 @@
 """Running a trainer to its end, with tests, tables and checkpoints on the way."""
 
+import logging
 import signal
 import threading
 import time
@@ -14,6 +15,8 @@ from ota_blocks.core.errors import LinkError
 
 CHECKPOINT_SECONDS = 5.0
 
+log = logging.getLogger(__name__)
+
 
 class Loop:
     def __init__(self, trainer: Trainer, folder: RunFolder, progress: Progress) -> None:
@@ -23,6 +26,7 @@ class Loop:
             for path in (folder.metrics, folder.rounds)
         )
         self._clock = time.perf_counter()
+        self._was_silent = False
 
     def run(self) -> tuple[str, str]:
         """Return the run's status, and the reason if that is not "finished"."""
@@ -67,6 +71,12 @@ class Loop:
         trainer = self._trainer
         row = trainer.test()
         self._metrics.append(row)
+        if row.get("power") == 0 and not self._was_silent:
+            log.warning(
+                "No device has sent anything since the last test, so only noise moves the model. "
+                "Is threshold too high, or abstain_below?"
+            )
+        self._was_silent = row.get("power") == 0
         self._progress.tested(
             trainer.state.round, trainer.epoch, row["test_accuracy"], trainer.at_end_of_epoch
         )

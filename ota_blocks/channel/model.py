@@ -198,6 +198,11 @@ class ChannelModelStage(Stage):
                 "Devices send in turn, in a model at capacity: no errors and no phase noise. "
                 f"A real modem would take more airtime.{power}"
             )
+            if not frame.settings.get("threshold") or not self.thermal_noise:
+                frame.warnings.append(
+                    "Their airtime means little: its mean is infinite with threshold = 0, and a "
+                    "turn takes one symbol with thermal_noise = 0. Make both larger than 0."
+                )
 
     def process(self, values: Array, frame: Frame) -> Array:
         frame.seed = self.seed_of(frame)

@@ -31,7 +31,7 @@ parameters:
   default: '0.0'
   hide: part
 - id: snr
-  label: Snr (dB)
+  label: SNR (dB)
   dtype: raw
   default: None
   hide: part
@@ -111,7 +111,7 @@ documentation: |-
   Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.
   Fading power: Mean power σh² of the Rayleigh fading.
   Power limit: Largest |x|² of a sent symbol, held by one common scale; 0 for no limit.
-  Snr: Give any scheme the mean transmit power P for which P σh²/σw² is this. Without it, symbols are sent as the scheme makes them.
+  SNR: Give any scheme the mean transmit power P for which P σh²/σw² is this. Without it, symbols are sent as the scheme makes them.
   Thermal noise: Variance σw² of the complex noise on each received symbol.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   First device: Index, among all devices, of the first one in this block.

@@ -33,4 +33,4 @@ class Digital(InTurn):
         return to_symbols(np.copysign(np.floor(levels) * (largest / steps), values))
 
     def receive(self, total: Array, round: Round) -> Array:
-        return from_symbols(total, round.elements) / (round.devices * round.share or 1)
+        return from_symbols(total, round.elements) / (round.devices * round.share)

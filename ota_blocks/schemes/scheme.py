@@ -80,8 +80,8 @@ class InTurn(Scheme):
     """A model of devices that send bits one after another, without errors and at capacity.
 
     ``transmit`` gives what the base station decodes of each device, two values to a symbol, and
-    ``receive`` gets the exact sum over the devices that were heard. Nothing is modulated, so there
-    is no precoder, no phase noise, and no way onto radios.
+    ``receive`` gets the exact sum over the devices that were heard, if any. Nothing is modulated,
+    so there is no precoder, no phase noise, and no way onto radios.
     """
 
     knowledge = "magnitude"  # which sets a device's rate, and has it skip its turn in a fade

@@ -154,6 +154,8 @@ class ReceiveStage(_EndStage):
         if frame.active is not None:
             active = np.count_nonzero(frame.active) * self.devices / np.size(frame.active)
             frame.report["devices_active"] = active
+        if frame.share == 0:  # nobody took a turn
+            return np.zeros(*self.gives)
         scale = frame.scale or 1.0
         known: dict[str, Array | float] = {"share": self._share(frame)}
         known["coherence"] = coherence(self._ages, self.phase_noise)

@@ -50,7 +50,7 @@ def carried_dimension(
     if not isinstance(carry, int) or not carry:
         return dimension
     if not (fitting := bisect_right(range(1, dimension + 1), carry, key=scheme.symbols)):
-        raise InputError(f"carry must be at least {scheme.symbols(1)}: one element takes so many")
+        raise InputError(f"carry must be at least {scheme.symbols(1)}, the symbols of one element")
     return fitting
 
 

@@ -67,6 +67,11 @@ def test_a_replay_gives_the_live_estimates(original, replay):
     np.testing.assert_array_equal(replay(stem)[0], live)
 
 
+def test_a_replay_draws_the_random_numbers_of_its_scheme_again(tmp_path, replay):
+    live = record(tmp_path / "r", scheme="vote", carry=200, seed=5)
+    np.testing.assert_array_equal(replay(tmp_path / "r")[0], live)
+
+
 def test_a_recording_converted_to_ci16_gives_them_within_its_rounding(original, copy, replay):
     converted = copy(
         lambda meta: meta["global"].update({"core:datatype": "ci16_le"}),

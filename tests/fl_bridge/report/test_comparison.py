@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 
 from fl_bridge.plots.comparison import Condition
 from fl_bridge.report import claims, monte_carlo
 from fl_bridge.report.comparison import Comparison
-from fl_bridge.report.settings import Setting
+from fl_bridge.report.settings import Setting, describe
 
 
 def setting(scheme, snr, accuracies, symbols=10, pilots=0, **options):
@@ -41,6 +43,26 @@ def test_the_winner_by_accuracy_is_not_the_one_by_airtime():
 def test_one_scheme_or_one_condition_is_no_comparison():
     assert not Comparison.of([setting("a", 0, [[1]]), setting("a", 9, [[1]])])
     assert not Comparison.of([setting("a", 0, [[1]]), setting("b", 0, [[1]])])
+
+
+def test_nobody_wins_by_guessing():
+    guessing = [setting(name, snr, [[12]]) for name in "ab" for snr in (0, 9)]
+    scores = Comparison.of(guessing).by_airtime()
+    assert not any(score.is_best for cell in scores.values() for score in cell.values())
+
+
+def test_a_name_has_the_snr_and_nothing_that_comes_with_the_scheme():
+    rivals = [
+        setting("vote", 0, [[1]], knowledge="mean", learning_rate=0.001),
+        setting("energy", 9, [[1]], knowledge="mean", learning_rate=0.01),
+        setting("energy", 9, [[1]], knowledge="magnitude", learning_rate=0.01),
+        setting("coherent", 9, [[1]], estimator="practical", learning_rate=0.02),
+    ]
+    rivals = [replace(rival, label="") for rival in rivals]
+    assert [describe(rival, rivals) for rival in rivals] == [
+        *("vote, snr = 0", "energy, snr = 9, mean", "energy, snr = 9, magnitude"),
+        "coherent, snr = 9, learning_rate = 0.02",
+    ]
 
 
 def test_the_papers_claims_are_judged_on_its_scheme_alone():

@@ -233,6 +233,21 @@ def test_a_scheme_of_signs_brings_its_own_step_unless_one_is_named(run, tmp_path
     assert usual != run("c", f"{flags} --learning-rate 0.01").model
 
 
+def test_another_scheme_for_a_config_is_told_what_it_inherits(run):
+    run("a", "--backend numpy --scheme vote --repeats 2")
+    said = run("b", "--config a/config.toml --scheme energy --repeats 2").err
+    assert "add --learning-rate 0.01." in said
+    assert "add --knowledge magnitude." in said
+    assert ("repeats" in said, "abstain_below" in said) == (False, False)
+    assert "repeats = 2 has no effect" in run("c", "--config a/config.toml --scheme one-bit").err
+
+
+def test_a_run_in_which_all_abstain_is_warned_of_once(run):
+    flags = "--backend numpy --scheme vote --eval-every 2 --abstain-below"
+    assert run("a", f"{flags} 1e9").err.count("only noise moves the model") == 1
+    assert "only noise" not in run("b", f"{flags} 1e-9").err
+
+
 def test_pilots_are_counted_beside_the_symbols(run, tmp_path):
     summary = run("a", "--backend numpy --block-symbols 5").summary
     assert (summary["symbols"], summary["pilots"]) == (6 * 12, 6 * 3 * 2 * 2)

@@ -153,13 +153,14 @@ def test_digital_averages_those_heard_in_the_airtime_of_their_capacity(backend, 
             turns = np.ceil((32 + 5 * 101) / np.log2(1 + 10**0.7 * gains[heard] / 2))
             assert link.report["symbols"] == turns.sum()
     assert nobody
-    assert caplog.text.count("a model at capacity") == 1
+    assert caplog.text.count("a model at capacity") == len(caplog.records) == 1
 
 
-def test_digital_without_noise_takes_a_symbol_for_each_device():
+def test_digital_without_noise_takes_a_symbol_for_each_device(caplog):
     with open_link("numpy", scheme="digital", **IDEAL) as link:
         assert not link.aggregate(np.zeros((10, 1758))).any()
     assert (link.report["symbols"], link.report["power"]) == (10, 1)
+    assert "airtime means little" in caplog.text
 
 
 @pytest.mark.parametrize("scheme", shipped_schemes())
