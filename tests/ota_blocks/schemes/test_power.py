@@ -7,7 +7,7 @@ from fl_bridge import open_link
 from ota_blocks.chain import run_stages
 from ota_blocks.channel.model import ChannelModelStage, fading
 from ota_blocks.core.frame import Frame
-from ota_blocks.schemes import make_scheme
+from ota_blocks.schemes import Round, make_scheme
 from ota_blocks.schemes.coherent import Coherent
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.power import precoding_cost
@@ -112,3 +112,10 @@ def test_blocks_that_disagree_on_the_noise_are_refused():
     stages = InvertChannelStage(snr=10), ChannelModelStage(thermal_noise=1)
     with pytest.raises(ValueError, match="Give both the same"):
         run_stages(stages, np.zeros((10, 879)), Frame(0, control="hello"))
+
+
+@pytest.mark.parametrize("scheme", ["vote", "one-bit"])
+def test_signs_have_unit_power_before_the_precoder(rng, scheme):
+    made = make_scheme(scheme)
+    sent = made.transmit(rng.normal(size=(3, 8)), Round(0, 3, 8, made.symbols(8), 0))
+    assert np.mean(np.abs(sent) ** 2) == pytest.approx(1)
