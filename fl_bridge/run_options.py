@@ -100,7 +100,8 @@ class RunOptions(RadioOptions, LinkOptions):
     @classmethod
     def definitions(cls) -> dict[str, Option]:
         definitions = super().definitions()
-        del definitions["dimension"], definitions["recording"]  # the model and the folder decide
+        for decided in ("dimension", "recording", "driver_log"):  # by the model and the folder
+            del definitions[decided]
         return definitions
 
 

@@ -33,6 +33,7 @@ TESTS = {
         "a_download_fills_the_cache_once_and_offline_never_starts_one": "offline",
         "a_runs_recordings_account_for_its_steps": "record",
         "a_replay_gives_the_live_estimates": "recording",
+        "a_run_that_cannot_open_a_radio_gives_the_cause_and_keeps_the_log": "driver_log",
         "a_recording_ends_at_its_limit": "record_limit",
         "the_profile_sets_the_devices_and_the_report_has_the_true_error": "profile",
         "when_retries_run_out_the_round_fails_and_can_be_run_again": "retries",
@@ -41,7 +42,8 @@ TESTS = {
     (AirOptions, Radio, Network): {
         "a_setting_reaches_the_usrp": """
             frequency sample_rate role model gain antenna clock_source time_source""",
-        "emulated_time_advances_by_the_lead": "lead",
+        "a_round_takes_the_lead_the_burst_and_the_hosts_time": "lead",
+        "a_narrow_share_tolerance_refuses_that_jitter": "share_tolerance",
         "pilots_tracking_pilots_and_data_all_reach_the_amplitude": "amplitude",
         "padding_is_counted_in_symbols_of_the_sample_rate": "padding",
         "a_radio_is_waited_for_as_long_as_the_timeout_says": "timeout",
@@ -52,6 +54,11 @@ TESTS = {
     },
     (Emulation,): {
         "the_emulated_levels_are_those_asked_for": "snr gain_spread receiver_peak",
+        "four_degrees_of_jitter_pass_and_are_not_taken_for_a_frequency": "phase_jitter",
+        "the_doctor_sees_each_fault_when_it_matters": "iq_image lo_leakage compression isolation",
+        "a_round_takes_the_lead_the_burst_and_the_hosts_time": "host_time host_latency",
+        "a_radio_that_does_not_open_in_time_is_named": "opening_time",
+        "the_report_of_a_failed_trial_has_the_drivers_words": "driver_fault",
         "the_emulated_crystal_is_off_by_the_error_asked_for": "rtl_error",
         "the_devices_differ_in_proportion_to_a_spread": "delay_spread tuning_error",
         "transmitters_on_separate_references_are_refused": "reference_spread",

@@ -1,13 +1,13 @@
 """Does a bench add up? The steps go from the profile to a known sum, and stop at a failure."""
 
 import math
-import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
+from fl_bridge.checkup.front_ends import Report, check_front_ends, thermal_snrs
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
 from ota_blocks.core.errors import InputError, LinkError
@@ -20,10 +20,12 @@ GOOD_SNR, WIDE_SPREAD, WORST_NMSE = 30, 13, -20
 # The receiver's peaks as a fraction of its full scale: too low, best, too high.
 LOW_PEAK, BEST_PEAK, HIGH_PEAK = 0.15, 0.5, 0.8
 
-Report = dict[str, float]
 
-
-def check_bench(backend: str, profile: str, **options: Any) -> Iterator[Finding]:
+def check_bench(
+    backend: str, profile: str, reports: list[Report] | None = None, **options: Any
+) -> Iterator[Finding]:
+    """The figures of each known sum are added to ``reports``."""
+    reports = [] if reports is None else reports
     try:
         bench = load_profile(profile)
         yield Finding(
@@ -31,25 +33,26 @@ def check_bench(backend: str, profile: str, **options: Any) -> Iterator[Finding]
             f"Profile {profile}: {bench.devices} devices at {bench.air.frequency / 1e6:g} MHz "
             f"and {bench.air.sample_rate / 1e6:g} MS/s",
         )
-        with open_link(backend, profile=profile, **options) as link:
+        with open_link(backend, profile=profile, permutation="original", **options) as link:
             yield Finding(OK, "The radios are open and locked, and took their settings")
-            reports = _known_sums(link)
-            first = next(reports)
+            _send_known_sums(link, 1, reports)
             yield Finding(OK, "The transmitters share one time, and the base station hears them")
-            yield _check_level(bench, first)
-            devices = list(_check_devices(bench, first, link.options.threshold))
+            yield _check_level(bench, reports[0])
+            devices = list(_check_devices(bench, reports[0], link.options.threshold))
             yield from devices
             if all(finding.verdict != FAIL for finding in devices):
-                yield from _check_sums(reports)
+                _send_known_sums(link, ROUNDS, reports)
+                yield from check_front_ends(bench, link, reports)
+                yield from _check_sums(bench, reports)
     except (InputError, LinkError) as error:
         yield Finding(FAIL, str(error))
 
 
-def _known_sums(link: Link) -> Iterator[Report]:
-    rng = np.random.default_rng(0)
-    while True:
+def _send_known_sums(link: Link, count: int, reports: list[Report]) -> None:
+    rng = np.random.default_rng(len(reports))
+    for _ in range(count):
         link.aggregate(rng.standard_normal((link.options.devices, link.options.dimension)))
-        yield link.report
+        reports.append(link.report)
 
 
 def _check_level(bench: Profile, report: Report) -> Finding:
@@ -83,7 +86,7 @@ def _check_devices(bench: Profile, report: Report, threshold: float) -> Iterator
             )
         elif below > WIDE_SPREAD:
             yield Finding(NOTE, f"{text}. It limits the sum: raise its gain by {below:.0f} dB.")
-        elif snr < GOOD_SNR:
+        elif max(snr, thermal_snrs(bench, report)[device]) < GOOD_SNR:
             yield Finding(
                 NOTE,
                 f"{text}. Training wants {GOOD_SNR} dB: raise its gain by "
@@ -93,18 +96,26 @@ def _check_devices(bench: Profile, report: Report, threshold: float) -> Iterator
             yield Finding(OK, text)
 
 
-def _check_sums(reports: Iterator[Report]) -> Iterator[Finding]:
-    began = time.monotonic()
-    rounds = [next(reports) for _ in range(ROUNDS)]
-    milliseconds = 1e3 * (time.monotonic() - began) / ROUNDS
+def _check_sums(bench: Profile, reports: list[Report]) -> Iterator[Finding]:
+    first, *rounds = reports
+    last = rounds[-1]
+    pace = len(rounds) / max(last["clock_s"] - first["clock_s"], 1e-9)
+    lead = 1e3 * last["lead_s"]
+    yield Finding(
+        OK, f"{pace:.1f} rounds a second on the radios' clocks, with a lead of {lead:.0f} ms"
+    )
     for fault, cure in CURES.items():
         if count := sum(report[f"retries_{fault}"] for report in rounds):
             yield Finding(NOTE, f"{count:.0f} bursts were repeated ({fault}). {cure}")
     nmse = np.median([report["nmse_db"] for report in rounds])
-    text = f"{ROUNDS} known sums: median NMSE {nmse:.1f} dB, {milliseconds:.0f} ms a round"
+    text = f"{ROUNDS} known sums: median NMSE {nmse:.1f} dB"
     if nmse <= WORST_NMSE:
         yield Finding(OK, text)
-    else:
-        yield Finding(
-            FAIL, f"{text}. It should be below {WORST_NMSE} dB: raise the devices' gains."
+        return
+    cure = "Raise the devices' gains."
+    if min(thermal_snrs(bench, last)) > GOOD_SNR:
+        cure = (
+            "Noise does not explain that. Mend what is noted above; then check the 10 MHz "
+            "signal's level, and keep cables and antennas still."
         )
+    yield Finding(FAIL, f"{text}. It should be below {WORST_NMSE} dB. {cure}")

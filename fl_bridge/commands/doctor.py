@@ -5,20 +5,29 @@ The exit status is 1 if any check fails.
 """
 
 import argparse
+import tempfile
+from pathlib import Path
 
 from fl_bridge import cli
 from fl_bridge.checkup.bench import check_bench
+from fl_bridge.checkup.bug_report import BugReport
 from fl_bridge.checkup.finding import FAIL, show
 from fl_bridge.checkup.installation import check_installation
 from fl_bridge.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
 from fl_bridge.links.backends import BACKENDS
-from ota_blocks.core.errors import InputError
+from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.values import FilePath
 from ota_radios.radio_options import RadioOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, RadioOptions, ["profile", "retries"])
     add_radio_backend(parser, "Check the real radios, or their emulation. (default: usrp)")
+    parser.add_argument(
+        "--report",
+        metavar="FILE.zip",
+        help="Also write one file to attach to a bug report. It lists what is in it.",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -26,8 +35,22 @@ def main(arguments: argparse.Namespace) -> int:
     backend = given_radio_backend(arguments) or "usrp"
     if "profile" not in given and (given or arguments.radio_backend):
         raise InputError("checking a bench needs --profile. `ota-fl profile` lists some.")
-    sound = show("Installation", check_installation())
-    if sound and "profile" in given:
-        sound = show(f"Bench ({BACKENDS[backend].title})", check_bench(backend, **given))
-    print("All is well." if sound else f"Mend what is marked {FAIL}, and run this again.")
+    transcript: list[str] = []
+    reports: list[dict[str, float]] = []
+    with tempfile.TemporaryDirectory(prefix="ota-fl-") as scratch:
+        report = None
+        if arguments.report is not None:
+            with blaming("--report"):
+                path = Path(FilePath().parse(arguments.report))
+            report = BugReport(path, Path(scratch))
+        sound = show("Installation", check_installation(), transcript)
+        if sound and "profile" in given:
+            options = given | (report.link_options() if report else {})
+            findings = check_bench(backend, reports=reports, **options)
+            sound = show(f"Bench ({BACKENDS[backend].title})", findings, transcript)
+        print("All is well." if sound else f"Mend what is marked {FAIL}, and run this again.")
+        if report:
+            print(report.write(transcript, given.get("profile"), reports))
+        elif not sound:
+            print("To ask for help, add --report report.zip, and attach that file.")
     return 0 if sound else cli.FAILED

@@ -32,12 +32,12 @@ def main(arguments: argparse.Namespace) -> int:
     from fl_bridge.lab.measure import measure
     from fl_bridge.lab.plot import draw_variance_by_lag
     from fl_bridge.plots.style import rendered
-    from fl_bridge.training.folder import results_folder
+    from fl_bridge.training.folder import DRIVER_LOG, results_folder
     from ota_radios.profile import load_profile
 
     profile = load_profile(given["profile"])
     with results_folder(given.pop("out", None), "measure", [CONFIG, FIGURES, PLOT]) as out:
-        measured = measure(backend, profile, given)
+        measured = measure(backend, profile, given | {"driver_log": out / DRIVER_LOG})
         print(findings.as_text(measured))
         fits = {f"{k} ({device.radio})": device.own for k, device in enumerate(measured.devices)}
         plot = draw_variance_by_lag(fits, measured.base_station, backend)

@@ -59,7 +59,7 @@ def as_config(measured: Measurement) -> str:
     return f"""# The twin in simulation of a bench, measured on {_source(measured)}.
 format_version = 1
 devices = {len(measured.devices)}
-phase_noise = {max(measured.pooled.phase_noise, 0):.4g}  # measured: {_interval(measured.pooled)}
+phase_noise = {max(measured.pooled.equivalent, 0):.4g}  # measured: {_interval(measured.pooled)}
 
 # The largest symbol is sent at full scale. Over the mean channel it has an SNR of \
 {decibels(snr):.1f} dB.
@@ -71,12 +71,12 @@ frequency_offset = 0.0  # the bench corrects its offsets
 
 
 def _is_resolved(fit: Fit) -> bool:
-    return fit.phase_noise > 5 * fit.margin
+    return fit.equivalent > 5 * fit.margin
 
 
 def _useful_symbols(fit: Fit) -> int:
     """What `--carry auto` would send, at the worse end of the interval if that is wide."""
-    variance = fit.phase_noise if _is_resolved(fit) else max(fit.phase_noise, 0) + fit.margin
+    variance = max(fit.equivalent, 0) + fit.margin * (not _is_resolved(fit))
     return max(1, int(BEST_SPREAD / variance))
 
 

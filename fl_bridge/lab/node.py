@@ -21,6 +21,7 @@ from ota_radios.profile import Profile
 ASK_EVERY_SECONDS = 0.3
 SILENCE_SECONDS = 10.0
 """After so long without an answer the run is taken to have ended, and the radios are closed."""
+_PRINTED_BYTES = 8192
 
 log = logging.getLogger(__name__)
 
@@ -71,10 +72,12 @@ class Node:
         own["is_real"] = BACKENDS[run["backend"]].is_real
         own["schemes"] = [origin.name for origin in self._schemes]
         own["import_path"] = [folder for origin in self._schemes for folder in origin.import_path]
-        process = RadioProcess("ota_radios.node", own | {"run": run})
+        process = RadioProcess(
+            "ota_radios.node", own | {"run": run}, on_step=lambda step: self._ask(opening=step)
+        )
         log.info("Its radios are open, backend %s.", run["backend"])
         try:
-            while self._ask() == run:
+            while self._ask(printed=process.fresh_output(_PRINTED_BYTES)) == run:
                 if process.has_ended():
                     raise LinkError(f"the node's flowgraph has ended{process.last_words()}")
                 time.sleep(ASK_EVERY_SECONDS)

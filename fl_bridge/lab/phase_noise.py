@@ -14,7 +14,7 @@ from ota_blocks.core.arrays import Array
 
 STRIDE = 2
 """Two devices take turns, so each is seen at every second symbol."""
-LAGS = STRIDE * np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256])
+LAGS = STRIDE * np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512])
 _STRICTNESS = 20
 """A sound Wiener process is called a misfit at most once in 20 × this many times."""
 
@@ -30,6 +30,8 @@ class Fit(NamedTuple):
     """As measured at each of LAGS."""
     model: Array
     is_wiener: bool
+    equivalent: float
+    """The σe² of a twin. Jitter levels off, so for a misfit it follows from the longest lag."""
 
 
 def steps(phasors: Array) -> Array:
@@ -62,4 +64,6 @@ def fit_wiener(variances: Array, symbols: int) -> Fit:
     model = basis @ (slope, floor)
     # Pulses overlap a little, so thermal noise is not quite white.
     is_wiener = bool(np.all(np.abs(misfit) <= chance + 0.1 * np.abs(model)))
-    return Fit(slope, margin, floor, *mean_and_margin(variances), model, is_wiener)
+    means, margins = mean_and_margin(variances)
+    equivalent = slope if is_wiener else (means[-1] - floor * basis[-1, 1]) / basis[-1, 0]
+    return Fit(slope, margin, floor, means, margins, model, is_wiener, equivalent)

@@ -66,6 +66,7 @@ class FlowgraphLink(Link):
         options: LinkOptions,
         extra: Mapping[str, Any] | None = None,
         patience: float = 0.0,
+        log_path: str | None = None,
     ) -> "FlowgraphLink":
         """Start a module that calls ``serve``. Its first answer may take ``patience`` s longer."""
         options.symbols_sent()  # a fault in that is bad input, and needs no process to be found
@@ -76,7 +77,7 @@ class FlowgraphLink(Link):
                 "the top level of a .py file. Move it there, or use the backend numpy."
             )
         given = {"link": options.as_dict(), "import_path": origin.import_path, **(extra or {})}
-        process = RadioProcess(module, given)
+        process = RadioProcess(module, given, log_path)
         absent = SIMULATION_ONLY if BACKENDS[backend].on_radios else ()
         settings = {k: v for k, v in options.without_scheme_options().items() if k not in absent}
         return cls(backend, settings, process.endpoint, process, patience)

@@ -13,6 +13,7 @@ from ota_blocks.core.options import log as idle_log
 from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.station.recorder import DATA, META
+from ota_blocks.station.side_channel.roster import OPENING_SECONDS
 from ota_blocks.station.stages import check_fits_radios
 from ota_radios.idle_keys import idle_keys
 from ota_radios.keys import address_for
@@ -44,8 +45,11 @@ def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False)
         idle_log.warning("%s", warning)  # which a sweep's points silence
     radio.warn_of_idle(keywords)
     options.warn_of_idle(keywords)
-    patience = profile.network.wait * bool(hub) + 2 * profile.air.timeout
-    return FlowgraphLink.launch("ota_radios.flowgraph", backend, options, extra, patience)
+    opening = OPENING_SECONDS * sum(bool(each.node) for each in profile.radios)
+    patience = profile.network.wait * bool(hub) + opening + 2 * profile.air.timeout
+    return FlowgraphLink.launch(
+        "ota_radios.flowgraph", backend, options, extra, patience, radio.driver_log
+    )
 
 
 def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profile, RadioOptions]:

@@ -17,13 +17,14 @@ from ota_blocks.core.files import write_atomically
 from ota_blocks.core.toml_file import check_format_version
 
 FORMAT_VERSION = 1
+LOCK, DRIVER_LOG = ".lock", "driver.log"
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Make a folder, and keep other processes out of it. The lock dies with this process."""
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
+    lock = FileLock(folder / LOCK)
     try:
         lock.acquire(timeout=0)
     except Timeout:
@@ -80,6 +81,7 @@ class RunFolder:
         self.model = path / "model.pt"
         self.magnitudes = path / "gradient_magnitudes.npz"
         self.plot = path / "accuracy.png"
+        self.driver_log = path / DRIVER_LOG
         self.summary = path / "summary.json"
 
     def files(self) -> list[Path]:
@@ -88,6 +90,10 @@ class RunFolder:
 
     def existing_files(self) -> list[Path]:
         return [file for file in self.files() if file.exists()]
+
+    def results(self) -> list[Path]:
+        """Return the files that a new run would overwrite. The log is only appended to."""
+        return [file for file in self.existing_files() if file != self.driver_log]
 
     def next_recording(self) -> Path:
         """Return a stem that is free: a run gets one recording each time it is started."""

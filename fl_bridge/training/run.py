@@ -1,6 +1,7 @@
 """A run from its options to its folder of results."""
 
 import logging
+import shutil
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -12,12 +13,14 @@ from fl_bridge.data.load import load_dataset
 from fl_bridge.data.partition import Batches
 from fl_bridge.flags import flag_of
 from fl_bridge.links import open_link
+from fl_bridge.links.backends import BACKENDS
+from fl_bridge.links.link import Link
 from fl_bridge.run_options import LINK_KEYWORDS, PLACES, RunOptions, overridden
 from fl_bridge.training import record
-from fl_bridge.training.folder import RunFolder, locked, new_folder
+from fl_bridge.training.folder import LOCK, RunFolder, locked, new_folder
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.state import State
-from ota_blocks.core.errors import InputError
+from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.link_options import LinkOptions
 
 _MAY_CHANGE_ON_RESUME = (
@@ -47,7 +50,7 @@ def train(
             if resume and folder.config.exists():
                 given = _resumed_options(folder, given)
                 state = _resumed_state(folder) if folder.checkpoint.exists() else None
-            elif existing := folder.existing_files():
+            elif existing := folder.results():
                 cure = "Add --resume to carry on, or choose" if not resume else "Choose"
                 raise InputError(f"{existing[0]} exists already. {cure} another --out.")
             elif resume:
@@ -67,10 +70,12 @@ def train(
         learner = make_learner(options, data)
         weights = learner.initial_weights
         keywords = {k: given[k] for k in given if k in LINK_KEYWORDS or k in options.scheme_options}
-        if options.record:
+        if BACKENDS[options.backend].on_radios and not options.connect:
             folder = folder or _new_run_folder(stack)
-            keywords["recording"] = folder.next_recording()
-        link = stack.enter_context(open_link(options.backend, dimension=len(weights), **keywords))
+            keywords["driver_log"] = folder.driver_log
+            if options.record:
+                keywords["recording"] = folder.next_recording()
+        link = stack.enter_context(_open(options.backend, len(weights), keywords))
         if "learning_rate" not in given and options.learning_rate != link.usual_step:
             options = replace(options, learning_rate=link.usual_step)
             learner = make_learner(options, data)  # whose local steps use it too
@@ -113,6 +118,15 @@ def train(
     return folder
 
 
+def _open(backend: str, dimension: int, keywords: dict[str, Any]) -> Link:
+    try:
+        return open_link(backend, dimension=dimension, **keywords)
+    except LinkError as error:
+        if (driver_log := keywords.get("driver_log")) and driver_log.exists():
+            raise LinkError(f"{error}\nAll that the drivers said is in {driver_log}") from None
+        raise
+
+
 def _options_of(given: dict[str, Any]) -> RunOptions:
     options = RunOptions.from_mapping(given)
     if options.record and not options.profile:
@@ -122,8 +136,14 @@ def _options_of(given: dict[str, Any]) -> RunOptions:
 
 def _new_run_folder(stack: ExitStack) -> RunFolder:
     folder = RunFolder(new_folder("run"))
+    stack.callback(_remove_if_unused, folder)
     stack.enter_context(locked(folder.path))
     return folder
+
+
+def _remove_if_unused(folder: RunFolder) -> None:
+    if all(file.name == LOCK for file in folder.path.iterdir()):
+        shutil.rmtree(folder.path)
 
 
 def _resumed_state(folder: RunFolder) -> State:

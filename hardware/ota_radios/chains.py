@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from ota_blocks.blocks import InvertChannel
 from ota_blocks.blocks.device import BurstReports, DeviceSource, ShapeBurst
-from ota_blocks.blocks.station import Listen
+from ota_blocks.blocks.serve import announce
+from ota_blocks.blocks.station import Listen, Overhear
 from ota_blocks.blocks.uhd_tags import ASYNC_PORT
 from ota_blocks.core.errors import InputError
 from ota_blocks.schemes import Scheme
@@ -54,7 +55,7 @@ class ReceiverChain(gr.hier_block2):
         self._drivers = drivers  # an emulated dongle's server lives as long as they do
         self.source, outputs = radio.family.open_receiver(profile, listener, drivers[radio.family])
         for unused in range(1, outputs):
-            self.connect((self.source, unused), blocks.null_sink(gr.sizeof_gr_complex))
+            self.connect((self.source, unused), Overhear(listener))
         self.connect(self.source, self)
 
 
@@ -69,13 +70,17 @@ def connect_radios(
     scheme: Scheme | None = None,
 ) -> list[Any]:
     """Add one host's transmitters, and given a `listener` the receiver. Return the blocks."""
-    names = [radio.name for radio in profile.transmitters if radio.node == node]
-    chains = [TransmitterChain(profile, name, dimension, hub, drivers, scheme) for name in names]
-    for chain in chains:
-        flowgraph.connect(chain)
-    if listener:
-        chains += [ReceiverChain(profile, listener, drivers), Listen(listener)]
-        flowgraph.connect(*chains[-2:])
+    own = [radio for radio in profile.transmitters if radio.node == node]
+    own += [profile.receiver] if listener else []
+    chains: list[Any] = []
+    for number, radio in enumerate(own, 1):
+        announce(f"Opening radio {radio.name} ({number} of {len(own)})")
+        if radio.transmits:
+            chains.append(TransmitterChain(profile, radio.name, dimension, hub, drivers, scheme))
+            flowgraph.connect(chains[-1])
+        elif listener:
+            chains += [ReceiverChain(profile, listener, drivers), Listen(listener)]
+            flowgraph.connect(*chains[-2:])
     return chains
 
 

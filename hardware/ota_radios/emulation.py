@@ -6,7 +6,9 @@ from typing import Any
 
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import Options, option
-from ota_blocks.core.values import Real, Text, suggestion
+from ota_blocks.core.values import Choice, Real, Text, suggestion
+
+DRIVER_FAULTS = ("no-images", "no-udev-rule", "in-use", "old-fpga", "small-buffers", "tv-driver")
 
 
 def _chance(of: str) -> Any:
@@ -35,6 +37,38 @@ class Emulation(Options):
     )
     tuning_error: float = option(
         0.0, Real(0, 1e4), "Each transmitter is off by up to this, and does not say so.", "Hz"
+    )
+    phase_jitter: float = option(
+        2.0, Real(0, 30), "The rms scatter of each LO's phase. It lasts about 1 ms.", "degrees"
+    )
+    iq_image: float = option(
+        -35.0, Real(-200, -3), "Each mixer's mirror image of the signal, from IQ imbalance.", "dB"
+    )
+    lo_leakage: float = option(
+        -50.0, Real(-200, -3), "The carrier that a transmitter leaks, over its full scale.", "dB"
+    )
+    compression: float = option(
+        1.0, Real(0, 20), "The gain that a transmitter loses at full scale and top gain.", "dB"
+    )
+    isolation: float = option(
+        55.0,
+        Real(10, 200),
+        "From a radio's transmitter to its own receiver. The best cabled path loses 34 dB.",
+        "dB",
+    )
+    host_time: float = option(
+        3e-7, Real(0, 1e-4), "What a host takes to build or to decode one sample.", "s"
+    )
+    host_latency: float = option(
+        0.005, Real(0, 1), "The median delay from a host's program to a radio, or back.", "s"
+    )
+    opening_time: float = option(
+        0.0, Real(0, 600), "What each USRP takes to open. This wait is real.", "s"
+    )
+    driver_fault: str | None = option(
+        None,
+        Choice(DRIVER_FAULTS),
+        f"The driver complains as the real one does. One of {', '.join(DRIVER_FAULTS)}.",
     )
     late: float = _chance("a transmitter is late")
     underflow: float = _chance("a transmitter underflows")

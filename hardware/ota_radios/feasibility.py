@@ -24,7 +24,7 @@ def check_bench(air: AirOptions, radios: Sequence[Radio]) -> None:
         with blaming(f"radio {radio.name}"):
             radio.family.check(radio, radios)
             _check_radio(air, radio)
-            if radio.transmits and len(transmitters) > 1:
+            if radio.transmits and len(transmitters) > 1 and not _is_mimo_pair(transmitters):
                 _check_shared_reference(radio)
     for one, other in combinations(radios, 2):
         with blaming(f"radios {one.name} and {other.name}"):
@@ -53,6 +53,12 @@ def _check_radio(air: AirOptions, radio: Radio) -> None:
     for source in (radio.clock_source, radio.time_source):
         if source not in model.sources:
             raise InputError(f"the {kind} has no source {source}, only {', '.join(model.sources)}")
+
+
+def _is_mimo_pair(transmitters: Sequence[Radio]) -> bool:
+    """Two N210s on a MIMO cable need no more: the slave takes the master's reference and time."""
+    slaves = [r for r in transmitters if r.clock_source == r.time_source == "mimo"]
+    return len(slaves) == 1 and [radio.model for radio in transmitters] == ["n210", "n210"]
 
 
 def _check_shared_reference(radio: Radio) -> None:

@@ -36,9 +36,15 @@ def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
         return dict.fromkeys(emulation.changed(), "--backend emulated")
     locked = [r.name for r in profile.radios if r.clock_source != "internal"]
     timed = [r.name for r in profile.radios if r.unit in clocked]
+    has_dongle = any("rtl_error" in radio.family.own_keys for radio in profile.radios)
     needs = {
-        "rtl_error": (
-            any("rtl_error" in radio.family.own_keys for radio in profile.radios),
+        "rtl_error": (has_dongle, families_with("rtl_error")),
+        "isolation": (
+            any(radio.unit == profile.receiver.unit for radio in profile.transmitters),
+            "a radio that both sends and receives",
+        ),
+        "driver_fault": (
+            emulation.driver_fault != "tv-driver" or has_dongle,
             families_with("rtl_error"),
         ),
         "gain_spread": (profile.devices > 1, "two or more devices"),

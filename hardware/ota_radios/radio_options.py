@@ -35,6 +35,9 @@ class RadioOptions(Options):
     recording: str | None = option(
         None, FilePath(), "Save the base station's samples as SigMF, at this path without suffix."
     )
+    driver_log: str | None = option(
+        None, FilePath(), "Append all that the radios' drivers print to this file."
+    )
     record_limit: float = option(
         1000.0,
         Real(0.001, 1e7),

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Callable, Sequence
 
 from ota_blocks import __version__
@@ -48,7 +49,10 @@ def scheme_for_run(run: Fields, own: Sequence[str]) -> Scheme:
 
 
 def node_service(profile: Profile, board: Switchboard, run: Fields) -> Callable[[Fields], Fields]:
-    """Return the service that tells a node of this `run`, and hears of its `failure`."""
+    """Return the service that tells a node of this `run`.
+
+    The node may add that it is `opening` a radio, what its drivers `printed`, or its `failure`.
+    """
     ours = introduction(profile)
 
     def answer(message: Fields) -> Fields:
@@ -60,9 +64,13 @@ def node_service(profile: Profile, board: Switchboard, run: Fields) -> Callable[
             )
         elif message["bench"] != ours["bench"]:
             failure = "the node's profile is not the training host's. Copy the file again."
+        own = [radio.name for radio in profile.radios if radio.node == message["radio"]]
+        for line in str(message.get("printed", "")).splitlines():
+            print(f"node {message['radio']}: {line}", file=sys.stderr, flush=True)
+        if own and message.get("opening"):
+            board.inbox.put({"radio": own[0], "opening": True})
         if not failure:
             return run | {"session": board.session}
-        own = [radio.name for radio in profile.radios if radio.node == message["radio"]]
         if own:
             board.inbox.put({"radio": own[0], "error": failure})
         raise InputError(failure)

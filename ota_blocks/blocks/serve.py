@@ -1,7 +1,8 @@
 """Running a flowgraph as the child of a link.
 
-The parent writes one line of JSON options to stdin, and reads ``endpoint ADDRESS`` or
-``error MESSAGE`` from stdout. The child ends when stdin closes, however the parent went.
+The parent writes one line of JSON options to stdin. From stdout it reads any number of lines
+``step TEXT``, and then ``endpoint ADDRESS`` or ``error MESSAGE``. The child ends when stdin closes,
+however the parent went.
 """
 
 import json
@@ -11,11 +12,12 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn, Protocol, TextIO
 
 from ota_blocks.core.errors import InputError, LinkError
 
 _STOP_SECONDS = 2.0
+_parents: list[TextIO] = []
 
 
 class Served(Protocol):
@@ -32,6 +34,7 @@ def serve(build: Callable[[dict[str, Any]], Served]) -> NoReturn:
     """Build a flowgraph from the parent's options, and run it for as long as the parent wants."""
     # Libraries print to stdout, so the parent gets a copy of it to itself.
     to_parent = os.fdopen(os.dup(1), "w")
+    _parents.append(to_parent)
     os.dup2(2, 1)
     options = json.loads(sys.stdin.readline())
     sys.path += options.pop("import_path", [])  # last, so that nothing is shadowed
@@ -48,6 +51,13 @@ def serve(build: Callable[[dict[str, Any]], Served]) -> NoReturn:
     flowgraph.stop()
     flowgraph.wait()
     os._exit(0)
+
+
+def announce(step: str) -> None:
+    """Say what is begun now. A parent, if there is one, shows it and gives it a deadline."""
+    print(step, file=sys.stderr, flush=True)
+    for to_parent in _parents:
+        print("step", json.dumps(step), file=to_parent, flush=True)
 
 
 def _watch_parent(parent: int, released: threading.Event) -> None:

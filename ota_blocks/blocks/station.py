@@ -83,3 +83,19 @@ class Listen(Resident, gr.sync_block):
         except Exception as error:
             self._capture.failure = f"the receiver's samples cannot be read: {error}"
         return len(samples)
+
+
+class Overhear(Resident, gr.sync_block):
+    """Takes a side of the receiver that is plugged nowhere, and so hears only what leaks in."""
+
+    def __init__(self, station: Listener) -> None:
+        super().__init__("Overhear", [np.complex64], [])
+        self._capture = station.capture
+        self._capture.spare_peak = 0.0
+
+    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        samples = input_items[0]
+        # This difference keeps a signal at a quarter of the sample rate, and drops the DC offset.
+        peak = float(np.abs(samples[2:] - samples[:-2]).max(initial=0)) / 2
+        self._capture.spare_peak = max(self._capture.spare_peak or 0.0, peak)
+        return len(samples)

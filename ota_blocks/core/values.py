@@ -105,16 +105,19 @@ class Whole:
 
 @dataclass(frozen=True)
 class Real:
-    """A number in a range, or one of the ``names`` that stand for numbers."""
+    """A number in a range, one of the ``names`` that stand for numbers, or one of ``words``."""
 
     minimum: float = 0.0
     maximum: float = 1e30
     names: Mapping[str, float] = field(default_factory=dict)
+    words: tuple[str, ...] = ()
 
-    def parse(self, value: Any) -> float:
+    def parse(self, value: Any) -> Any:
+        if _word(value) in self.words:
+            return _word(value)
         if _word(value) in self.names:
             return self.names[_word(value)]
-        number = float(_number(value, self.names))
+        number = float(_number(value, [*self.names, *self.words]))
         if number < self.minimum:
             raise InputError(f"must be at least {self.minimum:g}")
         if number > self.maximum:

@@ -8,6 +8,9 @@ from ota_blocks.core.values import Real, Whole
 from ota_blocks.modem.burst import GUARD, Burst
 from ota_blocks.modem.pulse import OVERSHOOT, SAMPLES_PER_SYMBOL, SUBCARRIER
 
+# In seconds. gr-uhd gives up on a burst that a radio has not taken within one.
+LONGEST_LEAD = 0.8
+
 
 @dataclass(frozen=True)
 class AirOptions(Options):
@@ -17,7 +20,12 @@ class AirOptions(Options):
     sample_rate: int = option(
         MISSING, Whole(100_000, 25_000_000), "The radios' sample rate, such as 1e6.", "S/s"
     )
-    lead: float = option(0.1, Real(0.001, 0.8), "How far ahead a burst is scheduled.", "s")
+    lead: float | str = option(
+        0.1,
+        Real(0.001, LONGEST_LEAD, words=("auto",)),
+        'How far ahead a burst is scheduled once it is built. "auto" finds the shortest safe time.',
+        "s",
+    )
     amplitude: float = option(
         0.4,
         Real(0.001, math.floor(100 / OVERSHOOT) / 100),
@@ -26,6 +34,11 @@ class AirOptions(Options):
     padding: float = option(250e-6, Real(0, 0.01), "Silence at each end of a burst.", "s")
     timeout: float = option(
         5.0, Real(0.1, 60), "The longest wait for a radio's answer or for a burst.", "s"
+    )
+    share_tolerance: float = option(
+        0.3,
+        Real(0.01, 1),
+        "A burst is repeated if a device's share of the sum is off by more than this fraction.",
     )
 
     @property

@@ -2,7 +2,7 @@
 
 RETRIES = 5
 CURES = {
-    "late": "Raise `lead` in the profile, or take load off the host.",
+    "late": 'Raise `lead` in the profile or set it to "auto", and take load off the host.',
     "underflow": "Lower `sample_rate`, take load off the host, or use a better USB port or cable.",
     "overflow": "Lower `sample_rate`, or take load off the base station's host.",
     "lost_samples": "Lower `sample_rate`, and check the receiver's USB or network connection.",
@@ -10,14 +10,18 @@ CURES = {
     "unheard": "Check the cables and the `antenna` ports, then raise the radios' `gain`.",
     "incoherent": (
         "The likely cause is that the transmitters have no shared reference: feed them all one "
-        "10 MHz signal. If they have one, lower `lead`, and keep cables and antennas still."
+        "10 MHz signal. If they have one, keep cables and antennas still, lower `lead`, or raise "
+        "`share_tolerance`."
     ),
 }
 
 
 class SpoiledBurstError(Exception):
-    """This burst must not be used; another may succeed. `fault` is a key of CURES."""
+    """This burst must not be used; another may succeed. `fault` is a key of CURES.
 
-    def __init__(self, fault: str, detail: str) -> None:
+    If the cause `is_mended` already, repeating the burst uses up no retry.
+    """
+
+    def __init__(self, fault: str, detail: str, is_mended: bool = False) -> None:
         super().__init__(detail)
-        self.fault = fault
+        self.fault, self.is_mended = fault, is_mended

@@ -4,6 +4,7 @@ Times are in samples and frequencies in cycles per sample. Both filters have uni
 frequency, so white noise of variance v per sample leaves v / SAMPLES_PER_SYMBOL on a symbol.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -17,6 +18,8 @@ ROLL_OFF = 0.35
 SUBCARRIER = 0.25
 # No waveform exceeds its largest symbol by more than this factor.
 OVERSHOOT = 1.7
+# The peaks of a slot's waveform over its pilots' amplitude.
+PILOT_PEAK = 1.5
 
 
 @lru_cache(maxsize=64)
@@ -44,13 +47,18 @@ def delay_response(delay: float, length: int) -> Array:
     return np.fft.ifftshift(tone(step, length, -step * (length // 2)))
 
 
-def shape(symbols: Array, advance: float = 0.0) -> Array:
+def shape(
+    symbols: Array, advance: float = 0.0, equaliser: Callable[[int], Array] | None = None
+) -> Array:
     """The baseband waveform in which symbol i peaks at sample i SAMPLES_PER_SYMBOL − advance.
 
     The filter is circular: `symbols` must begin and end with enough zeros to hold its tails.
+    The `equaliser` gives a further gain for each bin of an FFT of some length.
     """
     spectrum = np.tile(np.fft.fft(symbols, fast_length(len(symbols))), SAMPLES_PER_SYMBOL)
     spectrum *= _response(len(spectrum)) * delay_response(-advance, len(spectrum))
+    if equaliser:
+        spectrum *= equaliser(len(spectrum))
     return SAMPLES_PER_SYMBOL * np.fft.ifft(spectrum)[: len(symbols) * SAMPLES_PER_SYMBOL]
 
 

@@ -16,6 +16,7 @@ from ota_blocks.modem.pulse import (
     tone,
 )
 from ota_blocks.modem.slots import Slots, fit_slots
+from ota_blocks.modem.spurs import Spurs, measure_spurs
 
 CLIPPING_LEVEL = 0.98
 # A device is heard if its pilots have this SNR per symbol (6 dB).
@@ -38,6 +39,8 @@ class Reception:
     """Hz above the strongest device."""
     offset_errors: Array
     """The standard deviation that thermal noise gives each device's frequency, in Hz."""
+    spans: Array
+    """The seconds between its two slots."""
     snr: Array
     """Of the pilots, per symbol, as a ratio."""
     common_offset: float
@@ -50,6 +53,7 @@ class Reception:
     """The variance per symbol."""
     tracking_gain: float
     """The size of the tracking pilots over what they should have."""
+    spurs: Spurs
 
 
 def window_length(burst: Burst) -> int:
@@ -115,12 +119,14 @@ def receive(samples: Array, burst: Burst) -> Reception:
         delays=heard * (delays - delays[strongest]),
         offsets=heard * (frequency - frequency[strongest]) * burst.sample_rate,
         offset_errors=burst.sample_rate / (2 * np.pi * spans * np.sqrt(PILOTS * snr + 1e-20)),
+        spans=spans / burst.sample_rate,
         snr=snr,
         common_offset=float(sighting.offset + frequency[strongest]) * burst.sample_rate,
         peak=peak,
         symbols=symbols,
         noise=noise,
         tracking_gain=tracking_gain,
+        spurs=measure_spurs(window, burst, sighting.offset),
     )
 
 

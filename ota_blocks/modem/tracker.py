@@ -1,18 +1,19 @@
 """What the base station believes of each device's channel, and feeds back to it."""
 
+from collections import deque
+
 import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import PILOTS, Burst
+from ota_blocks.modem.phase_fit import PhaseFit, fit_phases, unwrap, wrapped
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
 from ota_blocks.modem.receiver import Reception
 
-# An offset is corrected only if it is this many deviations of the noise from zero, ...
-SIGNIFICANCE = 5.0
-# ... and more than the oscillators' own phase noise would feign: in Hz within one burst, and in
-# radians from one burst to the next.
-LEAST_OFFSET = 2.0
-LEAST_TURN = 0.02
+# Phases and offsets are fitted over so many bursts, at least and at most.
+FEWEST_BURSTS, MOST_BURSTS = 3, 16
+# An offset has moved if it differs by this many standard deviations.
+_MOVED = 5.0
 # The error power of a symbol that is sampled one sample off, for these pulses.
 TIMING_LOSS = 1.8 / SAMPLES_PER_SYMBOL**2
 
@@ -27,42 +28,81 @@ class Tracker:
     def __init__(self, devices: int) -> None:
         self.gains: Array = np.zeros(devices, complex)
         self.delays: Array = np.zeros(devices)
-        self.offsets: Array = np.zeros(devices)
-        self.time = -np.inf
-        self.bursts = 0
-        """How many have been measured since `restart`. It takes two to know the offsets."""
+        self._trusted: tuple[Array, PhaseFit] | None = None
+        self.restart()
 
     def restart(self) -> None:
         """Forget the phases and offsets. Delays stay, to keep the devices in their slots."""
-        self.offsets = np.zeros_like(self.offsets)
-        self.time, self.bursts = -np.inf, 0
+        self.offsets: Array = np.zeros_like(self.delays)
+        self.times: deque[float] = deque(maxlen=MOST_BURSTS)
+        """The centres of the last bursts since then."""
+        self._phases: deque[Array] = deque(maxlen=MOST_BURSTS)
+        self._rough_offsets: list[Array] = []
 
-    def gains_at(self, time: float) -> Array:
-        if not self.bursts:
-            return self.gains
-        return self.gains * np.exp(2j * np.pi * self.offsets * (time - self.time))
+    @property
+    def time(self) -> float:
+        """The instant for which `gains` hold."""
+        return self.times[-1] if self.times else -np.inf
+
+    def can_predict(self, seconds: float = 0.0) -> bool:
+        """Whether enough has been measured to know the phases so far ahead."""
+        if len(self.times) < FEWEST_BURSTS:
+            return False
+        is_full = len(self.times) == MOST_BURSTS
+        return is_full or not self.offsets.any() or self.time - self.times[0] >= seconds
+
+    def turns_until(self, time: float) -> Array:
+        """The cycles that each device gains from `self.time` on."""
+        return self.offsets * (time - self.time) if self.times else np.zeros_like(self.offsets)
 
     def update(self, reception: Reception, time: float) -> None:
-        """Take in a burst whose centre was at `time`."""
-        strongest = int(np.argmax(np.abs(reception.gains)))
-        if self.bursts:
-            # The phase gained since the last burst gives the offset some 30 times more finely
-            # than one burst can. That precision is what it takes to predict the next.
-            radians_per_hz = 2 * np.pi * (time - self.time)
-            surprise = reception.gains * self.gains_at(time).conj()
-            turn = np.angle(surprise * surprise[strongest].conj())
-            offsets = self.offsets - self.offsets[strongest] + turn / radians_per_hz
-            offsets *= surprise != 0
-            errors = 1 / np.sqrt(2 * PILOTS * reception.snr + 1e-20) / radians_per_hz
-            least = LEAST_TURN / radians_per_hz
+        """Take in a burst whose centre was at `time`. A newcomer counts after a `restart`."""
+        if self.times and not reception.heard[self._reference]:
+            self.restart()
+        heard = reception.heard & (self.gains != 0 if self.times else True)
+        if not self.times:
+            self._reference: int = int(np.argmax(np.abs(reception.gains)))
+        reference = self._reference
+        phases = np.angle(reception.gains) - np.angle(reception.gains[reference])
+        if len(self.times) >= FEWEST_BURSTS:
+            # The devices have undone their turns, so the reception shows the phases without them.
+            expected = self._fit.phases
+            phases = expected + wrapped(phases - expected) + 2 * np.pi * self.turns_until(time)
         else:
-            offsets, errors, least = reception.offsets, reception.offset_errors, LEAST_OFFSET
-        noise = SIGNIFICANCE * np.hypot(errors, errors[strongest])
-        self.offsets = np.where(np.abs(offsets) > np.maximum(noise, least), offsets, 0.0)
+            self._rough_offsets.append(reception.offsets - reception.offsets[reference])
+        is_first_fit = len(self.times) == FEWEST_BURSTS - 1
+        self.times.append(time)
+        self._phases.append(phases)
+
+        times, history = np.array(self.times), np.array(self._phases)
+        if is_first_fit:
+            history = unwrap(times, history, np.array(self._rough_offsets), reception.spans)
+            self._phases = deque(history, MOST_BURSTS)
+        if len(times) >= FEWEST_BURSTS:
+            noise = 1 / np.sqrt(4 * PILOTS * reception.snr + 1e-20)
+            least_scatter = np.hypot(noise, noise[reference])
+            self._fit: PhaseFit = fit_phases(times, history * heard, least_scatter)
+            phases, self.offsets = self._fit.phases, self._fit.offsets
+        self.gains = heard * np.abs(reception.gains) * np.exp(1j * phases)
         delays = self.delays + reception.delays
-        self.delays = reception.heard * (delays - delays[reception.heard].mean())
-        self.gains, self.time = reception.gains, time
-        self.bursts += 1
+        self.delays = heard * (delays - delays[heard].mean())
+
+    def trust(self) -> None:
+        """Note that the offsets have made a sum come out right."""
+        if not self._trusted or len(self.times) == MOST_BURSTS:
+            self._trusted = self.gains != 0, self._fit
+
+    def moved_offsets(self) -> Array:
+        """The Hz by which each offset has left the trusted one; 0 if that may be chance.
+
+        On one reference they stay as they are, whatever else disturbs the phases.
+        """
+        if not self._trusted or not self._trusted[0][self._reference]:
+            return np.zeros_like(self.offsets)
+        heard, before = self._trusted
+        moves = self.offsets - (before.offsets - before.offsets[self._reference])
+        chance = _MOVED * np.hypot(self._fit.errors, before.errors)
+        return moves * (heard & (self.gains != 0) & (np.abs(moves) > chance))
 
 
 def misalignment(reception: Reception, burst: Burst, assumed: Array) -> Array:

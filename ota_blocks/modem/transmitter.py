@@ -6,13 +6,14 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.channel.model import rotate, wiener_phase
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import Burst
+from ota_blocks.modem.droop import Resampler, droop_of_spectrum
 from ota_blocks.modem.pulse import SUBCARRIER, shape, tone
 
 
 def radio_samples(burst: Burst, data: Array, order: Fields) -> Array:
     """The (channels, burst.samples) samples of one radio, from its inverted (channels, S) data.
 
-    `order` holds the base station's "send" message and the radio's `shift`.
+    `order` holds the base station's "build" message, and the radio's `shift` and `resamplers`.
     """
     devices = order["devices"]
     if variance := order.get("phase_noise"):
@@ -27,7 +28,7 @@ def radio_samples(burst: Burst, data: Array, order: Fields) -> Array:
             delay=order["delays"][row],
             offset=order["offsets"][row],
             shift=order["shift"],
-            start=order["start"],
+            resamplers=tuple(Resampler(*each) for each in order["resamplers"]),
         )
         for row, device in enumerate(devices)
     ]
@@ -53,16 +54,27 @@ def modulate(
     delay: float = 0.0,
     offset: float = 0.0,
     shift: float = 0.0,
-    start: int = 0,
+    resamplers: tuple[Resampler, ...] = (),
 ) -> Array:
     """The waveform on its subcarrier, corrected for this device.
 
     It is sent `delay` samples early, and turned against the device's own frequency `offset` (Hz)
     about the burst's centre. `shift` (Hz) makes up for the rounding of the radio's synthesiser.
-    Its phase runs on from one burst to the next, which that of the radio's own mixer does not;
-    hence `start`, the burst's time on the radio's clock in samples.
+    It is tilted against the droop of the `resamplers` on its way, the receiver's too.
     """
     frequency = SUBCARRIER + (shift - offset) / burst.sample_rate
-    phase = (shift * start + offset * burst.centre) / burst.sample_rate
-    samples: Array = shape(symbols, delay) * tone(frequency, burst.samples, phase)
+    baseband = shape(
+        symbols, delay, lambda bins: 1 / droop_of_spectrum(resamplers, bins, SUBCARRIER)
+    )
+    carrier = tone(frequency, burst.samples, offset * burst.centre / burst.sample_rate)
+    samples: Array = baseband * carrier
     return samples.astype(np.complex64)
+
+
+def start_phasors(turns: Array, shift: float, seconds: float) -> Array:
+    """What each channel's finished burst is multiplied by, once it is to start at `seconds`.
+
+    The phase of the `shift` runs on from one burst to the next, which that of the radio's own mixer
+    does not. `turns` are the cycles that each device has gained since its channel was measured.
+    """
+    return np.exp(2j * np.pi * (shift * seconds % 1 - turns)).astype(np.complex64)

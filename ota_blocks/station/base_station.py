@@ -4,7 +4,7 @@ import threading
 import weakref
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,14 +13,16 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import LinkError, RepeatRoundError
 from ota_blocks.core.symbols import mean_power
-from ota_blocks.modem.air_options import AirOptions
+from ota_blocks.modem.air_options import LONGEST_LEAD, AirOptions
 from ota_blocks.modem.burst import DELAY_RANGE, Burst
 from ota_blocks.modem.faults import CURES, RETRIES, SpoiledBurstError
+from ota_blocks.modem.phase_fit import MOST_SLOT_JITTER
 from ota_blocks.modem.power import largest_scale
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
 from ota_blocks.modem.receiver import Reception, receive
 from ota_blocks.modem.tracker import Tracker, misalignment
 from ota_blocks.station.capture import Capture
+from ota_blocks.station.lead import Lead
 from ota_blocks.station.recorder import Recorder
 from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT, Address
 from ota_blocks.station.side_channel.remote_capture import RemoteCapture
@@ -32,12 +34,12 @@ Result = TypeVar("Result")
 Precoder = Callable[[Array, Array, float], Array]
 """From the gains, who is active and the root of the mean |h|², to each device's factor."""
 
-# No device's share of an accepted sum is wrong by more than this power ratio (−20 dB, 0.1 rad).
-MOST_MISALIGNMENT = 0.01
 # Transmitters whose frequencies differ by more than this fraction are not on one reference.
 MOST_OWN_OFFSET = 5e-8
 # Channels are sounded again after a pause of this many seconds, and so are unheard devices.
 FRESH_SECONDS = 1.0
+# A sounding is put off by this share of the time since the first. Even gaps would hide whole turns.
+STAGGER = 0.23
 
 
 class Sum(NamedTuple):
@@ -45,6 +47,9 @@ class Sum(NamedTuple):
 
     burst: Burst
     reception: Reception
+    time: float
+    lead: float
+    """Its centre on the transmitters' clocks, and the lead from now on, in seconds."""
     scale: float
     power: float
     """The mean |x|² of the data symbols as sent, for a transmitter's full scale of 1."""
@@ -82,11 +87,12 @@ class BaseStation:
         self.capture = capture = Capture()
         hub.board.failure = lambda: capture.failure
         self.recorder: Recorder | None = None
-        self._receiver = (
+        self.receiver = (
             RemoteCapture(hub, remote_receiver, air.timeout) if remote_receiver else self.capture
         )
         self.tracker = Tracker(self.devices)
         self._faults: Counter[str] = Counter()
+        self._retried = 0
         self._symbols_sent = 0
         self._serial = 0
         self._aligned = False
@@ -104,14 +110,16 @@ class BaseStation:
         self.gather(self.roster.patience)
         with self._lock:
             self.start_over()  # or a run's airtime would depend on the run before it
-            self._faults, self._symbols_sent = Counter(), 0
+            self.transmitters.lead = Lead(self.air.lead)
+            self._forget_costs()
             are_real = self._persist(self.transmitters.are_real)
-        air = self.air
-        # A spoiled burst can bring two soundings with it, and each of the three waits five times.
-        burst = air.lead + 2 * symbols * SAMPLES_PER_SYMBOL / air.sample_rate + 5 * air.timeout
+        air, samples = self.air, 2 * symbols * SAMPLES_PER_SYMBOL
+        # A spoiled burst can bring three soundings with it, and each of the four waits six times.
+        waits = 5 * air.timeout + self.transmitters.patience(samples)
+        burst = LONGEST_LEAD + samples / air.sample_rate + waits
         return {
             "backend": "usrp" if are_real else "emulated",
-            "round_seconds": 3 * (self.retries + 2) * burst + self.roster.patience,
+            "round_seconds": 4 * (self.retries + 2) * burst + self.roster.patience,
         }
 
     def measure(self) -> Array:
@@ -131,12 +139,15 @@ class BaseStation:
         """Send the `active` devices' (K, S) symbols. `fields` go to the devices' frames."""
         with self._lock:
             result = self._persist(lambda: self._attempt(symbols, active, fields, precoder))
-            self._faults, self._symbols_sent = Counter(), 0
+            self._forget_costs()
             return result
 
     def start_over(self) -> None:
         """Have the clocks aligned and the channels measured anew before the next sum."""
         self.tracker, self._aligned = Tracker(self.devices), False
+
+    def _forget_costs(self) -> None:
+        self._faults, self._retried, self._symbols_sent = Counter(), 0, 0
 
     def _admit(self, seconds: float) -> None:
         if self.roster.admit(seconds):
@@ -150,7 +161,7 @@ class BaseStation:
                 except SpoiledBurstError as error:
                     self._count(error)
         except LinkError as error:
-            self._faults = Counter()
+            self._faults, self._retried = Counter(), 0
             self.start_over()  # radios may be replugged or restarted before the next round
             among = self.transmitters.channels
             if isinstance(error, LostRadioError) and self.roster.leave_out(error, among):
@@ -163,7 +174,8 @@ class BaseStation:
         self._faults[error.fault] += 1
         if error.fault == "incoherent":
             self.tracker.restart()
-        if self._faults.total() > self.retries:
+        self._retried += not error.is_mended
+        if self._retried > self.retries:
             ranked = self._faults.most_common()
             tally = ", ".join(f"{count} {fault}" for fault, count in ranked)
             raise LinkError(
@@ -171,68 +183,76 @@ class BaseStation:
                 f"Last, {error}. {CURES[ranked[0][0]]}"
             ) from None
 
-    def _sounding(self) -> tuple[Reception, float]:
+    def _sounding(self, wait: float = 0.0) -> tuple[Reception, float]:
         """Send one sounding. Return what it showed, and the time of its centre."""
+        silent = np.zeros(self.devices, complex)
         if not self._aligned:
             self.transmitters.align_clocks()
             self._aligned = True
-        _, start = self.transmitters.load(None)
+        while self.transmitters.lead.is_searching:
+            trial = self._next_burst()
+            try:
+                self._send(trial, self._build(trial, silent, {"round": 0}))
+            except SpoiledBurstError as error:
+                if not error.is_mended:
+                    raise
         burst = self._next_burst()
-        reception = self._exchange(burst, start, np.zeros(self.devices, complex), {"round": 0})
-        return reception, self._centre(burst, start)
+        return self._exchange(burst, self._build(burst, silent, {"round": 0}, wait))
 
-    def _sound(self) -> None:
-        while self.tracker.bursts < 2:
-            reception, time = self._sounding()
-            worst = int(np.argmax(np.abs(reception.offsets)))
-            noise = 5 * reception.offset_errors[worst]
-            if abs(reception.offsets[worst]) > MOST_OWN_OFFSET * self.air.frequency + noise:
-                raise SpoiledBurstError(
-                    "incoherent",
-                    f"device {worst} was {reception.offsets[worst]:.0f} Hz from the strongest",
-                )
-            self._sounded = time
-            self.tracker.update(reception, time)
+    def _sound(self, ahead: float = 0.0) -> None:
+        """Sound the channels until they are known for so many seconds `ahead`."""
+        tracker = self.tracker
+        while not tracker.can_predict(ahead):
+            so_far = tracker.time - tracker.times[0] if tracker.times else 0.0
+            reception, self._sounded = self._sounding(STAGGER * so_far)
+            jitter = MOST_SLOT_JITTER / (2 * np.pi * reception.spans)
+            allowed = MOST_OWN_OFFSET * self.air.frequency + 5 * reception.offset_errors + jitter
+            _refuse(reception.offsets * (np.abs(reception.offsets) > allowed), "the strongest")
+            tracker.update(reception, self._sounded)
+            if tracker.can_predict(ahead):
+                _refuse(tracker.moved_offsets(), "where it had been")
             if self.recorder:
                 self.recorder.settle()
 
     def _attempt(self, symbols: Array, active: Array, fields: Fields, precoder: Precoder) -> Sum:
-        peaks, start = self.transmitters.load(symbols)
-        pause = start / self.air.sample_rate - self.tracker.time - self.air.lead
-        if pause > FRESH_SECONDS and self.tracker.bursts >= 2:
+        peaks, pause = self.transmitters.load(symbols)
+        if pause > FRESH_SECONDS:
             self.tracker.restart()
-        if self.tracker.bursts < 2:
-            self._sound()
-            peaks, start = self.transmitters.load(symbols)
-        gains = self.tracker.gains[active]
-        if not gains.all():
+        self._sound(ahead=2 * symbols.shape[1] * SAMPLES_PER_SYMBOL / self.air.sample_rate)
+        assumed = self.tracker.gains
+        if not assumed[active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
 
         burst = self._data_burst(symbols, active)
-        centre = self._centre(burst, start)
-        assumed = self.tracker.gains_at(centre)
         unit = float(np.sqrt(np.mean(np.abs(assumed[assumed != 0]) ** 2)))
         factors = precoder(assumed, active, unit)
         arriving = peaks * np.abs(factors * assumed)
-        scale = largest_scale(arriving[active], gains, self.air.amplitude)
+        scale = largest_scale(arriving[active], assumed[active], self.air.amplitude)
         common = fields | {"scale": scale, "gain_unit": unit}
-        reception = self._exchange(burst, start, assumed, common, factors=factors)
+        reception, time = self._exchange(
+            burst, self._build(burst, assumed, common, factors=factors)
+        )
         errors = misalignment(reception, burst, assumed)
-        if not errors.max() <= MOST_MISALIGNMENT:
+        if not errors.max() <= self.air.share_tolerance**2:
             raise SpoiledBurstError(
                 "incoherent",
                 f"device {burst.active[np.argmax(errors)]}'s share of the sum was "
                 f"{100 * np.sqrt(errors.max()):.0f}% off",
             )
-        self.tracker.update(reception, centre)
+        self.tracker.update(reception, time)
+        self.tracker.trust()
+        timing = time, self.transmitters.lead.seconds
         corrections = self.tracker.delays, self.tracker.offsets
         costs = self._faults, self._symbols_sent
         power = scale**2 * mean_power(symbols * factors[:, None])
-        return Sum(burst, reception, scale, power, float(errors.mean()), *corrections, *costs)
+        return Sum(
+            burst, reception, *timing, scale, power, float(errors.mean()), *corrections, *costs
+        )
 
-    def _exchange(
-        self, burst: Burst, start: int, gains: Array, fields: Fields, **own: Array
-    ) -> Reception:
+    def _build(
+        self, burst: Burst, gains: Array, fields: Fields, wait: float = 0.0, **own: Array
+    ) -> int:
+        """Have the burst built, and return its start."""
         feedback = own | {
             "devices": np.arange(self.devices),
             "gains": gains,
@@ -240,18 +260,25 @@ class BaseStation:
             "delays": self.tracker.delays,
             "offsets": self.tracker.offsets,
         }
+        return self.transmitters.build(burst, fields, feedback, wait)
+
+    def _send(self, burst: Burst, start: int) -> float:
+        """Return the time of the burst's centre."""
+        time = (start + burst.centre) / self.air.sample_rate
         self._symbols_sent += burst.length
-        self._receiver.listen()
+        self.transmitters.send(burst, start, self.tracker.turns_until(time))
+        return time
+
+    def _exchange(self, burst: Burst, start: int) -> tuple[Reception, float]:
+        self.receiver.listen()
         try:
-            self.transmitters.send(
-                start, burst.samples, fields | {"burst": asdict(burst)}, feedback
-            )
-            samples = self._receiver.window(burst, self.air.timeout)
+            time = self._send(burst, start)
+            samples = self.receiver.window(burst, self.air.timeout)
         finally:
-            self._receiver.ignore()
+            self.receiver.ignore()
         if self.recorder:
             self.recorder.hold(burst, samples)
-        return receive(samples, burst)
+        return receive(samples, burst), time
 
     def _data_burst(self, symbols: Array, active: Array) -> Burst:
         gains = self.tracker.gains[active]
@@ -266,5 +293,11 @@ class BaseStation:
         self._serial += 1
         return self.air.sounding(self.devices, self._serial)
 
-    def _centre(self, burst: Burst, start: int) -> float:
-        return (start + burst.centre) / self.air.sample_rate
+
+def _refuse(offsets: Array, origin: str) -> None:
+    """Spoil the burst if any device has one of these frequency offsets, in Hz."""
+    if offsets.any():
+        worst = int(np.argmax(np.abs(offsets)))
+        raise SpoiledBurstError(
+            "incoherent", f"device {worst} was {offsets[worst]:.1f} Hz from {origin}"
+        )

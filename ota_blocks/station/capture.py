@@ -23,6 +23,8 @@ class Capture:
     def __init__(self) -> None:
         self.failure = ""
         """Set by the feeder when no more samples will come, to say why."""
+        self.spare_peak: float | None = None
+        """The largest amplitude so far on an unplugged side of the receiver, if it has one."""
         self._arrivals: queue.SimpleQueue[tuple[Array, bool]] | None = None
         self._samples: Array = np.zeros(0, np.complex64)
         self._gaps: list[int] = []

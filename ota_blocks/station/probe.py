@@ -19,7 +19,7 @@ class Prober(BaseStation):
         """Sound all devices, then send (K, S) symbols from those that have any. Return both."""
         with self._lock:
             receptions = self._persist(lambda: self._probe(symbols, fields))
-            self._faults.clear()
+            self._forget_costs()
             return receptions
 
     def _probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
@@ -32,7 +32,8 @@ class Prober(BaseStation):
         active, gains = symbols.any(axis=1), self.tracker.gains
         if (unheard := np.flatnonzero(active & (gains == 0))).size:
             raise SpoiledBurstError("unheard", f"device {unheard[0]} was not heard")
-        peaks, start = self.transmitters.load(symbols)
+        peaks, _ = self.transmitters.load(symbols)
         scale = largest_scale(peaks[active], gains[active], self.air.amplitude)
         burst = replace(self._data_burst(symbols, active), probe=True)
-        return sounding, self._exchange(burst, start, gains, fields | {"scale": scale})
+        start = self._build(burst, gains, fields | {"scale": scale})
+        return sounding, self._exchange(burst, start)[0]

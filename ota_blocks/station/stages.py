@@ -157,6 +157,10 @@ class UplinkStage(_StationStage):
             "misalignment_db": decibels(result.misalignment),
             "offset_hz": reception.common_offset,
             "receiver_peak": reception.peak,
+            "carrier_db": decibels(reception.spurs.carrier),
+            "noise_db": decibels(reception.spurs.noise),
+            "clock_s": result.time,
+            "lead_s": result.lead,
             "retries": result.faults.total(),
             **{f"retries_{fault}": result.faults[fault] for fault in CURES},
         }
@@ -167,6 +171,9 @@ class UplinkStage(_StationStage):
             report[f"device{device}_snr_db"] = decibels(reception.snr[device])
             report[f"device{device}_offset_hz"] = result.offsets[device]
             report[f"device{device}_delay"] = result.delays[device]
+            report[f"device{device}_image_db"] = decibels(reception.spurs.images[device])
+        if (spare_peak := self.station.receiver.spare_peak) is not None:
+            report["spare_peak"] = round(spare_peak, 3)
         return report
 
 

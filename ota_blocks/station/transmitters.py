@@ -2,18 +2,21 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import asdict
 
 import numpy as np
 
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.errors import LinkError
-from ota_blocks.modem.air_options import AirOptions
+from ota_blocks.modem.air_options import LONGEST_LEAD, AirOptions
+from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
+from ota_blocks.station.clocks import Clocks
+from ota_blocks.station.lead import Lead
 from ota_blocks.station.side_channel.roster import Roster
 
-_PPS_SECONDS = 2.0
-_EVENT_FAULTS = {"time_error": "late"}
+_FARTHEST_SECONDS = LONGEST_LEAD + 0.1
+_MOST_SECONDS_PER_SAMPLE = 3e-6
 
 
 class Transmitters:
@@ -23,6 +26,7 @@ class Transmitters:
         self._air, self.channels, self._roster = air, dict(channels), roster
         self._radio_of = np.repeat(list(channels), list(channels.values()))
         self.devices = len(self._radio_of)
+        self.lead = Lead(air.lead)
         self._busy_until = 0
 
     def names(self) -> list[str]:
@@ -35,72 +39,72 @@ class Transmitters:
 
     def are_real(self) -> bool:
         """Whether all radios say that they are no stand-ins."""
-        requests: dict[str, Fields] = {name: {"do": "describe"} for name in self.names()}
-        return all(a.get("is_real") for a in self._roster.ask(requests, self._air.timeout).values())
+        return all(answer["is_real"] for answer in self._ask_all({"do": "describe"}))
 
     def align_clocks(self) -> None:
-        """Give all radios one time, at one edge of their common PPS signal."""
         self._busy_until = 0
-        first, *others = self.names()
-        if not others:
-            return
-        await_pps = {first: {"do": "await_pps"}}, self._air.timeout + _PPS_SECONDS
-        for _attempt in range(2):  # a stalled host can straddle an edge
-            # Later than any clock, so that no radio has this time by chance.
-            second = int(max(self._ask_all(do="time", answer="now").values())) + 10
-            self._roster.ask(*await_pps)
-            self._ask_all(do="set_next_pps", second=second, answer="now")
-            self._roster.ask(*await_pps)
-            edges = self._ask_all(do="time", answer="last_pps")
-            if not (strays := [name for name in edges if abs(edges[name] - second) > 1e-6]):
-                return
-        raise LinkError(
-            f"radio {', '.join(strays)} did not take the common time. Check its PPS cable."
-        )
+        Clocks(self._roster, self._air.timeout).align(self.names())
 
-    def load(self, symbols: Array | None) -> tuple[Array, int]:
-        """Hand out the devices' symbols, if any. Return their peaks and the next free start.
-
-        A start is a time on the radios' clocks, in samples.
-        """
-        requests: dict[str, Fields] = {
-            name: {"do": "load"} | ({} if symbols is None else self._share(name, symbols=symbols))
-            for name in self.names()
-        }
-        answers = self._roster.ask(requests, self._air.timeout).values()
+    def load(self, symbols: Array) -> tuple[Array, float]:
+        """Hand out the devices' symbols. Return their peaks, and the pause so far in seconds."""
+        answers = self._ask_all({"do": "load"}, symbols=symbols)
         peaks = np.zeros(self.devices, np.float32)
         peaks[self.present()] = np.concatenate([answer["peaks"] for answer in answers])
-        now = max(answer["now"] for answer in answers)
-        return peaks, max(round((now + self._air.lead) * self._air.sample_rate), self._busy_until)
+        return peaks, _latest(answers) - self._busy_until / self._air.sample_rate
 
-    def send(self, start: int, samples: int, common: Fields, own: Mapping[str, Array]) -> None:
-        """Have every radio send a burst, and return when all have confirmed that they did.
+    def patience(self, samples: int) -> float:
+        """The longest that the hosts may take to build a burst of so many samples."""
+        return self._air.timeout + _MOST_SECONDS_PER_SAMPLE * samples * self.devices
 
-        Each is told the `common` fields, and its own devices' rows of the `own` arrays.
+    def build(
+        self, burst: Burst, common: Fields, own: Mapping[str, Array], wait: float = 0.0
+    ) -> int:
+        """Have every radio build a burst. Return its start on their clocks, in samples.
+
+        Each is told the `common` fields, and its own devices' rows of the `own` arrays. Only then
+        is the start fixed, so that a long burst needs no more lead than a short one.
         """
-        self._busy_until = start + samples
+        order = common | {"do": "build", "burst": asdict(burst)}
+        answers = self._ask_all(order, self.patience(burst.samples), **own)
+        start = _latest(answers) + min(self.lead.seconds + wait, _FARTHEST_SECONDS)
+        return max(round(start * self._air.sample_rate), self._busy_until)
+
+    def send(self, burst: Burst, start: int, turns: Array) -> None:
+        """Have the radios send what they have built, and return when all have confirmed it."""
+        self._busy_until = start + burst.samples
         awaited = Counter({name: self.channels[name] for name in self.names()})
         for name in awaited:
-            order = {"do": "send", "start": start} | common
-            self._roster.tell(name, order | self._share(name, **own))
+            self._roster.tell(name, {"do": "send", "start": start} | self._share(name, turns=turns))
         rate = self._air.sample_rate
-        for message in self._roster.messages(self._air.lead + samples / rate + self._air.timeout):
+        seconds = _FARTHEST_SECONDS + burst.samples / rate + self._air.timeout
+        for message in self._roster.messages(seconds):
             # News of an earlier burst can still be on its way.
             if "events" not in message or message.get("time", np.inf) * rate < start - 1:
                 continue
             for event in message["events"]:
-                if event != "burst_ack":
-                    fault = _EVENT_FAULTS.get(event, "underflow")
-                    raise SpoiledBurstError(fault, f"radio {message['radio']} reported {event}")
+                self._judge(event, message["radio"])
                 awaited -= Counter([message["radio"]])
             if not awaited:
+                self.lead.was_on_time()
                 return
-        self._ask_all(do="time", answer="now")  # a radio that has died is named as such
+        self._ask_all({"do": "time"})  # a radio that has died is named as such
         raise SpoiledBurstError("late", f"radio {', '.join(awaited)} did not confirm its burst")
+
+    def _judge(self, event: str, radio: str) -> None:
+        detail = f"radio {radio} reported {event}"
+        if event == "time_error":
+            is_trial = self.lead.is_searching
+            raise SpoiledBurstError("late", detail, is_mended=self.lead.was_late() or is_trial)
+        if event != "burst_ack" and not self.lead.is_searching:  # a trial need only be on time
+            raise SpoiledBurstError("underflow", detail)
 
     def _share(self, name: str, **arrays: Array) -> Fields:
         return {key: values[self._radio_of == name] for key, values in arrays.items()}
 
-    def _ask_all(self, answer: str, **request: object) -> dict[str, float]:
-        answers = self._roster.ask(dict.fromkeys(self.names(), request), self._air.timeout)
-        return {name: fields[answer] for name, fields in answers.items()}
+    def _ask_all(self, request: Fields, seconds: float = 0.0, **own: Array) -> list[Fields]:
+        requests = {name: request | self._share(name, **own) for name in self.names()}
+        return list(self._roster.ask(requests, seconds or self._air.timeout).values())
+
+
+def _latest(answers: list[Fields]) -> float:
+    return float(max(answer["now"] for answer in answers))

@@ -34,8 +34,8 @@ parameter of a block, and `--phase-noise` is the flag.
 
 ## The link
 
-`dimension` and `recording` are keywords only. In a run the model decides the one, and `--record`
-the other.
+`dimension`, `recording` and `driver_log` are keywords only. In a run the model decides the first,
+`--record` the second, and the log is `driver.log` in the run's folder.
 
 {_table(link)}
 

@@ -16,9 +16,16 @@ class Emulated:
     """The `emulated` backend's flowgraph in this process, where a test can reach into it."""
 
     def __init__(self, stack, name, seed=0, emulation=None, air=None, retries=5, **options):
-        profile = load_profile(name)
+        """`radios` gives the keys to change for each radio, in the profile's order."""
+        profile, radios = load_profile(name), options.pop("radios", None)
+        radios = (
+            [replace(r, **keys) for r, keys in zip(profile.radios, radios, strict=False)]
+            if radios
+            else profile.radios
+        )
         profile = replace(
             profile,
+            radios=tuple(radios),
             air=replace(profile.air, **{"timeout": 30} | (air or {})),
             emulation=replace(profile.emulation, **emulation or {}),
         )
@@ -44,6 +51,11 @@ class Emulated:
         gradients = self.gradients()
         mean = gradients[devices].mean(axis=0)
         return 10 * np.log10(np.sum((self.link.aggregate(gradients) - mean) ** 2) / np.sum(mean**2))
+
+    def reports(self, rounds):
+        """Run so many rounds, and return each figure's values."""
+        reports = [(self.nmse(), self.link.report)[1] for _ in range(rounds)]
+        return {key: np.array([report[key] for report in reports]) for key in reports[0]}
 
     def worst_nmse(self, rounds=3):
         return max(self.nmse() for _ in range(rounds))

@@ -8,38 +8,35 @@ import pytest
 from ota_blocks.core.errors import LinkError
 from ota_radios.profile import SHIPPED_PROFILES
 
+STEADY = {"phase_jitter": 0, "isolation": 200}
 
-@pytest.mark.parametrize("seed", range(10))
+
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("profile", SHIPPED_PROFILES)
-def test_gaussian_gradients_add_up_to_minus_25_db(emulate, profile, seed):
-    assert emulate(profile, seed=seed, retries=0).worst_nmse() <= -25
+def test_without_jitter_every_round_adds_up_to_minus_25_db(emulate, profile, seed):
+    assert emulate(profile, seed=seed, emulation=STEADY, retries=0).worst_nmse() <= -25
+
+
+@pytest.mark.parametrize("seed", range(5, 10))
+@pytest.mark.parametrize("profile", SHIPPED_PROFILES)
+def test_with_the_default_faults_the_median_round_adds_up_to_minus_24_db(emulate, profile, seed):
+    assert np.median(emulate(profile, seed=seed, retries=0).reports(5)["nmse_db"]) <= -24
 
 
 @pytest.mark.parametrize("profile", SHIPPED_PROFILES)
 def test_the_emulation_is_as_hard_as_its_profile_says(emulate, profile):
-    radios, reports = emulate(profile), []
-    for _ in range(8):
-        radios.nmse()
-        reports.append(radios.link.report)
-    mean = {key: np.mean([report[key] for report in reports]) for key in reports[0]}
+    radios = emulate(profile, emulation=STEADY)
+    mean = {key: values.mean() for key, values in radios.reports(8).items()}
     devices = range(radios.link.options.devices)
     # Rounding to steps of q adds q²/6 to a sample, of which a fifth stays on a symbol.
     step, weakest_power = 2 / (255 if profile.endswith("rtl") else 4095), (0.5 / 1.5) ** 2 / 10
     expected = -10 * np.log10(10**-3.5 + step**2 / 30 / weakest_power)
     assert min(mean[f"device{k}_snr_db"] for k in devices) == pytest.approx(expected, abs=0.5)
+    assert 10 * np.log10(weakest_power) - mean["noise_db"] == pytest.approx(expected, abs=1.5)
     assert np.ptp([mean[f"device{k}_gain_db"] for k in devices]) == pytest.approx(10, abs=0.1)
     assert mean["receiver_peak"] == pytest.approx(0.5, abs=0.05)
     assert mean["offset_hz"] == pytest.approx(-45_748 * profile.endswith("rtl"), abs=5)
     assert mean["snr_db"] == pytest.approx(-mean["nmse_db"], abs=1)
-
-
-def test_emulated_time_advances_by_the_lead(emulate):
-    radios = emulate(air={"lead": 0.25})
-    radios.nmse()
-    before = radios.air.now
-    radios.nmse()
-    assert radios.air.now - before == pytest.approx(0.25 + 1488 * 5e-6, abs=0.007)
-    assert radios.link.report["symbols"] == 1488
 
 
 @pytest.mark.parametrize(
@@ -63,7 +60,7 @@ def test_a_spoiled_burst_is_repeated_and_counted(emulate, profile, injected, cou
 
 
 def test_when_retries_run_out_the_round_fails_and_can_be_run_again(emulate):
-    radios = emulate(retries=2)
+    radios = emulate(air={"lead": 0.1}, retries=2)
     radios.nmse()
     sound = radios.air.profile
     radios.air.profile = replace(sound, emulation=replace(sound.emulation, late=1))
@@ -77,12 +74,20 @@ def test_when_retries_run_out_the_round_fails_and_can_be_run_again(emulate):
 
 @pytest.mark.parametrize(
     ("ppm", "cause"),
-    [(40, "Hz from the strongest"), (2, "Hz from the strongest"), (0.03, "off"), (0.001, "off")],
+    [(40, "ppm faster"), (2, "from the strongest"), (0.03, "from where"), (0.001, "from where")],
 )
 def test_transmitters_on_separate_references_are_refused(emulate, ppm, cause):
-    # However close their frequencies, their phases wander apart within the lead.
+    # However close their frequencies, they wander apart.
     with pytest.raises(LinkError, match=f"{cause}.*no shared reference"):
-        emulate(emulation={"reference_spread": ppm}).nmse()
+        emulate(emulation={"reference_spread": ppm}).reports(1 if ppm > 1 else 25)
+
+
+def test_a_reference_that_is_lost_during_a_run_stops_it_at_once(emulate):
+    radios = emulate()
+    radios.reports(3)
+    radios.air.front_ends["tx1"][0].board.clock_source = "internal"
+    with pytest.raises(LinkError, match="no shared reference"):
+        radios.nmse()
 
 
 @pytest.mark.parametrize(
@@ -124,9 +129,10 @@ def test_a_device_that_is_plugged_in_later_joins(emulate):
     radios = emulate(emulation={"unplugged_antenna": "tx0"})
     radios.nmse()
     radios.air.front_ends["tx0"][0].path = 0.5
-    for _ in range(12):
-        nmse = radios.nmse()
-    assert nmse <= -25
+    reports = radios.reports(25)
+    joined = np.argmax(reports["devices_active"] == 3)
+    assert 1 < reports["clock_s"][joined] - reports["clock_s"][0] < 1.5
+    assert radios.nmse() <= -25
 
 
 def test_channels_are_measured_again_after_a_pause(emulate):

@@ -1,12 +1,12 @@
 """Each correction is needed: with it turned off, the bench is refused or misses −25 dB."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import uhd
 
+from ota_blocks.blocks import device
 from ota_blocks.core.errors import LinkError
 from ota_blocks.modem import receiver, transmitter
 from ota_blocks.modem.tracker import Tracker
@@ -31,6 +31,16 @@ def sending_with(**changes):
     return transmitter, "modulate", modulate
 
 
+def tracking(change):
+    real = Tracker.update
+
+    def update(self, *arguments):
+        real(self, *arguments)
+        self.gains = change(self.gains)
+
+    return Tracker, "update", update
+
+
 def mixing_in_the_fpga():
     real = usrp._set_up
 
@@ -47,14 +57,18 @@ def first_tracking_pilot_only(result):
 
 
 OFF = {
-    "gain": altered(Tracker, "gains_at", lambda h: h / np.abs(h) * np.abs(h).min()),
-    "phase": altered(Tracker, "gains_at", lambda h: np.abs(h) + 0j),
+    "gain": tracking(lambda h: h / np.abs(h) * np.abs(h).min()),
+    "phase": tracking(lambda h: np.abs(h) + 0j),
     "delay": sending_with(delay=lambda _: 0),
     "fraction of the delay": sending_with(delay=round),
     "own offset within a burst": sending_with(offset=lambda _: 0),
-    "own offset between bursts": (Tracker, "gains_at", lambda self, time: self.gains),
+    "own offset between bursts": altered(Tracker, "turns_until", lambda turns: 0 * turns),
     "synthesiser's rounding": sending_with(shift=lambda _: 0),
-    "phase of the shift": sending_with(start=lambda _: 0),
+    "phase of the shift": (
+        device,
+        "start_phasors",
+        lambda turns, *_: transmitter.start_phasors(turns, 0, 0),
+    ),
     "mixer's restart": mixing_in_the_fpga(),
     "clocks": (Transmitters, "align_clocks", lambda self: None),
     "common scale": altered(base_station, "largest_scale", lambda scale: 3 * scale),
@@ -63,10 +77,19 @@ OFF = {
     "receiver's drift": altered(receiver, "_follow_tracking_pilots", first_tracking_pilot_only),
 }
 # The first round is refused as incoherent, but for these.
-FAULTS = {"common scale": "late", "receiver's sample clock": "lost_samples"}
+FAULTS = {
+    "common scale": "exceed the radio's full scale",
+    "receiver's sample clock": "1 lost_samples",
+}
 WRONG_SUM = ("clocks", "receiver's drift")
 # A frame of 20 ms, so that what builds up within a burst shows.
-HARD = {"name": "four-usrps-rtl", "emulation": {"tuning_error": 15}, "dimension": 8000, "seed": 1}
+HARD = {
+    "name": "four-usrps-rtl",
+    "emulation": {"tuning_error": 15, "phase_jitter": 0},
+    "air": {"lead": 0.1, "share_tolerance": 0.1},
+    "dimension": 8000,
+    "seed": 1,
+}
 
 
 @pytest.fixture(autouse=True)
@@ -83,13 +106,8 @@ def test_with_all_corrections_this_bench_adds_up(emulate):
 def test_without_one_correction_it_does_not(emulate, monkeypatch, correction):
     monkeypatch.setattr(*OFF[correction])
     radios = emulate(**HARD, retries=0)
-    # A burst that was never sent is waited for, and the wait need not be long here.
-    station = radios.bench.station
-    station.transmitters._air = replace(station.air, timeout=3)
     if correction in WRONG_SUM:
         assert radios.worst_nmse(5) > -25
     else:
-        with pytest.raises(
-            LinkError, match=f"not applied.*1 {FAULTS.get(correction, 'incoherent')}"
-        ):
+        with pytest.raises(LinkError, match=FAULTS.get(correction, "not applied.*1 incoherent")):
             radios.nmse()

@@ -37,6 +37,8 @@ def network(line):
         ("four-usrps", *network('endpoint = "192.0.2.1:1"'), "endpoint", 'node = "NAME"'),
         ("four-usrps", SNR, "rtl_error = 20", "[emulation]: rtl_error", "an RTL-SDR"),
         ("four-usrps", SNR, "rtl_error = 50", "[emulation]: rtl_error", "an RTL-SDR"),
+        ("four-usrps", SNR, "isolation = 40", "isolation", "both sends and receives"),
+        ("four-usrps", SNR, 'driver_fault = "tv-driver"', "driver_fault", "an RTL-SDR"),
         ("one-b210", "channels = 2", "channels = 1", "gain_spread", "two or more devices"),
         ("one-b210", SNR, "reference_spread = 1", "reference_spread", '"external"'),
         ("one-b210", SNR, 'unplugged_reference = "base"', "unplugged_reference", '"external"'),

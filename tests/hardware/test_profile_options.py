@@ -45,7 +45,7 @@ def test_a_radio_is_waited_for_as_long_as_the_timeout_says(emulate, monkeypatch)
     station = emulate(air={"timeout": 41}).bench.station
     monkeypatch.setattr(station.roster, "ask", ask := Mock(side_effect=LinkError))
     with pytest.raises(LinkError):
-        station.transmitters.load(None)
+        station.transmitters.load(np.zeros((3, 879), np.complex64))
     assert ask.call_args.args[1] == 41
 
 

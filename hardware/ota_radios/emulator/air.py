@@ -1,7 +1,8 @@
 """The emulated air: it holds true time, adds up the transmitters' bursts, and injects faults.
 
-Time moves only when a radio sleeps or a burst is sent, and the silence between bursts is skipped.
-So a round takes no longer than its arithmetic, while oscillators drift over the whole lead.
+Time moves only when a radio sleeps, a host is charged for its work, or a burst is sent. The silence
+between bursts is skipped. So a round takes no longer than its arithmetic, while oscillators drift
+for as long as it would take on a bench.
 """
 
 import queue
@@ -15,15 +16,13 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.channel.model import rotate
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import generator
-from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
+from ota_radios.emulator import host
 from ota_radios.emulator.board import Board
-from ota_radios.emulator.front_end import FrontEnd, digitise, superpose
+from ota_radios.emulator.front_end import FrontEnd, digitise, jitter, mirrored, superpose
+from ota_radios.emulator.layout import Layout
 from ota_radios.emulator.stand_ins import stand_in_for
 from ota_radios.profile import Profile
 
-# The peaks of a slot's waveform over its pilots' amplitude.
-PILOT_PEAK = 1.5
-HOST_SECONDS = 0.005
 PACKET = 364
 _MARGIN = 400
 
@@ -44,31 +43,12 @@ class Air:
             radio.name: queue.SimpleQueue() for radio in profile.radios
         }
         """For each radio, at a `clock`: a transmitter's async `event`, or a stretch of `samples`
-        without a gap that the receiver knows of."""
+        without a gap that the receiver knows of, and what its `spare` side hears meanwhile."""
         self.senders: Callable[[], Collection[str]] = profile.channels.keys
         """The radios that are told to send. A burst waits for these, as time stands still."""
-        emulation, rng = profile.emulation, generator(seed, 0, "bench")
-        self._boards: dict[object, Board] = {}
-        self.front_ends: dict[str, list[FrontEnd]] = {}
-        for radio in profile.radios:
-            board = self._boards.setdefault(radio.unit, Board(radio, emulation, rng))
-            most = stand_in_for(radio).rounding
-            rounding = rng.uniform(-most, most) if most else 0.0
-            hidden = rng.uniform(-1, 1) * emulation.tuning_error * radio.transmits
-            self.front_ends[radio.name] = [
-                FrontEnd(radio, board, rng.random(), rounding, hidden)
-                for _ in range(radio.channels)
-            ]
-        self.receiver = self.front_ends[profile.receiver.name][0]
-        self._devices = [end for name in profile.channels for end in self.front_ends[name]]
-        losses = rng.permutation(np.linspace(0, emulation.gain_spread, profile.devices))
-        paths = emulation.receiver_peak / (PILOT_PEAK * profile.air.amplitude) / 10 ** (losses / 20)
-        for end, path in zip(self._devices, paths, strict=True):
-            end.path, end.delay = path, rng.uniform(0, emulation.delay_spread)
-        for end in self.front_ends.get(emulation.unplugged_antenna or "", []):
-            end.path = 0.0
-        weakest = (paths.min() * profile.air.amplitude) ** 2
-        self._noise = weakest * SAMPLES_PER_SYMBOL / 10 ** (emulation.snr / 10)
+        self._layout = Layout(profile, seed)
+        self.front_ends, self.receiver = self._layout.front_ends, self._layout.receiver
+        self._polled = dict.fromkeys(profile.channels, 0.0)
         self._bursts = 0
         self._drifted = 0.0
         self._waiting: dict[str, Transmission] = {}
@@ -77,6 +57,10 @@ class Air:
     def sleep(self, seconds: float) -> None:
         with self._lock:
             self.now += seconds
+
+    def charge(self, samples: int) -> None:
+        """Let the time pass that a host takes to build so many samples."""
+        self.sleep(samples * self.profile.emulation.host_time)
 
     def switch_on(self, radio: str) -> None:
         """Give a radio a new time and new phases, as when its node is started."""
@@ -107,19 +91,51 @@ class Air:
         length = bursts[0].samples.shape[1]
         before = _MARGIN + rng.uniform(0, _MARGIN)
         begin = max(starts[0] - before / rate, self._drifted)
-        parts: list[Board | FrontEnd] = [*self._boards.values(), *self._devices, self.receiver]
-        for part in parts:
-            part.drift(begin - self._drifted, rng)
-        self._drifted = begin
-        if rng.random() < emulation.phase_jump:
-            self._devices[rng.integers(len(self._devices))].phase += rng.uniform(0.1, 0.9)
+        self._drift_until(begin, rng)
+        events = self._mishaps(bursts, starts, rng)
 
-        victim = rng.integers(len(bursts))
+        arrivals, overheard = [], []
+        for burst, start in zip(bursts, starts, strict=True):
+            phase = jitter(length, rate, emulation.phase_jitter, rng)  # channels share one LO
+            for end, samples in zip(self.front_ends[burst.radio], burst.samples, strict=True):
+                if end.sample_rate == self.receiver.sample_rate and self._in_band(end):
+                    signal = end.radiate(samples, self._tuning(), start - begin, emulation)
+                    signal = end.amplification * rotate(signal, phase)
+                    delay = (start - begin) * rate + end.delay
+                    arrivals.append(((end.path * self.receiver.path + end.leak) * signal, delay))
+                    overheard += [(end.spare_leak * signal, delay)] if end.spare_leak else []
+        count, error = int(length * 1.001 + before) + 2 * _MARGIN, self.receiver.board.error
+        spare = self._digitise(superpose(overheard, count, 0), rng) if overheard else None
+        self._receive(superpose(arrivals, count, error), spare, begin, length, rng)
+
+        ended = max(self.now, begin + (before + length) / rate)
+        for burst in bursts:
+            self._polled[burst.radio] = host.when_polled(ended, self._polled[burst.radio])
+        self.now = max(self._polled.values()) + host.turnaround(emulation, count)
+        for burst, names in zip(bursts, events, strict=True):
+            for name in names:
+                self.news[burst.radio].put({"event": name, "clock": burst.clock + length / rate})
+
+    def _drift_until(self, time: float, rng: np.random.Generator) -> None:
+        devices = self._layout.devices
+        parts: list[Board | FrontEnd] = [*self._layout.boards, *devices, self.receiver]
+        for part in parts:
+            part.drift(time - self._drifted, rng)
+        self._drifted = time
+        if rng.random() < self.profile.emulation.phase_jump:
+            devices[rng.integers(len(devices))].phase += rng.uniform(0.1, 0.9)
+
+    def _mishaps(
+        self, bursts: list[Transmission], starts: list[float], rng: np.random.Generator
+    ) -> list[list[str]]:
+        """Cut from each burst what its radio does not send, and return the radio's events."""
+        emulation, victim = self.profile.emulation, rng.integers(len(bursts))
         late, starved = rng.random(2) < (emulation.late, emulation.underflow)
-        arrivals, events = [], []
+        handed_over = self.now + host.latency(emulation, rng)
+        events = []
         for index, (burst, start) in enumerate(zip(bursts, starts, strict=True)):
-            hole = int(rng.integers(length - PACKET))
-            if start < self.now or (late and index == victim):
+            hole = int(rng.integers(burst.samples.shape[1] - PACKET))
+            if start < handed_over or (late and index == victim):
                 burst.samples[:, : hole + PACKET] = 0
                 events.append(["time_error", "time_error"])
             elif starved and index == victim:
@@ -127,29 +143,23 @@ class Air:
                 events.append(["underflow", "burst_ack"])
             else:
                 events.append(["burst_ack"] * len(burst.samples))
-            for end, samples in zip(self.front_ends[burst.radio], burst.samples, strict=True):
-                if end.sample_rate == self.receiver.sample_rate and self._in_band(end):
-                    signal = end.radiate(samples, self._tuning(), start - begin)
-                    arrivals.append(
-                        (end.amplification * signal, (start - begin) * rate + end.delay)
-                    )
+        return events
 
-        count = int(length * 1.001 + before) + 2 * _MARGIN
-        self._receive(superpose(arrivals, count, self.receiver.board.error), begin, length, rng)
-        self.now = max(self.now, begin + count / rate) + HOST_SECONDS
-        for burst, names in zip(bursts, events, strict=True):
-            for name in names:
-                self.news[burst.radio].put({"event": name, "clock": burst.clock + length / rate})
-
-    def _receive(self, signal: Array, begin: float, length: int, rng: np.random.Generator) -> None:
-        emulation, rate, receiver = (
-            self.profile.emulation,
-            self.profile.air.sample_rate,
-            self.receiver,
-        )
+    def _receive(
+        self,
+        signal: Array,
+        spare: Array | None,
+        begin: float,
+        length: int,
+        rng: np.random.Generator,
+    ) -> None:
+        emulation, rate = self.profile.emulation, self.profile.air.sample_rate
+        receiver = self.receiver
         walk = stand_in_for(receiver.radio).phase_noise / rate**0.5
         phase = np.cumsum(rng.standard_normal(len(signal), np.float32)) * np.float32(walk)
+        phase += jitter(len(signal), rate, emulation.phase_jitter, rng)
         signal = receiver.amplification * rotate(signal, phase - 2 * np.pi * receiver.phase)
+        signal = receiver.filtered(mirrored(signal, emulation.iq_image))
         # Somewhere after the first slots and before the last.
         place = 2 * _MARGIN + int(rng.uniform(0.3, 0.6) * length)
         clips, overflows, loses = rng.random(3) < (
@@ -159,17 +169,21 @@ class Air:
         )
         if clips:
             signal[place : place + 20] += 2
-        samples = self._digitise(signal, rng)
+        sides = {"samples": self._digitise(signal, rng)} | (
+            {} if spare is None else {"spare": spare}
+        )
         if loses:
-            samples = np.delete(samples, slice(place, place + rng.integers(1, 20)))
+            lost = slice(place, place + rng.integers(1, 20))
+            sides = {side: np.delete(samples, lost) for side, samples in sides.items()}
         clock, news = receiver.board.clock(begin), self.news[receiver.radio.name]
-        if overflows:
-            news.put({"clock": clock, "samples": samples[:place]})
-            clock, samples = clock + (place + PACKET) / rate, samples[place + PACKET :]
-        news.put({"clock": clock, "samples": samples})
+        for part in (
+            [slice(0, place), slice(place + PACKET, None)] if overflows else [slice(0, None)]
+        ):
+            stretch: Fields = {side: samples[part] for side, samples in sides.items()}
+            news.put(stretch | {"clock": clock + part.start / rate})
 
     def _digitise(self, signal: Array, rng: np.random.Generator) -> Array:
-        return digitise(signal, self._noise, stand_in_for(self.receiver.radio).bits, rng)
+        return digitise(signal, self._layout.noise, stand_in_for(self.receiver.radio).bits, rng)
 
     def _tuning(self) -> float:
         return self.receiver.lo + self.receiver.dsp_frequency

@@ -6,15 +6,18 @@ import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import complex_normal
+from ota_blocks.modem.droop import droop_of_spectrum
 from ota_blocks.modem.pulse import delay_response, fast_length, interpolate, tone
+from ota_radios.emulation import Emulation
 from ota_radios.emulator.board import Board
 from ota_radios.radio import Radio
 
-LO_LEAKAGE = 0.005
 DC_OFFSET = 0.02
 SWITCH_ON_SECONDS = 100e-6
 # The random walk of an LO's phase, in rad per √s.
 PHASE_WALK = 0.01
+JITTER_SECONDS = 1e-3
+_JITTER_STEPS = 50
 _UPSAMPLING = 4
 
 
@@ -31,7 +34,10 @@ class FrontEnd:
     hidden_error: float = 0.0
     """Hz by which it is off without reporting it."""
     path: float = 1.0
-    """The amplitude gain to the receiver, at the profile's gains."""
+    """The amplitude gain through its cable, at the profile's gains."""
+    leak: complex = 0.0
+    spare_leak: complex = 0.0
+    """The same past the cables, into the receiver of its own box and into that one's other side."""
     delay: float = 0.0
     """In samples."""
     sample_rate: float = 0.0
@@ -41,7 +47,8 @@ class FrontEnd:
 
     @property
     def amplification(self) -> float:
-        return self.path * 10 ** ((self.gain - self.radio.gain) / 20)
+        """Over that at the profile's gain."""
+        return amplitude_of(self.gain - self.radio.gain)
 
     @property
     def lo(self) -> float:
@@ -53,17 +60,48 @@ class FrontEnd:
         step = rng.normal(0, PHASE_WALK * np.sqrt(seconds)) / (2 * np.pi)
         self.phase = (self.phase + self.lo * seconds + step) % 1
 
-    def radiate(self, samples: Array, against: float, since: float) -> Array:
+    def filtered(self, samples: Array) -> Array:
+        """The samples as its resampling filters leave them."""
+        if not (resamplers := self.radio.family.resamplers(self.radio, round(self.sample_rate))):
+            return samples
+        length = fast_length(len(samples))
+        spectrum = np.fft.fft(samples, length) * droop_of_spectrum(resamplers, length)
+        return np.fft.ifft(spectrum)[: len(samples)]
+
+    def radiate(self, samples: Array, against: float, since: float, emulation: Emulation) -> Array:
         """The burst as seen from a carrier `against` Hz, which had phase zero `since` s before.
 
         The FPGA's mixer starts from phase zero at every burst, while the LO runs on.
         """
         rate = self.sample_rate
-        sent = saturate(samples) * tone(self.dsp_frequency / rate, len(samples)) + LO_LEAKAGE
+        sent: Array = self.filtered(saturate(samples)) * tone(
+            self.dsp_frequency / rate, len(samples)
+        )
+        sent = mirrored(sent, emulation.iq_image) + amplitude_of(emulation.lo_leakage)
+        drive = 10 ** ((self.gain - self.radio.limits.transmit_gain) / 10)
+        sent /= 1 + (amplitude_of(emulation.compression) - 1) * drive * np.abs(sent) ** 2
         ramp = np.linspace(0, 1, int(SWITCH_ON_SECONDS * rate))[: len(sent)]
         sent[: len(ramp)] *= ramp * np.exp(3j * (1 - ramp))
         offset = self.lo - against
         return sent * tone(offset / rate, len(sent), self.phase + offset * since)
+
+
+def amplitude_of(decibels: float) -> float:
+    return 10 ** (decibels / 20)
+
+
+def mirrored(samples: Array, image: float) -> Array:
+    """I gets more gain than Q, which adds a mirror image that is `image` dB as strong."""
+    return samples + amplitude_of(image) * samples.conj()
+
+
+def jitter(count: int, sample_rate: float, degrees: float, rng: np.random.Generator) -> Array:
+    """A locked oscillator's phase error in radians, with the correlation exp(−t/JITTER_SECONDS)."""
+    steps = np.arange(count) * (_JITTER_STEPS / JITTER_SECONDS / sample_rate)
+    memory = np.exp(-np.arange(5 * _JITTER_STEPS) / _JITTER_STEPS)
+    kicks = rng.standard_normal(int(steps[-1]) + 1 + len(memory))
+    phase = np.convolve(kicks, memory * np.radians(degrees) / np.linalg.norm(memory), "valid")
+    return np.interp(steps, np.arange(len(phase)), phase).astype(np.float32)
 
 
 def saturate(samples: Array) -> Array:

@@ -18,7 +18,10 @@ from ota_radios.radio import Radio
 SERVICE = "air"
 _BOARD_SETTINGS = ("clock_source", "time_source")
 _SETTINGS = ("sample_rate", "gain", "rf_frequency", "dsp_frequency")
-_CALLS = ("switch_on", "state", "configure", "sleep", "set_next_pps", "transmit", "news", "silence")
+_CALLS = (
+    *("switch_on", "troubles", "state", "configure", "sleep", "charge"),
+    *("set_next_pps", "transmit", "news", "silence"),
+)
 _NEWS_SECONDS = 0.1
 _CALL_SECONDS = 20.0
 _SILENT_SAMPLES = 1024
@@ -36,6 +39,11 @@ class Hardware:
     def switch_on(self) -> None:
         self._air.switch_on(self._name)
 
+    def troubles(self) -> Fields:
+        """What opening it meets with."""
+        emulation = self._air.profile.emulation
+        return {"fault": emulation.driver_fault, "seconds": emulation.opening_time}
+
     def state(self, channel: int) -> Fields:
         board, now = self._board, self._air.now
         settings = {name: getattr(self._ends[channel], name) for name in (*_SETTINGS, "rounding")}
@@ -50,6 +58,9 @@ class Hardware:
 
     def sleep(self, seconds: float) -> None:
         self._air.sleep(seconds)
+
+    def charge(self, count: int) -> None:
+        self._air.charge(count)
 
     def set_next_pps(self, clock: float) -> None:
         self._board.set_next_pps(clock, self._air.now)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ota_radios.emulator.complaints import LIBRTLSDR, complain
 from ota_radios.families.rtl_tcp import COMMAND, GREETING, MAGIC, MIDPOINT, Command
 from ota_radios.radio import Radio
 
@@ -30,9 +31,15 @@ class RtlServer:
     def __init__(self, radios: Mapping[Radio, Hardware]) -> None:
         (dongle,) = radios.values()  # a bench has one receiver
         listener = socket.create_server(("127.0.0.1", 0))
-        self.address: tuple[str, int] = listener.getsockname()
+        self._dongle, self._address = dongle, listener.getsockname()
         arguments = _Dongle(dongle), listener, weakref.ref(self)
         threading.Thread(target=_accept, args=arguments, daemon=True).start()
+
+    @property
+    def address(self) -> tuple[str, int]:
+        """Asking for it stands for opening the dongle."""
+        complain(LIBRTLSDR, self._dongle.troubles()["fault"])
+        return self._address
 
 
 def _accept(dongle: _Dongle, listener: socket.socket, server: Callable[[], object]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
+import time
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from gnuradio import gr, uhd
 
 from ota_blocks.blocks.resident import Resident
 from ota_blocks.core.arrays import Array
+from ota_radios.emulator.complaints import UHD, complain
 from ota_radios.families.usrp import FIXED_CLOCKS
 from ota_radios.radio import Radio
 
@@ -41,6 +43,9 @@ class EmulatedUsrps:
     def sleep(self, seconds: float) -> None:
         next(iter(self._radios.values())).sleep(seconds=seconds)
 
+    def charge(self, samples: int) -> None:
+        next(iter(self._radios.values())).charge(count=samples)
+
     def _find(self, address: str, channels: int, transmits: bool) -> Radio:
         for radio in self._radios:
             if radio.transmits == transmits and f"{address},".startswith(f"{radio.address},"):
@@ -49,6 +54,9 @@ class EmulatedUsrps:
                     and self._streams.setdefault(address, channels) != channels
                 ):
                     raise RuntimeError("a B210 cannot mix one channel with two")
+                troubles = self._radios[radio].troubles()
+                time.sleep(troubles["seconds"])
+                complain(UHD, troubles["fault"])
                 return radio
         raise RuntimeError(f"LookupError: KeyError: No devices found for {address}")
 
@@ -171,11 +179,11 @@ class UsrpSink(_Usrp):
                 self._report(**news)
 
     def _report(self, event: str, clock: float) -> None:
-        time = pmt.cons(pmt.from_long(int(clock)), pmt.from_double(clock % 1))
+        moment = pmt.cons(pmt.from_long(int(clock)), pmt.from_double(clock % 1))
         fields = pmt.dict_add(
             pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern(event))
         )
-        fields = pmt.dict_add(fields, pmt.intern("time_spec"), time)
+        fields = pmt.dict_add(fields, pmt.intern("time_spec"), moment)
         fields = pmt.dict_add(fields, pmt.intern("channel"), pmt.from_uint64(0))
         self.message_port_pub(_ASYNC_PORT, pmt.cons(pmt.intern("uhd_async_msg"), fields))
 
@@ -187,16 +195,17 @@ class UsrpSource(_Usrp):
         super().__init__(hardware, radio, 0, channels)
         self.set_blkd_input_timer_value(1)
         self.set_min_output_buffer(2**15)
-        self._unsent: Array = np.zeros(0, np.complex64)
+        self._unsent: Array = np.zeros((2, 0), np.complex64)
 
     def prepare(self, blocks: Sequence[Resident]) -> None:
-        self._unsent = self._unsent[:0]
+        self._unsent = self._unsent[:, :0]
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if not self._unsent.size:
             if not (news := self._hardware.news()):
                 return 0
-            clock, self._unsent = news["clock"], news["samples"]
+            clock, samples = news["clock"], news["samples"]
+            self._unsent = np.stack([samples, news.get("spare", 0 * samples)])
             values = {
                 "rx_time": pmt.make_tuple(pmt.from_uint64(int(clock)), pmt.from_double(clock % 1)),
                 "rx_rate": pmt.from_double(self.get_samp_rate()),
@@ -205,8 +214,8 @@ class UsrpSource(_Usrp):
             for port in range(len(output_items)):
                 for key, value in values.items():
                     self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)
-        count = min(len(self._unsent), len(output_items[0]))
-        output_items[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
-        for unused in output_items[1:]:
-            unused[:count] = 0
+        count = min(self._unsent.shape[1], len(output_items[0]))
+        for output, samples in zip(output_items, self._unsent, strict=False):
+            output[:count] = samples[:count]
+        self._unsent = self._unsent[:, count:]
         return count

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ota_blocks.core.errors import LinkError
+from ota_blocks.modem.droop import Resampler
 
 if TYPE_CHECKING:  # a profile is checked by its families, so it imports them
     from ota_blocks.station.capture import Listener
@@ -46,6 +47,10 @@ class Family:
     """Returns a sink block with gr-uhd's tags and messages, and its clock for a Device Source."""
     own_keys: tuple[str, ...] = ()
     """The keys of a profile that count for this family and not for all."""
+    resamplers: Callable[[Radio, int], tuple[Resampler, ...]] = lambda radio, sample_rate: ()
+    """The filters whose droop the transmitters must make up for."""
+    known_lines: Mapping[str, str] = field(default_factory=dict)
+    """Patterns of what its driver prints or raises, each with its cause and cure."""
 
 
 @contextmanager

@@ -20,6 +20,15 @@ _USB_DONGLE = re.compile(r"rtl=\w+")
 _RTL_TCP = re.compile(r"rtl_tcp=([\w.-]+):(\d{1,5})")
 # With its default buffers a dongle holds samples back for 0.4 s.
 _SHORT_BUFFERS = "buflen=16384,buffers=256"
+KNOWN_LINES = {
+    "usb_open error -3": "You may not open the dongle's USB port. Install the udev rule "
+    "rtl-sdr.rules, and plug it in again.",
+    "usb_claim_interface error -6|Detaching kernel driver failed": "Another program holds the "
+    "dongle, or the kernel's TV driver does. Close that program, or blacklist dvb_usb_rtl28xxu "
+    "and plug the dongle in again.",
+    "Wrong rtlsdr device index": "No dongle has that number. Plug it in, and see what `rtl_test` "
+    "lists.",
+}
 
 
 def check(radio: Radio, bench: Sequence[Radio]) -> None:
@@ -35,7 +44,9 @@ def rate_problem(model: str, sample_rate: int) -> str:
 
 
 def open_receiver(profile: Profile, listener: Listener, stand_in: Any) -> tuple[Any, int]:
-    return open_rtl_sdr(profile, listener, stand_in.address if stand_in else None), 1
+    with naming(profile.receiver):
+        server = stand_in.address if stand_in else None
+    return open_rtl_sdr(profile, listener, server), 1
 
 
 def open_rtl_sdr(profile: Profile, station: Listener, server: tuple[str, int] | None = None) -> Any:
@@ -81,4 +92,12 @@ def _server_of(radio: Radio) -> tuple[str, int] | None:
     return (match[1], int(match[2])) if match and 0 < int(match[2]) < 2**16 else None
 
 
-FAMILY = Family("an RTL-SDR", MODELS, check, rate_problem, open_receiver, own_keys=("rtl_error",))
+FAMILY = Family(
+    "an RTL-SDR",
+    MODELS,
+    check,
+    rate_problem,
+    open_receiver,
+    own_keys=("rtl_error",),
+    known_lines=KNOWN_LINES,
+)

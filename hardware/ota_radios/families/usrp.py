@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.modem.air_options import AirOptions
+from ota_blocks.modem.droop import Resampler
 from ota_radios.families.family import Family, Model, naming
 
 if TYPE_CHECKING:
@@ -30,6 +31,22 @@ FIXED_CLOCKS = {"n210": 100_000_000, "x310": 200_000_000}
 # A B210's limit with two channels. It serves for one channel, too.
 _B2XX_CLOCK = 30_720_000
 _ADDRESS = re.compile(r"\w+=[^=,]+(,\w+=[^=,]+)*")
+_STATED_CLOCK = re.compile(r"master_clock_rate=(\d+\.?\d*(?:[eE]\+?\d\d?)?)")
+_NO_IMAGE = "Could not find (path for|the) image"
+_NO_PERMISSION = "USB open failed: insufficient permissions"
+KNOWN_LINES = {
+    _NO_IMAGE: "UHD lacks its firmware and FPGA images. Run `sudo uhd_images_downloader`, or set "
+    "UHD_IMAGES_DIR to their folder.",
+    _NO_PERMISSION: "You may not open the USRP's USB port. Install UHD's udev rule, uhd-usrp.rules "
+    "(Debian has it in uhd-host), and plug the radio in again.",
+    # UHD also says this after those two.
+    rf"(?s)\A(?!.*({_NO_IMAGE}|{_NO_PERMISSION})).*No devices found": "No free USRP has that "
+    "address. Compare it with what `uhd_find_devices` shows, and close other programs that use it.",
+    "Expected (FPGA|firmware|protocol) compatibility number": "The radio's images are another "
+    "UHD's. Run `sudo uhd_images_downloader`, and for an N210 or X310 then `uhd_image_loader`.",
+    "buffer could not be resized": "The host's socket buffers are small, so samples may be lost. "
+    "Raise net.core.rmem_max and net.core.wmem_max with sysctl, as the driver's log says.",
+}
 
 _POLL_SECONDS = 0.05
 _LOCK_SECONDS = 3.0
@@ -70,13 +87,26 @@ def rate_problem(model: str, sample_rate: int) -> str:
     return ""
 
 
+def resamplers(radio: Radio, sample_rate: int) -> tuple[Resampler, ...]:
+    """UHD uses as many half-band filters as divide the ratio, and leaves the rest to the CIC."""
+    stated = _STATED_CLOCK.search(radio.address)
+    clock = float(stated[1]) if stated else master_clock(radio.model, sample_rate)
+    ratio, half_bands = max(round(clock / sample_rate), 1), 0
+    while ratio % 2 == 0 and half_bands < (3 if radio.model == "x310" else 2):
+        ratio, half_bands = ratio // 2, half_bands + 1
+    return (Resampler(half_bands, ratio),)
+
+
 def open_transmitter(profile: Profile, radio: Radio, stand_in: Any) -> tuple[Any, Transmitter]:
     from ota_blocks.blocks.uhd_tags import LENGTH_TAG
 
     make, sleep = (stand_in.sink, stand_in.sleep) if stand_in else (_uhd().usrp_sink, time.sleep)
     with naming(radio):
         sink = make(device_address(profile, radio), stream_arguments(profile, radio), LENGTH_TAG)
-    return sink, Transmitter(sink, profile, radio.name, sleep)
+    clock = Transmitter(sink, profile, radio.name, sleep)
+    if stand_in:
+        clock.charge = stand_in.charge
+    return sink, clock
 
 
 def open_receiver(profile: Profile, listener: Listener, stand_in: Any) -> tuple[Any, int]:
@@ -109,11 +139,16 @@ def stream_arguments(profile: Profile, radio: Radio) -> Any:
 class Transmitter:
     """Sets up a USRP sink, and is then its clock for a Device Source."""
 
+    charge: Callable[[int], None]
+
     def __init__(self, sink: Any, profile: Profile, name: str, sleep: Sleep = time.sleep) -> None:
         radio, air, uhd = profile.transmitter(name), profile.air, _uhd()
         self._sink, self._sleep = sink, sleep
         self.frequency, self.sample_rate = air.frequency, air.sample_rate
         self.is_real = type(sink).__module__.startswith(uhd.__name__)
+        self.is_slave = radio.time_source == "mimo"
+        ends = radio, profile.receiver
+        self.resamplers = [r for end in ends for r in end.family.resamplers(end, air.sample_rate)]
         # The FPGA's mixer restarts at every burst, which would give each a phase of its own.
         request = uhd.tune_request(air.tuning)
         request.rf_freq_policy = request.dsp_freq_policy = uhd.tune_request.POLICY_MANUAL
@@ -211,5 +246,13 @@ def _comes_true(condition: Callable[[], bool], seconds: float, sleep: Sleep) -> 
 
 
 FAMILY = Family(
-    "a USRP", MODELS, check, rate_problem, open_receiver, open_transmitter, own_keys=("antenna",)
+    "a USRP",
+    MODELS,
+    check,
+    rate_problem,
+    open_receiver,
+    open_transmitter,
+    own_keys=("antenna",),
+    resamplers=resamplers,
+    known_lines=KNOWN_LINES,
 )

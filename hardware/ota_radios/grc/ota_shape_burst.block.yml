@@ -37,7 +37,7 @@ templates:
 documentation: |-
   Adds pilots and padding to inverted symbols, and shapes a timed burst for each channel.
 
-  It corrects each device's delay and frequency. The first sample carries `tx_time` and the length tag, whose name the USRP sink must be given. A round with an error, or one that would saturate, sends nothing.
+  It corrects each device's delay and frequency, and the radios' droop. The finished burst waits for its start, which comes through the Device Source. The first sample carries `tx_time` and the length tag, whose name the USRP sink must be given. A round with an error, or one that would saturate, sends nothing.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input x: K·S inverted symbols, device after device.

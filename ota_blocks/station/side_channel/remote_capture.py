@@ -19,6 +19,7 @@ class RemoteCapture:
 
     def __init__(self, roster: Roster, radio: str, timeout: float) -> None:
         self._roster, self._radio, self._timeout = roster, radio, timeout
+        self.spare_peak: float | None = None
 
     def listen(self) -> None:
         self._ask(0, do="listen")
@@ -30,6 +31,7 @@ class RemoteCapture:
         answer = self._ask(seconds, do="window", burst=asdict(burst))
         if "fault" in answer:
             raise SpoiledBurstError(answer["fault"], answer["detail"])
+        self.spare_peak = answer["spare_peak"]
         return answer["samples"]
 
     def _ask(self, seconds: float, **request: object) -> Fields:
@@ -72,7 +74,8 @@ class CaptureServer:
         try:
             if request["do"] == "window":
                 burst = Burst.from_json(request["burst"])
-                return {"samples": self.capture.window(burst, self.air.timeout)}
+                samples = self.capture.window(burst, self.air.timeout)
+                return {"samples": samples, "spare_peak": self.capture.spare_peak}
         except SpoiledBurstError as error:
             return {"fault": error.fault, "detail": str(error)}
         finally:

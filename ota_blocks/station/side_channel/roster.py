@@ -7,6 +7,8 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import LinkError
 from ota_blocks.station.side_channel.switchboard import Switchboard
 
+OPENING_SECONDS = 60.0
+"""What one radio may take to open. A cold B2xx is first sent its firmware and its FPGA image."""
 _POLL_SECONDS = 0.01
 
 
@@ -21,7 +23,7 @@ class LostRadioError(LinkError):
 class Roster:
     """`radios` gives each radio's node, if it has one. The `dispensable` ones may be left out.
 
-    A new run waits `patience` seconds for them.
+    A new run waits `patience` seconds for them, and longer while a node opens them.
     """
 
     def __init__(
@@ -51,7 +53,9 @@ class Roster:
                 break
             if time.monotonic() > deadline:
                 raise self._lost(missing, f"has not connected to {self.board.endpoint}")
-            next(self.messages(_POLL_SECONDS), None)  # a node may report why it cannot start
+            # A node may also report why it cannot start.
+            if "opening" in next(self.messages(_POLL_SECONDS), {}):
+                deadline = max(deadline, time.monotonic() + OPENING_SECONDS)
         if returned := self._left_out & there.keys():
             self._left_out -= returned
             self.news.append(

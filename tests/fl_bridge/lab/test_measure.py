@@ -64,8 +64,10 @@ def test_added_phase_noise_is_recovered(measure, tmp_path, profile, added):
     assert twin["phase_noise"] == pytest.approx(added, rel=0.15)
 
 
-def test_a_noisy_base_station_is_not_blamed_on_the_devices(measure):
-    found, said = measure("four-usrps-rtl")
+def test_a_noisy_base_station_is_not_blamed_on_the_devices(measure, tmp_path):
+    steady = shipped_profile("four-usrps-rtl").read_text() + "phase_jitter = 0\n"
+    (tmp_path / "bench.toml").write_text(steady)
+    found, said = measure(tmp_path / "bench.toml")
     per_symbol = STAND_INS[rtl_sdr.FAMILY].phase_noise ** 2 * 5e-6
     assert found["base_station"]["phase_noise"] == pytest.approx(per_symbol, rel=0.15)
     assert abs(found["mean"]["phase_noise"]) < per_symbol / 30
@@ -84,7 +86,7 @@ def test_a_bench_that_cannot_add_up_can_be_measured(measure, tmp_path):
 
 
 def test_the_twin_has_the_benchs_error(measure, tmp_path, rng):
-    measure("four-usrps")
+    assert "the Wiener model does not fit" in measure("four-usrps")[1]
     twin = read_config(tmp_path / "out" / "measured.toml")
     gradients = 0.01 * rng.standard_normal((3, 1758))
     errors = []

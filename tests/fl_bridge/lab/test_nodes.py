@@ -191,3 +191,18 @@ def test_a_bad_network_is_refused(checkout, ota_fl, tmp_path, old, new, message)
     result = ota_fl("node", "--profile", tmp_path / "bench.toml", "--name", "left")
     assert result.status == 2
     assert message in result.err
+
+
+def test_a_slow_node_is_waited_for_and_its_drivers_words_reach_the_runs_log(
+    write_profile, start_node, wait_until, tmp_path, rng
+):
+    profile, log = (
+        write_profile({"tx0": "a", "tx1": "a", "tx2": "a", "base": "a"}, wait=6),
+        tmp_path / "log",
+    )
+    faults = '[emulation]\nopening_time = 1.6\ndriver_fault = "small-buffers"'
+    profile.write_text(profile.read_text().replace("[emulation]", faults))
+    assert "waits for a run" in start_node(profile, "a").stdout.readline()
+    with open_link("emulated", profile=profile, dimension=DIMENSION, driver_log=log) as link:
+        assert checked_round(link, rng) == 3
+        wait_until(lambda: "node a: [WARNING] [UDP] The recv buffer" in log.read_text())

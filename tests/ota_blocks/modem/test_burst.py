@@ -41,7 +41,14 @@ def test_a_silent_device_sends_only_pilots_and_an_unheard_one_nothing():
 
 def test_phase_noise_is_the_simulations_and_touches_only_the_data():
     burst = data_burst()
-    frame = {"devices": [1], "gains": [1], "delays": [0], "offsets": [0], "shift": 0, "start": 0}
+    frame = {
+        "devices": [1],
+        "gains": [1],
+        "delays": [0],
+        "offsets": [0],
+        "shift": 0,
+        "resamplers": [],
+    }
     frame |= {"seed": 4, "round": 9, "phase_noise": 0.02}
     (samples,) = radio_samples(burst, np.full((1, 879), 0.3, np.complex64), frame)
     symbols = matched_filter(samples * (-1j) ** (np.arange(len(samples)) % 4))[::5]

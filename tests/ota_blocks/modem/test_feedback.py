@@ -18,36 +18,68 @@ CLEAN = Reception(
     delays=np.zeros(2),
     offsets=np.zeros(2),
     offset_errors=np.full(2, 0.1),
+    spans=np.full(2, 0.004),
     snr=np.full(2, 3000.0),
     common_offset=45e3,
     peak=0.5,
     symbols=np.zeros(879),
     noise=1e-5,
     tracking_gain=1.0,
+    spurs=None,
 )
+TIMES = 5 + np.cumsum([0, 0.1, 0.123, *[0.1] * 27])
 
 
-def tracked(offset, first_guess):
+def tracked(phases, offset=0.0, rough_error=0.0):
+    """Yield a tracker after each burst, in which device 1 has that phase besides its offset's."""
     tracker = Tracker(2)
-    tracker.update(replace(CLEAN, offsets=np.array([0, first_guess])), 5.0)
-    turned = CLEAN.gains * np.exp(2j + 2j * np.pi * np.array([0, offset]) * 0.1)
-    tracker.update(replace(CLEAN, gains=turned), 5.1)
-    return tracker
+    for time, phase in zip(TIMES, phases, strict=False):
+        turns = np.array([0, offset * time + phase / (2 * np.pi)]) - tracker.turns_until(time)
+        gains = CLEAN.gains * np.exp(2j * np.pi * (turns + time**2))  # the last is common to both
+        rough = np.array([0, offset + rough_error]) - tracker.offsets
+        tracker.update(replace(CLEAN, gains=gains, offsets=rough), time)
+        yield tracker
 
 
-def test_an_offset_within_the_noise_is_not_corrected():
-    tracker = Tracker(2)
-    tracker.update(replace(CLEAN, offsets=np.array([0, 0.15])), 5.0)
-    assert not tracker.offsets.any()
-    assert not tracked(0.01, 0.15).offsets.any()
+def phase_of(tracker):
+    return np.angle(tracker.gains[1] / tracker.gains[0])
 
 
-@pytest.mark.parametrize("offset", [0.15, -1.7, 23.4])
-def test_a_real_offset_is_refined_between_bursts_and_predicted(offset):
-    tracker = tracked(offset, offset + 0.3)
-    np.testing.assert_allclose(tracker.offsets, [0, offset], atol=1e-9)
-    ahead = tracker.gains_at(5.25)
-    assert ahead[1] / ahead[0] == pytest.approx(0.5 * np.exp(2j * np.pi * offset * 0.25))
+@pytest.mark.parametrize("offset", [0.4, -1.7, 10.0, 23.4])
+@pytest.mark.parametrize("rough_error", [-8, 0, 8])
+def test_a_real_offset_is_found_among_its_aliases_and_predicted(offset, rough_error):
+    for count in (3, 30):
+        *_, tracker = tracked(np.zeros(count), offset, rough_error)
+        np.testing.assert_allclose(tracker.offsets, [0, offset], atol=1e-9)
+        predicted = phase_of(tracker) + 2 * np.pi * tracker.turns_until(9.0)[1]
+        assert np.exp(1j * predicted) == pytest.approx(np.exp(2j * np.pi * offset * 9))
+
+
+def test_jitter_is_averaged_away_and_not_taken_for_a_frequency(rng):
+    jitter, offsets, errors = 0.08, [], []
+    for _ in range(60):
+        for tracker in tracked(rng.normal(0, jitter, 30), rough_error=rng.normal(0, 5)):
+            offsets.append(tracker.offsets[1])
+        errors.append(phase_of(tracker))
+    assert np.mean(np.array(offsets) != 0) < 0.02
+    # The mean of 16 has a quarter of the jitter, and the last burst alone all of it.
+    assert np.sqrt(np.mean(np.square(errors))) < 0.4 * jitter
+
+
+def test_a_slow_wander_is_followed():
+    wander = 0.3 * np.cos(np.arange(30) / 2.4)
+    errors = [phase_of(t) - phase for t, phase in zip(tracked(wander), wander, strict=True)]
+    assert np.abs(errors[10:]).max() < 0.1
+
+
+@pytest.mark.parametrize(("later", "moved"), [(2.1, 0), (4.0, 2)])
+def test_an_offset_that_has_moved_is_noticed(later, moved):
+    *_, before = tracked(np.zeros(5), 2.0)
+    before.trust()
+    *_, tracker = tracked(np.zeros(3), later)
+    assert not tracker.moved_offsets().any()
+    tracker._trusted = before._trusted
+    np.testing.assert_allclose(tracker.moved_offsets(), [0, moved], atol=1e-9)
 
 
 def test_misalignment_is_the_error_that_the_sum_really_has():

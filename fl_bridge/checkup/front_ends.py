@@ -1,0 +1,105 @@
+"""What the radios' analogue parts do to the signal, and which gain to change if it matters."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fl_bridge.checkup.finding import NOTE, OK, Finding
+from fl_bridge.links.link import Link
+from ota_blocks.core.symbols import from_symbols, symbol_count, to_symbols
+from ota_blocks.modem.pulse import PILOT_PEAK
+from ota_blocks.station.stages import decibels
+from ota_radios.profile import Profile
+
+# In dB, from where each matters: a device's image, the carrier over the strongest device, a leak
+# over the weakest, and the gain that an amplifier loses at `amplitude`.
+IMAGE, CARRIER, OWN_LEAK, COMPRESSION = -20, -15, -3, 0.3
+_HARMLESS_COMPRESSION = 0.1
+_SOFT = 0.3
+# The noise in the image's band, and its peaks as Overhear sees them, over that on a symbol.
+_BAND_NOISE, _NOISE_PEAK = 1.35, 5.5
+
+Report = dict[str, float]
+
+
+def check_front_ends(bench: Profile, link: Link, reports: Sequence[Report]) -> Iterator[Finding]:
+    typical = {key: float(np.median([report[key] for report in reports])) for key in reports[-1]}
+    titles = [f"Device {k} ({name})" for k, name in enumerate(bench.device_radios)]
+    noises = [10 ** (-snr / 10) for snr in thermal_snrs(bench, typical)]
+    images = [
+        decibels(10 ** (typical[f"device{k}_image_db"] / 10) - _BAND_NOISE * noise)
+        for k, noise in enumerate(noises)
+    ]
+    losses = [_compression(link, device) for device in range(bench.devices)]
+
+    notes = [*_of_carrier(bench, typical["carrier_db"]), *_of_own_leak(bench, reports[-1], noises)]
+    for title, image, loss, noise in zip(titles, images, losses, noises, strict=True):
+        if image > max(IMAGE, decibels(noise)):
+            notes.append(
+                f"{title} has a mirror image of {image:.0f} dB, from IQ imbalance. That stays out "
+                f"of the sum, but fills the receiver: lower the gain of {bench.receiver.name} if "
+                "it clips. If all devices have it, it is the receiver's."
+            )
+        # Four standard deviations of the soft symbols' mean, in dB.
+        chance = 35 * math.sqrt(noise / symbol_count(link.options.dimension)) / _SOFT
+        if loss > COMPRESSION + chance:
+            notes.append(
+                f"{title} compresses its peaks by {loss:.1f} dB. Lower its gain by "
+                f"{decibels(loss / _HARMLESS_COMPRESSION):.0f} dB, and take as much attenuation "
+                f"out if need be. If that changes nothing, lower the gain of {bench.receiver.name}."
+            )
+    yield from (Finding(NOTE, note) for note in notes)
+    if not notes:
+        yield Finding(
+            OK,
+            f"Front ends: IQ image {max(*images, -60):.0f} dB, carrier {typical['carrier_db']:.0f} "
+            f"dB, compression {max(*losses, 0):.1f} dB",
+        )
+
+
+def thermal_snrs(bench: Profile, report: Report) -> list[float]:
+    """Each device's, in dB. The pilots' own SNR also counts distortion and phase jitter."""
+    pilots = 2 * decibels(bench.air.amplitude) - report["noise_db"]
+    return [report[f"device{device}_gain_db"] + pilots for device in range(bench.devices)]
+
+
+def _compression(link: Link, device: int) -> float:
+    """In dB. The device sends alone, first at `amplitude` and then softly."""
+    dimension = link.options.dimension
+    symbols = np.zeros((link.options.devices, symbol_count(dimension)), np.complex64)
+    half = symbols.shape[1] // 2
+    symbols[device, :half], symbols[device, half:] = 1, _SOFT
+    arrived = to_symbols(link.aggregate(from_symbols(symbols, dimension)))
+    return 2 * decibels(abs(arrived[half:].mean()) / _SOFT / abs(arrived[:half].mean()))
+
+
+def _of_carrier(bench: Profile, carrier: float) -> Iterator[str]:
+    if carrier > CARRIER:
+        yield (
+            f"A carrier is at {carrier:+.0f} dB of the strongest device. It stays out of the sum, "
+            "but fills the receiver. If it is the devices' LO leakage, raise `amplitude` and "
+            "lower their gains. If it is the receiver's DC offset, raising the gain of "
+            f"{bench.receiver.name} shrinks it."
+        )
+
+
+def _of_own_leak(bench: Profile, report: Report, noises: Sequence[float]) -> Iterator[str]:
+    receiver = bench.receiver
+    if not (own := [radio.name for radio in bench.transmitters if radio.unit == receiver.unit]):
+        return
+    if "spare_peak" not in report:
+        yield (
+            f"Radio {own[0]} may leak into its own receiver, which has no spare side to show it. "
+            f"Take the cable off {receiver.name} and check again: its level should fall by 20 dB."
+        )
+        return
+    levels = [10 ** (report[f"device{k}_gain_db"] / 20) for k in range(bench.devices)]
+    weakest = min(levels) * bench.air.amplitude
+    leak = report["spare_peak"] / weakest - _NOISE_PEAK * math.sqrt(noises[int(np.argmin(levels))])
+    if (excess := 2 * decibels(leak / PILOT_PEAK)) > OWN_LEAK:
+        yield (
+            f"Radio {own[0]} leaks into its own receiver, at {excess:+.0f} dB of the weakest "
+            "device, so the sum in part bypasses your cables. Lower its gain by "
+            f"{excess - OWN_LEAK + 10:.0f} dB, and take as much attenuation out."
+        )

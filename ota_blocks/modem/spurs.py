@@ -1,0 +1,41 @@
+"""What lies outside the signal's band: the mixers' mirror image and carrier, and thermal noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ota_blocks.core.arrays import Array
+from ota_blocks.modem.burst import PILOTS, Burst
+from ota_blocks.modem.pulse import ROLL_OFF, SAMPLES_PER_SYMBOL, SUBCARRIER, tone
+
+_LENGTH = PILOTS * SAMPLES_PER_SYMBOL
+_TAPER = np.hanning(_LENGTH)
+_FREQUENCIES = np.fft.fftfreq(_LENGTH, 1.0)
+_HALF_BAND = (1 + ROLL_OFF) / 2 / SAMPLES_PER_SYMBOL
+_SIGNAL, _IMAGE = (np.abs(_FREQUENCIES - f) < _HALF_BAND for f in (SUBCARRIER, -SUBCARRIER))
+_CARRIER = np.abs(_FREQUENCIES) < 0.015
+_EMPTY = (np.abs(_FREQUENCIES) > 0.025) & (np.abs(_FREQUENCIES) < 0.1)
+
+
+class Spurs(NamedTuple):
+    """Powers, as measured in a burst's first slots."""
+
+    images: Array
+    """Each device's image over its signal, with the noise in that band."""
+    carrier: float
+    """Over the strongest signal."""
+    noise: float
+    """The variance that it leaves on a symbol. Unlike the pilots' own, it has no distortion."""
+
+
+def measure_spurs(window: Array, burst: Burst, offset: float) -> Spurs:
+    """The `window` begins with a burst that is `offset` cycles per sample above the receiver."""
+    starts = burst.slot_positions[0, :, :1] * SAMPLES_PER_SYMBOL
+    slots = window[starts + np.arange(_LENGTH)] * (_TAPER * tone(-offset, _LENGTH))
+    power = np.abs(np.fft.fft(slots)) ** 2 + 1e-20
+    signal = power[:, _SIGNAL].sum(axis=1)
+    carrier = power[:, _CARRIER].sum(axis=1).mean() / signal.max()
+    # The median, since the receiver's DC offset may lie there.
+    per_sample = np.median(power[:, _EMPTY]) / np.log(2) / np.sum(_TAPER**2)
+    images = power[:, _IMAGE].sum(axis=1) / signal
+    return Spurs(images, float(carrier), float(per_sample / SAMPLES_PER_SYMBOL))
