@@ -35,7 +35,10 @@ def measure_spurs(window: Array, burst: Burst, offset: float) -> Spurs:
     power = np.abs(np.fft.fft(slots)) ** 2 + 1e-20
     signal = power[:, _SIGNAL].sum(axis=1)
     carrier = power[:, _CARRIER].sum(axis=1).mean() / signal.max()
-    # The median, since the receiver's DC offset may lie there.
-    per_sample = np.median(power[:, _EMPTY]) / np.log(2) / np.sum(_TAPER**2)
+    # The receiver's own DC offset and image may reach into the empty bands.
+    clear = np.abs(_FREQUENCIES + offset) > 0.025
+    clear &= np.abs(_FREQUENCIES + SUBCARRIER + 2 * offset) > _HALF_BAND
+    empty = _EMPTY & clear if (_EMPTY & clear).any() else _EMPTY
+    per_sample = np.median(power[:, empty]) / np.log(2) / np.sum(_TAPER**2)
     images = power[:, _IMAGE].sum(axis=1) / signal
     return Spurs(images, float(carrier), float(per_sample / SAMPLES_PER_SYMBOL))
