@@ -1,13 +1,13 @@
 """Does a bench add up? The steps go from the profile to a known sum, and stop at a failure."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
-from fl_bridge.checkup.front_ends import Report, check_front_ends, thermal_snrs
+from fl_bridge.checkup.front_ends import Report, check_front_ends, compression_losses, thermal_snrs
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
 from ota_blocks.core.errors import InputError, LinkError
@@ -38,12 +38,14 @@ def check_bench(
             _send_known_sums(link, 1, reports)
             yield Finding(OK, "The transmitters share one time, and the base station hears them")
             yield _check_level(bench, reports[0])
-            devices = list(_check_devices(bench, reports[0], link.options.threshold))
-            yield from devices
-            if all(finding.verdict != FAIL for finding in devices):
-                _send_known_sums(link, ROUNDS, reports)
-                yield from check_front_ends(bench, link, reports)
-                yield from _check_sums(bench, reports)
+            if not all(reports[0][f"device{k}_active"] for k in range(bench.devices)):
+                yield from _check_devices(bench, reports[0], link.options.threshold)
+                return
+            _send_known_sums(link, ROUNDS, reports)
+            losses = compression_losses(bench, link)
+            yield from _check_devices(bench, reports[0], link.options.threshold, losses)
+            yield from check_front_ends(bench, reports, losses)
+            yield from _check_sums(bench, reports)
     except (InputError, LinkError) as error:
         yield Finding(FAIL, str(error))
 
@@ -66,7 +68,9 @@ def _check_level(bench: Profile, report: Report) -> Finding:
     return Finding(NOTE, f"{text}. {verb} its gain by {abs(change):.0f} dB.")
 
 
-def _check_devices(bench: Profile, report: Report, threshold: float) -> Iterator[Finding]:
+def _check_devices(
+    bench: Profile, report: Report, threshold: float, losses: Sequence[float] = ()
+) -> Iterator[Finding]:
     levels = [report[f"device{device}_gain_db"] for device in range(bench.devices)]
     for device, name in enumerate(bench.device_radios):
         snr, delay, offset = (
@@ -84,9 +88,13 @@ def _check_devices(bench: Profile, report: Report, threshold: float) -> Iterator
                 f"{text}. It is silent, below {threshold:g} of the mean |h|². Raise its gain by "
                 f"{below:.0f} dB, or lower the others'.",
             )
+        elif losses and losses[device]:  # more gain would only make that worse
+            yield Finding(OK, text)
         elif below > WIDE_SPREAD:
             yield Finding(NOTE, f"{text}. It limits the sum: raise its gain by {below:.0f} dB.")
-        elif max(snr, thermal_snrs(bench, report)[device]) < GOOD_SNR:
+        elif snr < GOOD_SNR <= thermal_snrs(bench, report)[device]:
+            yield Finding(OK, f"{text}. Jitter or distortion limits that SNR, and not noise")
+        elif snr < GOOD_SNR:
             yield Finding(
                 NOTE,
                 f"{text}. Training wants {GOOD_SNR} dB: raise its gain by "
@@ -101,9 +109,8 @@ def _check_sums(bench: Profile, reports: list[Report]) -> Iterator[Finding]:
     last = rounds[-1]
     pace = len(rounds) / max(last["clock_s"] - first["clock_s"], 1e-9)
     lead = 1e3 * last["lead_s"]
-    yield Finding(
-        OK, f"{pace:.1f} rounds a second on the radios' clocks, with a lead of {lead:.0f} ms"
-    )
+    text = f"{pace:.1f} rounds a second on the radios' clocks, with a lead of {lead:.0f} ms"
+    yield Finding(OK, text + ('. lead = "auto" may be quicker' if bench.air.lead != "auto" else ""))
     for fault, cure in CURES.items():
         if count := sum(report[f"retries_{fault}"] for report in rounds):
             yield Finding(NOTE, f"{count:.0f} bursts were repeated ({fault}). {cure}")
@@ -115,7 +122,7 @@ def _check_sums(bench: Profile, reports: list[Report]) -> Iterator[Finding]:
     cure = "Raise the devices' gains."
     if min(thermal_snrs(bench, last)) > GOOD_SNR:
         cure = (
-            "Noise does not explain that. Mend what is noted above; then check the 10 MHz "
-            "signal's level, and keep cables and antennas still."
+            "Noise does not explain that. Unless a note above does, the phases jitter: check the "
+            "10 MHz signal's level, and keep cables and antennas still."
         )
     yield Finding(FAIL, f"{text}. It should be below {WORST_NMSE} dB. {cure}")

@@ -17,7 +17,7 @@ from ota_radios.profile import FORMAT_VERSION, load_profile
 
 RECORDING_MEGABYTES = 5
 CONTENTS = {
-    "doctor.txt": "the system, the versions and the findings",
+    "doctor.txt": "the system, the versions, the paths of Python and the profile, and the findings",
     "profile.toml": "the profile's values, with the radios' serial numbers and addresses",
     "driver.log": "all that the drivers printed, on the nodes too",
     "rounds.csv": "what was measured in each known sum",

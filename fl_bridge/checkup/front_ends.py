@@ -23,7 +23,21 @@ _BAND_NOISE, _NOISE_PEAK = 1.35, 5.5
 Report = dict[str, float]
 
 
-def check_front_ends(bench: Profile, link: Link, reports: Sequence[Report]) -> Iterator[Finding]:
+def compression_losses(bench: Profile, link: Link) -> list[float]:
+    """In dB for each device, or 0 where that is harmless or may be chance."""
+    losses = []
+    for device in range(bench.devices):
+        loss = _compression(link, device)
+        # Four standard deviations of the soft symbols' mean, in dB.
+        noise = 10 ** (-thermal_snrs(bench, link.report)[device] / 10)
+        chance = 35 * math.sqrt(noise / symbol_count(link.options.dimension)) / _SOFT
+        losses.append(loss * (loss > COMPRESSION + chance))
+    return losses
+
+
+def check_front_ends(
+    bench: Profile, reports: Sequence[Report], losses: Sequence[float]
+) -> Iterator[Finding]:
     typical = {key: float(np.median([report[key] for report in reports])) for key in reports[-1]}
     titles = [f"Device {k} ({name})" for k, name in enumerate(bench.device_radios)]
     noises = [10 ** (-snr / 10) for snr in thermal_snrs(bench, typical)]
@@ -31,7 +45,6 @@ def check_front_ends(bench: Profile, link: Link, reports: Sequence[Report]) -> I
         decibels(10 ** (typical[f"device{k}_image_db"] / 10) - _BAND_NOISE * noise)
         for k, noise in enumerate(noises)
     ]
-    losses = [_compression(link, device) for device in range(bench.devices)]
 
     notes = [*_of_carrier(bench, typical["carrier_db"]), *_of_own_leak(bench, reports[-1], noises)]
     for title, image, loss, noise in zip(titles, images, losses, noises, strict=True):
@@ -41,20 +54,18 @@ def check_front_ends(bench: Profile, link: Link, reports: Sequence[Report]) -> I
                 f"of the sum, but fills the receiver: lower the gain of {bench.receiver.name} if "
                 "it clips. If all devices have it, it is the receiver's."
             )
-        # Four standard deviations of the soft symbols' mean, in dB.
-        chance = 35 * math.sqrt(noise / symbol_count(link.options.dimension)) / _SOFT
-        if loss > COMPRESSION + chance:
+        if loss:
             notes.append(
                 f"{title} compresses its peaks by {loss:.1f} dB. Lower its gain by "
-                f"{decibels(loss / _HARMLESS_COMPRESSION):.0f} dB, and take as much attenuation "
-                f"out if need be. If that changes nothing, lower the gain of {bench.receiver.name}."
+                f"{decibels(loss / _HARMLESS_COMPRESSION):.0f} dB. If that changes nothing, lower "
+                f"the gain of {bench.receiver.name}."
             )
     yield from (Finding(NOTE, note) for note in notes)
     if not notes:
         yield Finding(
             OK,
             f"Front ends: IQ image {max(*images, -60):.0f} dB, carrier {typical['carrier_db']:.0f} "
-            f"dB, compression {max(*losses, 0):.1f} dB",
+            f"dB, compression below {COMPRESSION} dB",
         )
 
 
@@ -78,8 +89,8 @@ def _of_carrier(bench: Profile, carrier: float) -> Iterator[str]:
     if carrier > CARRIER:
         yield (
             f"A carrier is at {carrier:+.0f} dB of the strongest device. It stays out of the sum, "
-            "but fills the receiver. If it is the devices' LO leakage, raise `amplitude` and "
-            "lower their gains. If it is the receiver's DC offset, raising the gain of "
+            "but fills the receiver. If it is the devices' LO leakage, raise `amplitude` to "
+            "0.55 and lower their gains. If it is the receiver's DC offset, raising the gain of "
             f"{bench.receiver.name} shrinks it."
         )
 
@@ -101,5 +112,6 @@ def _of_own_leak(bench: Profile, report: Report, noises: Sequence[float]) -> Ite
         yield (
             f"Radio {own[0]} leaks into its own receiver, at {excess:+.0f} dB of the weakest "
             "device, so the sum in part bypasses your cables. Lower its gain by "
-            f"{excess - OWN_LEAK + 10:.0f} dB, and take as much attenuation out."
+            f"{excess - OWN_LEAK + 10:.0f} dB, and take as much attenuation out, as far as the "
+            "receiver's largest input power allows."
         )

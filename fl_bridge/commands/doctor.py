@@ -19,6 +19,11 @@ from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import FilePath
 from ota_radios.radio_options import RadioOptions
 
+_EMULATED_LEVELS = (
+    "On emulated radios, the levels follow from snr, gain_spread, receiver_peak and isolation\n"
+    "under [emulation]. A radio's gain there changes only its compression."
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, RadioOptions, ["profile", "retries"])
@@ -48,6 +53,8 @@ def main(arguments: argparse.Namespace) -> int:
             options = given | (report.link_options() if report else {})
             findings = check_bench(backend, reports=reports, **options)
             sound = show(f"Bench ({BACKENDS[backend].title})", findings, transcript)
+            if not BACKENDS[backend].is_real and any("gain" in line for line in transcript):
+                print(_EMULATED_LEVELS)
         print("All is well." if sound else f"Mend what is marked {FAIL}, and run this again.")
         if report:
             print(report.write(transcript, given.get("profile"), reports))

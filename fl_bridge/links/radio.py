@@ -31,7 +31,7 @@ def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False)
     if profile.nodes:
         hub = address_for(profile, TRAINING_HOST)._replace(session=secrets.token_hex(8))
         log.info(
-            "Waiting up to %.0f s at %s for the nodes %s.",
+            "Waiting up to %.0f s at %s for these nodes: %s.",
             *(profile.network.wait, hub.endpoint, ", ".join(profile.nodes)),
         )
     is_real = BACKENDS[backend].is_real

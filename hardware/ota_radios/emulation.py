@@ -53,7 +53,7 @@ class Emulation(Options):
     isolation: float = option(
         55.0,
         Real(10, 200),
-        "From a radio's transmitter to its own receiver. The best cabled path loses 34 dB.",
+        "From a radio's transmitter to its own receiver. The cables' best path counts as 34 dB.",
         "dB",
     )
     host_time: float = option(

@@ -6,12 +6,15 @@ CURES = {
     "underflow": "Lower `sample_rate`, take load off the host, or use a better USB port or cable.",
     "overflow": "Lower `sample_rate`, or take load off the base station's host.",
     "lost_samples": "Lower `sample_rate`, and check the receiver's USB or network connection.",
-    "clipping": "Lower the base station's `gain`, or add attenuation in front of it.",
+    "clipping": (
+        "Lower the base station's `gain`, or add attenuation in front of it. If that radio also "
+        "sends, it may leak into itself: lower its transmit `gain` too."
+    ),
     "unheard": "Check the cables and the `antenna` ports, then raise the radios' `gain`.",
     "incoherent": (
-        "The likely cause is that the transmitters have no shared reference: feed them all one "
-        "10 MHz signal. If they have one, keep cables and antennas still, lower `lead`, or raise "
-        "`share_tolerance`."
+        "Most often the transmitters have no shared reference: feed them all one 10 MHz signal. "
+        "If they have one, their phases jitter or something moves: check that signal's level, "
+        "keep cables and antennas still, or raise `share_tolerance`."
     ),
 }
 

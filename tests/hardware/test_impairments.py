@@ -102,3 +102,8 @@ def test_the_doctor_does_not_ask_for_more_gain_against_jitter(tmp_path):
     found = notes(tmp_path, "four-usrps", "phase_jitter = 7")
     assert "Noise does not explain" in found[-1]
     assert not re.search("(?i)raise (its|the devices') gain", " ".join(found))
+
+
+def test_the_doctor_does_not_ask_a_compressing_radio_for_more_gain(tmp_path):
+    found = notes(tmp_path, "four-usrps", "compression = 6", ("gain = 50", "gain = 89"))
+    assert ["compresses" in text for text in found] == [True] * 3

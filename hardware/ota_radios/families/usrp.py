@@ -45,7 +45,7 @@ KNOWN_LINES = {
     "Expected (FPGA|firmware|protocol) compatibility number": "The radio's images are another "
     "UHD's. Run `sudo uhd_images_downloader`, and for an N210 or X310 then `uhd_image_loader`.",
     "buffer could not be resized": "The host's socket buffers are small, so samples may be lost. "
-    "Raise net.core.rmem_max and net.core.wmem_max with sysctl, as the driver's log says.",
+    "Run `sudo sysctl -w net.core.rmem_max=50000000 net.core.wmem_max=50000000`.",
 }
 
 _POLL_SECONDS = 0.05
