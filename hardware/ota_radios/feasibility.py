@@ -66,7 +66,7 @@ def _check_shared_reference(radio: Radio) -> None:
         raise InputError(
             "transmitters without a shared reference drift apart within a burst, and their sum is "
             "wrong. Feed them all one 10 MHz and one PPS signal, and set clock_source and "
-            'time_source to "external", or both to "mimo" on an N210 that is a MIMO cable\'s slave. '
+            'time_source to "external", or both to "mimo" on an N210 that a MIMO cable feeds. '
             "Separate GPSDOs are not steady enough."
         )
 
