@@ -6,7 +6,7 @@ from typing import Any
 
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import Options, option
-from ota_blocks.core.values import Choice, Real, Text, suggestion
+from ota_blocks.core.values import Choice, Flag, Real, Text, suggestion
 
 DRIVER_FAULTS = ("no-images", "no-udev-rule", "in-use", "old-fpga", "small-buffers", "tv-driver")
 
@@ -25,13 +25,31 @@ class Emulation(Options):
         35.0, Real(-30, 100), "Of the weakest device's pilots, per symbol after the filter.", "dB"
     )
     gain_spread: float = option(
-        10.0, Real(0, 80), "From the weakest device to the strongest.", "dB"
+        10.0, Real(0, 80), "From the weakest device's mean path to the strongest's.", "dB"
     )
     receiver_peak: float = option(
         0.5, Real(1e-3, 10), "The peaks of the strongest pilots, over the receiver's full scale."
     )
     delay_spread: float = option(6.0, Real(0, 1000), "Devices are late by up to this.", "samples")
     rtl_error: float = option(50.0, Real(-200, 200), "The error of an RTL-SDR's crystal.", "ppm")
+    crystal_error: float = option(
+        2.0, Real(0, 200), "A USRP's own crystal is off by up to this.", "ppm"
+    )
+    warm_up: float = option(
+        10.0,
+        Real(0, 1e4),
+        "A radio's own crystal first drifts by up to this, and settles within minutes.",
+        "ppb/s",
+    )
+    room: bool = option(
+        False, Flag(), "Antennas in a room take the cables' place, with multipath and fading."
+    )
+    room_speed: float = option(
+        1.2,
+        Real(0, 200),
+        "How fast the room's reflectors move: 0.089 if it is quiet, 1.2 with people walking about.",
+        "km/h",
+    )
     reference_spread: float = option(
         0.0, Real(0, 100), "Give each radio a 10 MHz reference of its own, within ± this.", "ppm"
     )

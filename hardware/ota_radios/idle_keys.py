@@ -37,8 +37,13 @@ def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
     locked = [r.name for r in profile.radios if r.clock_source != "internal"]
     timed = [r.name for r in profile.radios if r.unit in clocked]
     has_dongle = any("rtl_error" in radio.family.own_keys for radio in profile.radios)
+    usrps = [radio for radio in profile.radios if "rtl_error" not in radio.family.own_keys]
+    has_own_crystal = any(radio.clock_source == "internal" for radio in usrps)
     needs = {
         "rtl_error": (has_dongle, families_with("rtl_error")),
+        "crystal_error": (has_own_crystal, "a USRP on its internal clock"),
+        "warm_up": (has_own_crystal or has_dongle, "a radio on its internal clock"),
+        "room_speed": (emulation.room, "room = true"),
         "isolation": (
             any(radio.unit == profile.receiver.unit for radio in profile.transmitters),
             "a radio that both sends and receives",

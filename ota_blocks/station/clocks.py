@@ -8,7 +8,7 @@ from ota_blocks.station.side_channel.roster import Roster
 _PPS_SECONDS = 2.0
 # In seconds: a clock that was not set is farther off than the first, and clocks on one reference
 # do not part by the second between two edges.
-_SLACK, _PARTING = 1e-3, 5e-6
+_SLACK, _PARTING = 0.05, 5e-6
 
 
 class Clocks:

@@ -8,7 +8,7 @@ import pytest
 from ota_blocks.core.errors import LinkError
 from ota_radios.profile import SHIPPED_PROFILES
 
-STEADY = {"phase_jitter": 0, "isolation": 200}
+STEADY = {"phase_jitter": 0, "isolation": 200, "warm_up": 0}
 
 
 @pytest.mark.parametrize("seed", range(5))

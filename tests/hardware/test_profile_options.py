@@ -59,7 +59,7 @@ def test_the_emulated_levels_are_those_asked_for(emulate):
 
 
 def test_the_emulated_crystal_is_off_by_the_error_asked_for(emulate):
-    radios = emulate("four-usrps-rtl", emulation={"rtl_error": -20}, retries=0)
+    radios = emulate("four-usrps-rtl", emulation={"rtl_error": -20, "warm_up": 0}, retries=0)
     radios.nmse()
     # The crystal also wanders, by 0.9 Hz/√s over the seconds in which the clocks are set.
     assert radios.link.report["offset_hz"] == pytest.approx(20e-6 * 914.75e6, abs=4 * 2.5)

@@ -7,7 +7,8 @@ for as long as it would take on a bench.
 
 import queue
 import threading
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,23 @@ from ota_blocks.channel.model import rotate
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import generator
 from ota_radios.emulator import host
-from ota_radios.emulator.board import Board
-from ota_radios.emulator.front_end import FrontEnd, digitise, jitter, mirrored, superpose
+from ota_radios.emulator.front_end import (
+    FREE_PHASE_WALK,
+    FrontEnd,
+    digitise,
+    jitter,
+    mirrored,
+    phase_walk,
+)
 from ota_radios.emulator.layout import Layout
+from ota_radios.emulator.propagation import superpose, travel
 from ota_radios.emulator.stand_ins import stand_in_for
 from ota_radios.profile import Profile
 
 PACKET = 364
 _MARGIN = 400
+# A burst that is farther from the first radio's is lost.
+_FARTHEST_SECONDS = 1.0
 
 
 class Transmission(NamedTuple):
@@ -50,7 +60,8 @@ class Air:
         self.front_ends, self.receiver = self._layout.front_ends, self._layout.receiver
         self._polled = dict.fromkeys(profile.channels, 0.0)
         self._bursts = 0
-        self._drifted = 0.0
+        self._built: dict[str, float] = {}
+        self._readings: Counter[str] = Counter()
         self._waiting: dict[str, Transmission] = {}
         self._lock = threading.Lock()
 
@@ -58,9 +69,23 @@ class Air:
         with self._lock:
             self.now += seconds
 
-    def charge(self, samples: int) -> None:
-        """Let the time pass that a host takes to build so many samples."""
-        self.sleep(samples * self.profile.emulation.host_time)
+    def charge(self, name: str, samples: int) -> None:
+        """A radio's host builds so many samples for it, beside those for its other radios."""
+        radio, radios = self.profile.transmitter(name), self.profile.transmitters
+        share = radio.channels / sum(r.channels for r in radios if r.node == radio.node)
+        with self._lock:
+            self._built[name] = self.now + samples / share * self.profile.emulation.host_time
+
+    def read_clock(self, name: str) -> float:
+        """What the radio's host is told. On a shared reference it does not matter how late."""
+        with self._lock:
+            self._waiting.pop(name, None)  # its host has moved on, and that burst was called off
+            board, time = self.front_ends[name][0].board, max(self.now, self._built.get(name, 0))
+            if not board.locked:
+                self._readings[name] += 1
+                rng = generator(self._seed, self._bursts, f"{name} {self._readings[name]}")
+                time -= host.staleness(self.profile.emulation, rng)
+            return board.clock(time)
 
     def switch_on(self, radio: str) -> None:
         """Give a radio a new time and new phases, as when its node is started."""
@@ -79,32 +104,34 @@ class Air:
         """Take one radio's burst. With the last radio's, they all go on the air."""
         with self._lock:
             self._waiting[transmission.radio] = transmission
-            ready = {r for r, burst in self._waiting.items() if burst.clock == transmission.clock}
-            if ready >= set(senders := self.senders()):
+            if self._waiting.keys() >= set(senders := self.senders()):
                 bursts = [self._waiting.pop(name) for name in senders]
                 self._bursts += 1
+                self._readings.clear()
                 self._play(bursts, generator(self._seed, self._bursts, "air"))
 
     def _play(self, bursts: list[Transmission], rng: np.random.Generator) -> None:
         emulation, rate = self.profile.emulation, self.profile.air.sample_rate
+        self.now = max([self.now, *self._built.values()])
         starts = [self.front_ends[b.radio][0].board.true_time(b.clock, self.now) for b in bursts]
-        length = bursts[0].samples.shape[1]
+        near = [start for start in starts if abs(start - starts[0]) < _FARTHEST_SECONDS]
+        length = bursts[0].samples.shape[1] + int((max(near) - min(near)) * rate)
         before = _MARGIN + rng.uniform(0, _MARGIN)
-        begin = max(starts[0] - before / rate, self._drifted)
+        begin = max(min(near) - before / rate, self.receiver.time)
         self._drift_until(begin, rng)
         events = self._mishaps(bursts, starts, rng)
 
         arrivals, overheard = [], []
         for burst, start in zip(bursts, starts, strict=True):
-            phase = jitter(length, rate, emulation.phase_jitter, rng)  # channels share one LO
-            for end, samples in zip(self.front_ends[burst.radio], burst.samples, strict=True):
-                if end.sample_rate == self.receiver.sample_rate and self._in_band(end):
-                    signal = end.radiate(samples, self._tuning(), start - begin, emulation)
-                    signal = end.amplification * rotate(signal, phase)
-                    delay = (start - begin) * rate + end.delay
-                    arrivals.append(((end.path * self.receiver.path + end.leak) * signal, delay))
-                    overheard += [(end.spare_leak * signal, delay)] if end.spare_leak else []
-        count, error = int(length * 1.001 + before) + 2 * _MARGIN, self.receiver.board.error
+            for end, signal in self._radiated(burst, start - begin, rng):
+                delay = (start - begin) * rate + end.delay
+                arriving = travel(signal, end.board.error(start), end.room, start, rate)
+                arrivals.append((end.path * self.receiver.path * arriving, delay))
+                if end.leak:
+                    own = travel(signal, end.board.error(start), None, start, rate)
+                    arrivals.append((end.leak * own, delay))
+                    overheard.append((end.spare_leak * signal, delay))
+        count, error = int(length * 1.001 + before) + 2 * _MARGIN, self.receiver.board.error(begin)
         spare = self._digitise(superpose(overheard, count, 0), rng) if overheard else None
         self._receive(superpose(arrivals, count, error), spare, begin, length, rng)
 
@@ -114,14 +141,27 @@ class Air:
         self.now = max(self._polled.values()) + host.turnaround(emulation, count)
         for burst, names in zip(bursts, events, strict=True):
             for name in names:
-                self.news[burst.radio].put({"event": name, "clock": burst.clock + length / rate})
+                clock = burst.clock + burst.samples.shape[1] / rate
+                self.news[burst.radio].put({"event": name, "clock": clock})
+
+    def _radiated(
+        self, burst: Transmission, since: float, rng: np.random.Generator
+    ) -> Iterator[tuple[FrontEnd, Array]]:
+        """Yield the signal of each channel that the receiver is tuned to. They share one LO."""
+        emulation, rate = self.profile.emulation, self.profile.air.sample_rate
+        ends, count = self.front_ends[burst.radio], burst.samples.shape[1]
+        phase = jitter(count, rate, emulation.phase_jitter, rng)
+        if not ends[0].board.locked and ends[0].board is not self.receiver.board:
+            phase += phase_walk(count, rate, FREE_PHASE_WALK, rng)
+        for end, samples in zip(ends, burst.samples, strict=True):
+            if end.sample_rate == self.receiver.sample_rate and self._in_band(end):
+                signal = end.radiate(samples, self._tuning(), since, emulation)
+                yield end, end.amplification * rotate(signal, phase)
 
     def _drift_until(self, time: float, rng: np.random.Generator) -> None:
         devices = self._layout.devices
-        parts: list[Board | FrontEnd] = [*self._layout.boards, *devices, self.receiver]
-        for part in parts:
-            part.drift(time - self._drifted, rng)
-        self._drifted = time
+        for end in [*devices, self.receiver]:
+            end.drift(time, rng)
         if rng.random() < self.profile.emulation.phase_jump:
             devices[rng.integers(len(devices))].phase += rng.uniform(0.1, 0.9)
 
@@ -155,8 +195,7 @@ class Air:
     ) -> None:
         emulation, rate = self.profile.emulation, self.profile.air.sample_rate
         receiver = self.receiver
-        walk = stand_in_for(receiver.radio).phase_noise / rate**0.5
-        phase = np.cumsum(rng.standard_normal(len(signal), np.float32)) * np.float32(walk)
+        phase = phase_walk(len(signal), rate, stand_in_for(receiver.radio).phase_noise, rng)
         phase += jitter(len(signal), rate, emulation.phase_jitter, rng)
         signal = receiver.amplification * rotate(signal, phase - 2 * np.pi * receiver.phase)
         signal = receiver.filtered(mirrored(signal, emulation.iq_image))

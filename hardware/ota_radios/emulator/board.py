@@ -7,32 +7,32 @@ from itertools import cycle
 
 import numpy as np
 
+from ota_blocks.core.randomness import generator
 from ota_radios.emulation import Emulation
+from ota_radios.emulator.crystal import Straying
 from ota_radios.radio import Radio
-
-# A USRP's own crystal is within this fraction of its frequency.
-CRYSTAL_ERROR = 2e-6
-# The random walk of that fraction, per √s.
-FREQUENCY_WALK = 1e-9
 
 
 class Board:
     """The common PPS has its edges at whole true seconds."""
 
-    def __init__(self, radio: Radio, emulation: Emulation, rng: np.random.Generator) -> None:
+    def __init__(
+        self, radio: Radio, emulation: Emulation, rng: np.random.Generator, seed: int = 0
+    ) -> None:
         self.clock_source = self.time_source = "internal"
         self.master: Board | None = None
         """The board at the other end of its MIMO cable."""
-        self._wander = 0.0
         self._latches_old_time = radio.model == "n210"
         self._has_reference = emulation.unplugged_reference != radio.name
         self._has_pps = emulation.unplugged_pps != radio.name
-        self._own_error = rng.uniform(-CRYSTAL_ERROR, CRYSTAL_ERROR)
+        self._own_error = rng.uniform(-1, 1) * emulation.crystal_error * 1e-6
         if "rtl_error" in radio.family.own_keys:
             self._own_error = emulation.rtl_error * 1e-6
         self._reference_error = rng.uniform(-1, 1) * emulation.reference_spread * 1e-6
-        self._own_reference = bool(emulation.reference_spread)
         self.restart(0.0, rng)
+        own = generator(seed, 0, f"crystal of {radio.name}")
+        self._crystal = Straying(own.uniform(-1, 1) * emulation.warm_up * 1e-9, own)
+        self._reference = Straying(0.0, own) if emulation.reference_spread else None
 
     def restart(self, now: float, rng: np.random.Generator) -> None:
         # The true time at which the clock was set, and to what. Radios are switched on apart.
@@ -43,34 +43,27 @@ class Board:
     def locked(self) -> bool:
         return self.clock_source != "internal" and self._has_reference
 
-    @property
-    def error(self) -> float:
+    def error(self, time: float) -> float:
         """The fraction by which its LO and its sample clock are fast."""
-        if master := self._clock_master:
-            return master.error
-        return self._reference_error if self.locked else self._own_error
-
-    @property
-    def wander(self) -> float:
-        """The fraction that its LO has strayed from that."""
-        return master.wander if (master := self._clock_master) else self._wander
-
-    def drift(self, seconds: float, rng: np.random.Generator) -> None:
-        """An oscillator that is not on the shared reference wanders against it."""
-        if not self.locked or self._own_reference:
-            self._wander += rng.normal(0, FREQUENCY_WALK * math.sqrt(seconds))
+        steady, straying = self._oscillator
+        return steady + (straying.fraction(time) if straying else 0.0)
 
     def clock(self, time: float) -> float:
         if master := self._time_master:
             return master.clock(time)
-        since, value = self._setting(time)
-        return value + (time - since) * (1 + self.error)
+        (since, value), (steady, straying) = self._setting(time), self._oscillator
+        gained = straying.gained(time) - straying.gained(since) if straying else 0.0
+        return value + (time - since) * (1 + steady) + gained
 
     def true_time(self, clock: float, now: float) -> float:
+        """When it will show `clock`, or has shown it, if nobody sets it meanwhile."""
         if master := self._time_master:
             return master.true_time(clock, now)
-        since, value = self._setting(now)
-        return since + (clock - value) / (1 + self.error)
+        rate = 1 + self.error(now)
+        time = now + (clock - self.clock(now)) / rate
+        if self._setting(time) == self._setting(now):  # the rate has strayed on the way
+            time += (clock - self.clock(time)) / rate
+        return time
 
     def last_pps(self, now: float) -> float:
         if self.time_source == "internal":
@@ -93,8 +86,13 @@ class Board:
         return self._has_pps and self.time_source not in ("mimo", "none")
 
     @property
-    def _clock_master(self) -> "Board | None":
-        return self.master if self.clock_source == "mimo" and self._has_reference else None
+    def _oscillator(self) -> tuple[float, Straying | None]:
+        """The steady error of what drives it, and how that strays against the shared reference."""
+        if not self.locked:
+            return self._own_error, self._crystal
+        if self.master and self.clock_source == "mimo":
+            return self.master._oscillator
+        return self._reference_error, self._reference
 
     @property
     def _time_master(self) -> "Board | None":

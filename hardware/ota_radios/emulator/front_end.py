@@ -7,18 +7,18 @@ import numpy as np
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import complex_normal
 from ota_blocks.modem.droop import droop_of_spectrum
-from ota_blocks.modem.pulse import delay_response, fast_length, interpolate, tone
+from ota_blocks.modem.pulse import fast_length, tone
 from ota_radios.emulation import Emulation
 from ota_radios.emulator.board import Board
+from ota_radios.emulator.room import Multipath
 from ota_radios.radio import Radio
 
 DC_OFFSET = 0.02
 SWITCH_ON_SECONDS = 100e-6
-# The random walk of an LO's phase, in rad per √s.
-PHASE_WALK = 0.01
+# The random walk of an LO's phase in rad per √s: on a shared reference, and on its own crystal.
+PHASE_WALK, FREE_PHASE_WALK = 0.01, 0.3
 JITTER_SECONDS = 1e-3
 _JITTER_STEPS = 50
-_UPSAMPLING = 4
 
 
 @dataclass
@@ -28,18 +28,20 @@ class FrontEnd:
     radio: Radio
     board: Board
     phase: float
-    """Of its LO, in cycles."""
+    """Of its LO, in cycles, at the true `time`."""
     rounding: float
     """Hz by which its synthesiser misses what it is asked for, as it reports."""
     hidden_error: float = 0.0
     """Hz by which it is off without reporting it."""
     path: float = 1.0
-    """The amplitude gain through its cable, at the profile's gains."""
+    """The mean amplitude gain to the receiver, at the profile's gains."""
+    room: Multipath | None = None
     leak: complex = 0.0
     spare_leak: complex = 0.0
     """The same past the cables, into the receiver of its own box and into that one's other side."""
     delay: float = 0.0
     """In samples."""
+    time: float = 0.0
     sample_rate: float = 0.0
     gain: float = 0.0
     rf_frequency: float = 0.0
@@ -53,12 +55,13 @@ class FrontEnd:
     @property
     def lo(self) -> float:
         """The true frequency of its LO, in Hz."""
-        return self.rf_frequency * (1 + self.board.error + self.board.wander) + self.hidden_error
+        return self.rf_frequency * (1 + self.board.error(self.time)) + self.hidden_error
 
-    def drift(self, seconds: float, rng: np.random.Generator) -> None:
-        """Let the LO run on. `phase` is its phase at the air's present time."""
+    def drift(self, until: float, rng: np.random.Generator) -> None:
+        """Let the LO run on."""
+        seconds, before, self.time = until - self.time, self.lo, until
         step = rng.normal(0, PHASE_WALK * np.sqrt(seconds)) / (2 * np.pi)
-        self.phase = (self.phase + self.lo * seconds + step) % 1
+        self.phase = (self.phase + (before + self.lo) / 2 * seconds + step) % 1
 
     def filtered(self, samples: Array) -> Array:
         """The samples as its resampling filters leave them."""
@@ -104,24 +107,14 @@ def jitter(count: int, sample_rate: float, degrees: float, rng: np.random.Genera
     return np.interp(steps, np.arange(len(phase)), phase).astype(np.float32)
 
 
+def phase_walk(count: int, sample_rate: float, size: float, rng: np.random.Generator) -> Array:
+    """A phase in radians that walks by `size` per √s."""
+    return np.cumsum(rng.standard_normal(count, np.float32)) * np.float32(size / sample_rate**0.5)
+
+
 def saturate(samples: Array) -> Array:
     """I and Q are limited separately."""
     return np.clip(samples.astype(np.complex64).view(np.float32), -1, 1).view(np.complex64)
-
-
-def superpose(arrivals: list[tuple[Array, float]], count: int, clock_error: float) -> Array:
-    """Add signals that begin at fractional samples, and sample the sum with a fast clock."""
-    length = fast_length(int(count * (1 + abs(clock_error))) + 8)
-    spectrum = np.zeros(length, complex)
-    for samples, start in arrivals:
-        if 0 <= start <= length - len(samples):  # otherwise it is far from the others, and lost
-            spectrum += np.fft.fft(samples, length) * delay_response(start, length)
-    if not clock_error:
-        return np.fft.ifft(spectrum)[:count]
-    half = (length + 1) // 2
-    wide = np.concatenate([spectrum[:half], np.zeros((_UPSAMPLING - 1) * length), spectrum[half:]])
-    instants = np.arange(count) * (_UPSAMPLING / (1 + clock_error))
-    return _UPSAMPLING * interpolate(np.fft.ifft(wide), instants)
 
 
 def digitise(signal: Array, noise: float, bits: int, rng: np.random.Generator) -> Array:

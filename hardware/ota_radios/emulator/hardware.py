@@ -19,7 +19,7 @@ SERVICE = "air"
 _BOARD_SETTINGS = ("clock_source", "time_source")
 _SETTINGS = ("sample_rate", "gain", "rf_frequency", "dsp_frequency")
 _CALLS = (
-    *("switch_on", "troubles", "state", "configure", "sleep", "charge"),
+    *("switch_on", "troubles", "state", "clock", "configure", "sleep", "charge"),
     *("set_next_pps", "transmit", "news", "silence"),
 )
 _NEWS_SECONDS = 0.1
@@ -47,8 +47,10 @@ class Hardware:
     def state(self, channel: int) -> Fields:
         board, now = self._board, self._air.now
         settings = {name: getattr(self._ends[channel], name) for name in (*_SETTINGS, "rounding")}
-        times = {"now": board.clock(now), "last_pps": board.last_pps(now)}
-        return settings | times | {"locked": board.locked}
+        return settings | {"last_pps": board.last_pps(now), "locked": board.locked}
+
+    def clock(self) -> Fields:
+        return {"now": self._air.read_clock(self._name)}
 
     def configure(self, channel: int = 0, **settings: Any) -> None:
         for name in settings.keys() & _BOARD_SETTINGS:
@@ -60,7 +62,7 @@ class Hardware:
         self._air.sleep(seconds)
 
     def charge(self, count: int) -> None:
-        self._air.charge(count)
+        self._air.charge(self._name, count)
 
     def set_next_pps(self, clock: float) -> None:
         self._board.set_next_pps(clock, self._air.now)

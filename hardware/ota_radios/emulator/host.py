@@ -17,6 +17,11 @@ def latency(emulation: Emulation, rng: np.random.Generator) -> float:
     return emulation.host_latency * rng.lognormal(0, LATENCY_SPREAD)
 
 
+def staleness(emulation: Emulation, rng: np.random.Generator) -> float:
+    """Seconds from a clock's reading until the host has it."""
+    return latency(emulation, rng) / 2
+
+
 def turnaround(emulation: Emulation, samples: int) -> float:
     """Seconds from a burst's confirmation until the hosts begin to build the next."""
     return HAND_OVERS * emulation.host_latency + samples * emulation.host_time

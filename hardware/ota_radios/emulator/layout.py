@@ -6,6 +6,7 @@ from ota_blocks.core.randomness import generator
 from ota_blocks.modem.pulse import PILOT_PEAK, SAMPLES_PER_SYMBOL
 from ota_radios.emulator.board import Board, lay_mimo_cables
 from ota_radios.emulator.front_end import FrontEnd, amplitude_of
+from ota_radios.emulator.room import Multipath
 from ota_radios.emulator.stand_ins import stand_in_for
 from ota_radios.profile import Profile
 
@@ -19,7 +20,7 @@ class Layout:
         units: dict[object, Board] = {}
         self.front_ends: dict[str, list[FrontEnd]] = {}
         for radio in profile.radios:
-            board = units.setdefault(radio.unit, Board(radio, emulation, rng))
+            board = units.setdefault(radio.unit, Board(radio, emulation, rng, seed))
             most = stand_in_for(radio).rounding
             rounding = rng.uniform(-most, most) if most else 0.0
             hidden = rng.uniform(-1, 1) * emulation.tuning_error * radio.transmits
@@ -27,7 +28,6 @@ class Layout:
                 FrontEnd(radio, board, rng.random(), rounding, hidden)
                 for _ in range(radio.channels)
             ]
-        self.boards = list(units.values())
         self.receiver = self.front_ends[profile.receiver.name][0]
         self.devices = [end for name in profile.channels for end in self.front_ends[name]]
 
@@ -44,6 +44,9 @@ class Layout:
         for end in self.devices:
             if end.board is self.receiver.board:
                 end.leak, end.spare_leak = leak * np.exp(2j * np.pi * rng.random(2))
+        for number, end in enumerate(self.devices if emulation.room else []):
+            own = generator(seed, number, "room")
+            end.room = Multipath(emulation.room_speed, profile.air.frequency, own)
         for end in self.front_ends.get(emulation.unplugged_antenna or "", []):
             end.path = 0.0
         lay_mimo_cables({radio: units[radio.unit] for radio in profile.radios}, emulation, rng)

@@ -43,8 +43,8 @@ class EmulatedUsrps:
     def sleep(self, seconds: float) -> None:
         next(iter(self._radios.values())).sleep(seconds=seconds)
 
-    def charge(self, samples: int) -> None:
-        next(iter(self._radios.values())).charge(count=samples)
+    def charge(self, radio: Radio, samples: int) -> None:
+        self._radios[radio].charge(count=samples)
 
     def _find(self, address: str, channels: int, transmits: bool) -> Radio:
         for radio in self._radios:
@@ -88,7 +88,7 @@ class _Usrp(Resident, gr.sync_block):
         return uhd.sensor_value(name, bool(self._read("rf_frequency", chan)), "locked", "unlocked")
 
     def get_time_now(self, mboard: int = 0) -> Any:
-        return uhd.time_spec(self._read("now"))
+        return uhd.time_spec(float(self._hardware.clock()["now"]))
 
     def get_time_last_pps(self, mboard: int = 0) -> Any:
         return uhd.time_spec(float(self._read("last_pps")))

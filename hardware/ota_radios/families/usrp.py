@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ota_blocks.core.errors import InputError, LinkError
@@ -105,7 +106,7 @@ def open_transmitter(profile: Profile, radio: Radio, stand_in: Any) -> tuple[Any
         sink = make(device_address(profile, radio), stream_arguments(profile, radio), LENGTH_TAG)
     clock = Transmitter(sink, profile, radio.name, sleep)
     if stand_in:
-        clock.charge = stand_in.charge
+        clock.charge = partial(stand_in.charge, radio)
     return sink, clock
 
 

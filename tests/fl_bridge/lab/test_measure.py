@@ -65,7 +65,7 @@ def test_added_phase_noise_is_recovered(measure, tmp_path, profile, added):
 
 
 def test_a_noisy_base_station_is_not_blamed_on_the_devices(measure, tmp_path):
-    steady = shipped_profile("four-usrps-rtl").read_text() + "phase_jitter = 0\n"
+    steady = shipped_profile("four-usrps-rtl").read_text() + "phase_jitter = 0\nwarm_up = 0"
     (tmp_path / "bench.toml").write_text(steady)
     found, said = measure(tmp_path / "bench.toml")
     per_symbol = STAND_INS[rtl_sdr.FAMILY].phase_noise ** 2 * 5e-6
