@@ -16,7 +16,7 @@ from ota_blocks.modem.droop import Resampler
 from ota_blocks.modem.preamble import PIECE, find_burst
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.transmitter import burst_symbols, modulate
-from ota_radios.profile import SHIPPED_PROFILES, shipped_profile
+from ota_radios.profile import CABLED_PROFILES, shipped_profile
 
 REPEATS, CALLS = 5, 20
 
@@ -74,9 +74,9 @@ def _modem_rows() -> list[list[str]]:
 
 
 def main(options: RunOptions) -> None:
-    rows = [[f"`{name}`", with_spread(_rounds_per_second(name))] for name in SHIPPED_PROFILES]
+    rows = [[f"`{name}`", with_spread(_rounds_per_second(name))] for name in CABLED_PROFILES]
     print_table("The link on emulated radios, D = 1,758", ["Profile", "Rounds/s"], rows)
-    rows = [_in_bench_time(name, 1758, 200) for name in SHIPPED_PROFILES]
+    rows = [_in_bench_time(name, 1758, 200) for name in CABLED_PROFILES]
     rows += [
         _in_bench_time("four-usrps", 1758, 20, "0.1"),
         _in_bench_time("four-usrps", 200_000, 20),

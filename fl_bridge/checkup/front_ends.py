@@ -8,8 +8,8 @@ import numpy as np
 from fl_bridge.checkup.finding import NOTE, OK, Finding
 from fl_bridge.links.link import Link
 from ota_blocks.core.symbols import from_symbols, symbol_count, to_symbols
+from ota_blocks.modem.power import decibels
 from ota_blocks.modem.pulse import PILOT_PEAK
-from ota_blocks.station.stages import decibels
 from ota_radios.profile import Profile
 
 # In dB, from where each matters: a device's image, the carrier over the strongest device, a leak

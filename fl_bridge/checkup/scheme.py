@@ -17,9 +17,9 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.options import no_idle_warnings
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.scheme import Round
-from ota_blocks.station.stages import decibels
 
 SHAPES = ((1, 1), (3, 7), (10, 1758))
 BIAS_ROUNDS = 3000

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     if arguments.name is None:
         for name in SHIPPED_PROFILES:
-            print(f"{name:16}{_text(name).splitlines()[0].lstrip('# ')}")
+            print(f"{name:21}{_text(name).splitlines()[0].lstrip('# ')}")
         return 0
     with blaming(f"profile {arguments.name!r}"):
         name = Choice(SHIPPED_PROFILES).parse(arguments.name.strip().removesuffix(".toml"))

@@ -8,8 +8,8 @@ import numpy as np
 from fl_bridge.lab.measure import Measurement
 from fl_bridge.lab.phase_noise import LAGS, Fit
 from fl_bridge.plots.style import source_title
+from ota_blocks.modem.power import decibels
 from ota_blocks.selection.carry import BEST_SPREAD
-from ota_blocks.station.stages import decibels
 
 FORMAT_VERSION = 1
 TWIN_POWER_LIMIT = 1e-6

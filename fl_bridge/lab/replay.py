@@ -19,9 +19,10 @@ from ota_blocks.core.frame import Frame
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.faults import SpoiledBurstError
-from ota_blocks.modem.receiver import Reception, receive
+from ota_blocks.modem.power import decibels
+from ota_blocks.modem.receiver import receive
+from ota_blocks.modem.reception import Reception
 from ota_blocks.schemes.loading import load_scheme, origin_of
-from ota_blocks.station.stages import decibels
 
 ESTIMATES, BURSTS = "estimates.npy", "bursts.csv"
 
@@ -58,7 +59,8 @@ def replay(recording: Recording, options: LinkOptions, out: Path) -> Counter[str
         for recorded in recording.bursts:
             reception, fault = None, ""
             try:
-                reception = receive(recording.samples(recorded), recorded.burst)
+                if not recorded.burst.search:
+                    reception = receive(recording.samples(recorded), recorded.burst)
             except SpoiledBurstError as error:
                 fault = error.fault
             rows.append(_row(recorded, reception, fault, counts.total()))
@@ -92,7 +94,7 @@ def _frame_of(recorded: Fields) -> Frame:
 def _row(recorded: Recorded, reception: Reception | None, fault: str, row: int) -> dict[str, Any]:
     cells: dict[str, Any] = {
         "round": recorded.round,
-        "kind": "data" if recorded.burst.symbols else "sounding",
+        "kind": recorded.burst.kind,
         "estimate": row if recorded.frame else "",
         "live_fault": recorded.fault,
         "replay_fault": fault,

@@ -16,8 +16,8 @@ from ota_blocks.bridge.wire import Kind, Message, WireError
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
+from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.loading import origin_of
-from ota_blocks.station.stages import decibels
 
 REPLY_SECONDS = 10.0
 SECONDS_PER_VALUE = 1e-7

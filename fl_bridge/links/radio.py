@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False) -> FlowgraphLink:
     """With ``probe``, the link gives back what arrives of the symbols, and no estimate."""
     options, profile, radio = _settle(backend, keywords)
+    check_fits_radios(options.make_scheme(), profile.air.free and not probe)
     hub = None
     if profile.nodes:
         hub = address_for(profile, TRAINING_HOST)._replace(session=secrets.token_hex(8))
@@ -87,5 +88,4 @@ def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profil
         radio = replace(radio, recording=stem)
     defaults = {"devices": profile.devices, "phase_noise": 0.0}
     options = LinkOptions.from_mapping(defaults | given).settled()
-    check_fits_radios(options.make_scheme())
     return options, profile, radio

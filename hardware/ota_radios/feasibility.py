@@ -24,11 +24,19 @@ def check_bench(air: AirOptions, radios: Sequence[Radio]) -> None:
         with blaming(f"radio {radio.name}"):
             radio.family.check(radio, radios)
             _check_radio(air, radio)
-            if radio.transmits and len(transmitters) > 1 and not _is_mimo_pair(transmitters):
-                _check_shared_reference(radio)
     for one, other in combinations(radios, 2):
         with blaming(f"radios {one.name} and {other.name}"):
             _check_pair(one, other)
+
+
+def run_free(radios: Sequence[Radio]) -> bool:
+    """Whether the transmitters lack a shared reference or a shared time."""
+    transmitters = [radio for radio in radios if radio.transmits]
+    slaves = [r for r in transmitters if r.clock_source == r.time_source == "mimo"]
+    if len(slaves) == 1 and [radio.model for radio in transmitters] == ["n210", "n210"]:
+        return False  # the slave takes both from its master
+    sources = {source for r in transmitters for source in (r.clock_source, r.time_source)}
+    return len(transmitters) > 1 and not sources <= set(_CABLED)
 
 
 def _check_radio(air: AirOptions, radio: Radio) -> None:
@@ -53,22 +61,6 @@ def _check_radio(air: AirOptions, radio: Radio) -> None:
     for source in (radio.clock_source, radio.time_source):
         if source not in model.sources:
             raise InputError(f"the {kind} has no source {source}, only {', '.join(model.sources)}")
-
-
-def _is_mimo_pair(transmitters: Sequence[Radio]) -> bool:
-    """Two N210s on a MIMO cable need no more: the slave takes the master's reference and time."""
-    slaves = [r for r in transmitters if r.clock_source == r.time_source == "mimo"]
-    return len(slaves) == 1 and [radio.model for radio in transmitters] == ["n210", "n210"]
-
-
-def _check_shared_reference(radio: Radio) -> None:
-    if radio.clock_source not in _CABLED or radio.time_source not in _CABLED:
-        raise InputError(
-            "transmitters without a shared reference drift apart within a burst, and their sum is "
-            "wrong. Feed them all one 10 MHz and one PPS signal, and set clock_source and "
-            'time_source to "external", or both to "mimo" on an N210 that a MIMO cable feeds. '
-            "Separate GPSDOs are not steady enough."
-        )
 
 
 def _check_pair(one: Radio, other: Radio) -> None:

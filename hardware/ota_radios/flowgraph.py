@@ -14,7 +14,6 @@ from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.schemes.loading import origin_of
 from ota_blocks.schemes.stages import TransmitStage
 from ota_blocks.station.base_station import BaseStation
-from ota_blocks.station.probe import Prober
 from ota_blocks.station.recorder import Recorder
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.roster import Roster
@@ -35,8 +34,6 @@ class Bench(gr.top_block):
     Nodes connect to `hub`.
     """
 
-    station_type: type[BaseStation] = BaseStation
-
     def __init__(
         self,
         options: LinkOptions,
@@ -49,7 +46,7 @@ class Bench(gr.top_block):
         chain, receiver = Chain(options), profile.receiver
         sent, scheme = chain.on_air["dimension"], chain.scheme
         board = Switchboard(hub, profile.air.message_limit(profile.devices, symbol_count(sent)))
-        self.station = station = self.station_type(
+        self.station = station = BaseStation(
             profile.air,
             profile.channels,
             _roster(board, profile, radio_options.allow_dropouts),
@@ -74,7 +71,9 @@ class Bench(gr.top_block):
             origin = f"emulated {receiver.model}" if air else receiver.model
             link = {k: v for k, v in options.as_dict().items() if k not in SIMULATION_ONLY}
             digest, warn = origin_of(scheme).sha256, station.roster.news.append
-            station.recorder = Recorder(stem, limit, profile.air, origin, link, digest, warn)
+            station.exchange.recorder = Recorder(
+                stem, limit, profile.air, origin, link, digest, warn
+            )
 
         source = BridgeSource(options.devices, options.dimension)
         self.endpoint = source.endpoint
@@ -91,14 +90,12 @@ class Bench(gr.top_block):
 
     def stop(self) -> None:
         super().stop()
-        if self.station.recorder:
-            self.station.recorder.flush()
+        if self.station.exchange.recorder:
+            self.station.exchange.recorder.flush()
 
 
 class ProbeBench(Bench):
     """Gives back the symbols as they arrive, in place of an estimate."""
-
-    station_type = Prober
 
     def stages(self, chain: Chain) -> list[Stage]:
         return [TransmitStage.taking(chain.whole), ProbeStage.taking(chain.on_air, self.station)]

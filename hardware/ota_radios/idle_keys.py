@@ -16,8 +16,10 @@ def idle_keys(profile: Profile, is_real: bool) -> Iterator[str]:
     for radio in profile.radios:
         yield from (f"radio {radio.name}: {warning}" for warning in radio.idle().values())
         if radio.time_source != "internal" and radio.unit not in clocked:
-            need = "two or more transmitting radios, and only for those"
+            need = "two or more transmitting radios that all share a clock, and only for those"
             yield f"radio {radio.name}: {no_effect('time_source', radio.time_source, need)}"
+    if profile.air.free and "share_tolerance" in profile.air.changed():
+        yield no_effect("share_tolerance", profile.air.share_tolerance, "a shared clock")
 
     unmet = {
         "network": {} if profile.nodes else dict.fromkeys(profile.network.definitions(), _A_NODE),
@@ -69,4 +71,4 @@ def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
 def _clocked_units(profile: Profile) -> set[object]:
     """The radios whose clocks are set at a PPS edge. A receiver finds bursts by their preamble."""
     units: set[object] = {radio.unit for radio in profile.transmitters}
-    return units if len(units) > 1 else set()
+    return units if len(units) > 1 and not profile.air.free else set()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,14 @@ from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import FilePath, suggestion
 from ota_blocks.modem.air_options import AirOptions
 from ota_radios.emulation import Emulation
-from ota_radios.feasibility import check_bench
+from ota_radios.feasibility import check_bench, run_free
 from ota_radios.network import Network
 from ota_radios.radio import Radio
 
 FORMAT_VERSION = 1
-SHIPPED_PROFILES = ("one-b210", "four-usrps", "four-usrps-rtl")
+CABLED_PROFILES = ("one-b210", "four-usrps", "four-usrps-rtl")
+FREE_PROFILES = ("four-usrps-free", "four-usrps-rtl-free")
+SHIPPED_PROFILES = (*CABLED_PROFILES, *FREE_PROFILES)
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Profile:
 
     def __post_init__(self) -> None:
         check_bench(self.air, self.radios)
+        object.__setattr__(self, "air", replace(self.air, free=run_free(self.radios)))
         self.emulation.check_names([radio.name for radio in self.radios])
         if self.nodes:
             with blaming("[network]"):

@@ -10,6 +10,8 @@ from ota_blocks.modem.pulse import OVERSHOOT, SAMPLES_PER_SYMBOL, SUBCARRIER
 
 # In seconds. gr-uhd gives up on a burst that a radio has not taken within one.
 LONGEST_LEAD = 0.8
+# In seconds: how far off a device can be found, and how far apart a search puts the devices.
+WIDEST_SEARCH, SEARCH_STAGGER = 0.16, 0.002
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class AirOptions(Options):
         Real(0.01, 1),
         "A burst is repeated if a device's share of the sum is off by more than this fraction.",
     )
+    free: bool = False
+    """Whether the transmitters share no clock. That is no key, but follows from the radios."""
 
     @property
     def tuning(self) -> float:
@@ -48,9 +52,17 @@ class AirOptions(Options):
 
     def sounding(self, devices: int, serial: int = 0) -> Burst:
         padding = max(GUARD, round(self.padding * self.sample_rate / SAMPLES_PER_SYMBOL))
-        return Burst(serial, devices, self.sample_rate, self.frequency, self.amplitude, padding)
+        layout = self.sample_rate, self.frequency, self.amplitude, padding
+        return Burst(serial, devices, *layout, free=self.free)
+
+    def search(self, devices: int, serial: int, reach: float) -> Burst:
+        """A burst that holds the devices' staggered slots, if each is up to `reach` seconds off."""
+        sounding, seconds = self.sounding(devices, serial), reach + devices * SEARCH_STAGGER
+        more = round(seconds * self.sample_rate / SAMPLES_PER_SYMBOL)
+        return replace(sounding, padding=sounding.padding + more, search=True)
 
     def message_limit(self, devices: int, symbols: int) -> int:
         """A size in bytes above any honest message: a burst's samples on two channels."""
         burst = replace(self.sounding(devices), symbols=symbols)
-        return 2**20 + 16 * burst.samples
+        search = 2 * self.search(devices, 0, WIDEST_SEARCH).samples if self.free else 0
+        return 2**20 + 16 * max(burst.samples, search)

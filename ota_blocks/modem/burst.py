@@ -48,10 +48,14 @@ class Burst:
     """The amplitude at which each active device's tracking pilots should arrive."""
     probe: bool = False
     """A probe's data is not interrupted by tracking pilots, and is not corrected by them."""
+    free: bool = False
+    """Its transmitters share no clock, so there is no common phase for tracking pilots to show."""
+    search: bool = False
+    """It has only the first slots, and so much padding that the devices may be far apart."""
 
     @cached_property
     def _interval(self) -> int:
-        return self.symbols if self.probe else TRACKING_INTERVAL
+        return self.symbols if self.probe or self.free else TRACKING_INTERVAL
 
     @cached_property
     def _payload(self) -> int:
@@ -63,6 +67,10 @@ class Burst:
     def length(self) -> int:
         """The whole burst, in symbols."""
         return 2 * (self.padding + self.devices * (PILOTS + GUARD)) + self._payload
+
+    @property
+    def kind(self) -> str:
+        return "data" if self.symbols else "search" if self.search else "sounding"
 
     @property
     def samples(self) -> int:

@@ -16,6 +16,11 @@ CURES = {
         "If they have one, their phases jitter or something moves: check that signal's level, "
         "keep cables and antennas still, or raise `share_tolerance`."
     ),
+    "mistimed": (
+        "A radio's crystal is unsteady, or the echoes are too long for the symbols. Let the "
+        "radios warm up, shield them from draughts, and lower `sample_rate`."
+    ),
+    "surge": "A device's power jumped tenfold. Keep the radios and their antennas still.",
 }
 
 

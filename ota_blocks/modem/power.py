@@ -10,6 +10,11 @@ from ota_blocks.modem.pulse import OVERSHOOT
 RECEIVER_LIMIT = 0.9
 
 
+def decibels(ratio: float) -> float:
+    """Held within ±200 dB, so that a round of zeros still gives a finite figure."""
+    return float(10 * np.log10(np.clip(ratio, 1e-20, 1e20)))
+
+
 def audible_devices(gains: Array, threshold: float) -> Array:
     """True where |h|² ≥ threshold · mean |h|², and the device was heard at all."""
     return is_active(gains, threshold * float(np.mean(np.abs(gains) ** 2)))

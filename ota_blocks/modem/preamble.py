@@ -1,5 +1,6 @@
 """Finding a burst with no timestamp and an unknown frequency offset."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,19 +24,20 @@ class Sighting(NamedTuple):
     """A rough frequency offset in cycles per sample, of at most half the symbol rate."""
 
 
-def find_burst(samples: Array, burst: Burst) -> Sighting | None:
-    """Look for the first slot of each device in turn, so that any one device will do.
+def find_burst(samples: Array, burst: Burst, device: int | None = None) -> Sighting | None:
+    """Look for the first slot of one `device`, or of each in turn, so that any will do.
 
     The phase step from one symbol to the next is correlated with that of the pilots. A frequency
     offset adds one angle to every step, so it turns the peak and does not lower it.
     """
+    devices = range(burst.devices) if device is None else [device]
     for first in range(0, len(samples) - OVERLAP, PIECE - OVERLAP):
-        if sighting := _search(samples[first : first + PIECE], burst):
+        if sighting := _search(samples[first : first + PIECE], burst, devices):
             return sighting._replace(start=first + sighting.start)
     return None
 
 
-def _search(samples: Array, burst: Burst) -> Sighting | None:
+def _search(samples: Array, burst: Burst, devices: Iterable[int]) -> Sighting | None:
     candidates = len(samples) - SLOT_SAMPLES
     centred = samples - samples.mean()
     steps = centred[SAMPLES_PER_SYMBOL:] * centred[:-SAMPLES_PER_SYMBOL].conj()
@@ -43,7 +45,8 @@ def _search(samples: Array, burst: Burst) -> Sighting | None:
     # Only phases count, or strong data would outweigh weak pilots.
     spectrum = np.fft.fft(steps / (np.abs(steps) + 1e-20), length)
     template = np.zeros(SLOT_SAMPLES - SAMPLES_PER_SYMBOL)
-    for pilots, positions in zip(burst.slot_pilots[0], burst.slot_positions[0], strict=True):
+    for device in devices:
+        pilots, positions = burst.slot_pilots[0, device], burst.slot_positions[0, device]
         template[::SAMPLES_PER_SYMBOL] = pilots[1:] * pilots[:-1] / (PILOTS - 1)
         match = np.fft.ifft(spectrum * np.fft.fft(template, length).conj())[:candidates]
         peak = int(np.argmax(np.abs(match)))

@@ -8,7 +8,7 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import PILOTS, Burst
 from ota_blocks.modem.phase_fit import PhaseFit, fit_phases, unwrap, wrapped
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
-from ota_blocks.modem.receiver import Reception
+from ota_blocks.modem.reception import Reception
 
 # Phases and offsets are fitted over so many bursts, at least and at most.
 FEWEST_BURSTS, MOST_BURSTS = 3, 16

@@ -7,7 +7,10 @@ from ota_blocks.channel.model import rotate, wiener_phase
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.droop import Resampler, droop_of_spectrum
-from ota_blocks.modem.pulse import SUBCARRIER, shape, tone
+from ota_blocks.modem.pulse import SUBCARRIER, interpolate, shape, tone
+
+# In samples, over a whole burst. Less is not worth resampling for.
+_LEAST_SLIP = 0.1
 
 
 def radio_samples(burst: Burst, data: Array, order: Fields) -> Array:
@@ -27,6 +30,7 @@ def radio_samples(burst: Burst, data: Array, order: Fields) -> Array:
             burst_symbols(burst, device, data[row], order["gains"][row]),
             delay=order["delays"][row],
             offset=order["offsets"][row],
+            skew=order["skews"][row] if burst.free else 0.0,
             shift=order["shift"],
             resamplers=tuple(Resampler(*each) for each in order["resamplers"]),
         )
@@ -38,9 +42,10 @@ def radio_samples(burst: Burst, data: Array, order: Fields) -> Array:
 def burst_symbols(burst: Burst, device: int, data: Array, gain: complex) -> Array:
     """The device's `burst.length` symbols. `data` has been inverted and scaled already."""
     symbols = np.zeros(burst.length, complex)
-    if burst.symbols and not gain:
+    if (burst.symbols or burst.free) and not gain:
         return symbols  # it was not heard, so its pilots might land anywhere, also on the data
-    symbols[burst.slot_positions[:, device]] = burst.amplitude * burst.slot_pilots[:, device]
+    slots = slice(1 if burst.search else 2), device
+    symbols[burst.slot_positions[slots]] = burst.amplitude * burst.slot_pilots[slots]
     if device in burst.active:
         symbols[burst.tracking_positions] = burst.tracking_level / gain * burst.tracking_pilots
         symbols[burst.data_positions] = data
@@ -53,6 +58,7 @@ def modulate(
     *,
     delay: float = 0.0,
     offset: float = 0.0,
+    skew: float = 0.0,
     shift: float = 0.0,
     resamplers: tuple[Resampler, ...] = (),
 ) -> Array:
@@ -60,12 +66,16 @@ def modulate(
 
     It is sent `delay` samples early, and turned against the device's own frequency `offset` (Hz)
     about the burst's centre. `shift` (Hz) makes up for the rounding of the radio's synthesiser.
-    It is tilted against the droop of the `resamplers` on its way, the receiver's too.
+    It is tilted against the droop of the `resamplers` on its way, the receiver's too. If the
+    radio's clock is fast by the fraction `skew`, it is stretched by as much about its centre.
     """
     frequency = SUBCARRIER + (shift - offset) / burst.sample_rate
     baseband = shape(
         symbols, delay, lambda bins: 1 / droop_of_spectrum(resamplers, bins, SUBCARRIER)
     )
+    if abs(skew) * burst.samples > _LEAST_SLIP:
+        instants = burst.centre + (np.arange(burst.samples) - burst.centre) / (1 + skew)
+        baseband = interpolate(baseband, np.clip(instants, 1, burst.samples - 3))
     carrier = tone(frequency, burst.samples, offset * burst.centre / burst.sample_rate)
     samples: Array = baseband * carrier
     return samples.astype(np.complex64)

@@ -121,6 +121,8 @@ class _Memory(NamedTuple):
     """The elements that the last round sent."""
     seen: Array
     """How many estimates of each element have gone into its size."""
+    sent: Array
+    """What left the buffers in the last round."""
 
 
 class _ShorteningStage(SchemeStage):
@@ -135,7 +137,8 @@ class _ShorteningStage(SchemeStage):
 class CarryStage(_ShorteningStage, ChannelAwareStage):
     """Adds each device's gradient to its buffer, and sends a part of that, which it clears.
 
-    A silent device keeps what it would have sent. The blocks between this one and Place take the
+    A silent device keeps what it would have sent, and one in an unforeseen fade is told to take it
+    back. The blocks between this one and Place take the
     dimension that fits in M symbols, which is 2M in the paper's scheme. In cyclic order the
     elements take turns. By priority those go more often that the base station has found large,
     which needs the bridge to bring its estimates back.
@@ -195,11 +198,13 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
             values = values * np.reshape(frame.heard, (-1, 1))
             frame.share = float(np.mean(frame.heard))
         buffers = before.buffers + values
+        if (missed := frame.downlink.get("missed")) is not None and before.sent.size:
+            buffers[:, before.selection] += missed[:, None] * before.sent
         sent = buffers[:, selection]
         buffers[:, selection] = sent * kept
 
         self._before, self._last_round = before, frame.round
-        self._after = known._replace(buffers=buffers, selection=selection)
+        self._after = known._replace(buffers=buffers, selection=selection, sent=sent * ~kept)
         frame.carried = selection
         return sent
 
@@ -218,6 +223,7 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         elif frame.control == "load":
             if np.shape(frame.state.get("carry.buffers", ())) != self.takes.shape:
                 raise InputError("the saved state has no buffers for these devices and dimension")
+            frame.state.setdefault("carry.sent", self._empty().sent)
             if "carry.seen" not in frame.state:
                 self._forget_sizes(frame)
             self._restart(_Memory(*(np.array(frame.state.pop(key)) for key in keys)))
@@ -249,7 +255,8 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
 
     def _empty(self) -> _Memory:
         zeros = np.zeros(self.dimension, np.float32)
-        return _Memory(np.zeros(*self.takes), zeros, zeros, np.zeros(0, np.int64), zeros)
+        nothing = np.zeros(0, np.int64)
+        return _Memory(np.zeros(*self.takes), zeros, zeros, nothing, zeros, zeros[nothing])
 
     def _restart(self, memory: _Memory) -> None:
         self._before = self._after = memory

@@ -12,7 +12,7 @@ from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.modem.preamble import OVERLAP, PIECE, find_burst
-from ota_blocks.modem.receiver import window_length
+from ota_blocks.modem.reception import window_length
 
 MARGIN = 16
 

@@ -108,10 +108,9 @@ class Recorder:
     def _describe(self, burst: Burst, count: int, fault: str, frame: Fields | None) -> list[str]:
         start = {"core:sample_start": self._samples}
         now = datetime.now(timezone.utc).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-        kind = "data" if burst.symbols else "sounding"
         annotation = {
             "core:sample_count": count,
-            "core:label": f"round {self.round + 1} {kind}" + (f", {fault}" if fault else ""),
+            "core:label": f"round {self.round + 1} {burst.kind}" + (f", {fault}" if fault else ""),
             "ota_fl:round": self.round + 1,
             "ota_fl:burst": asdict(burst),
             "ota_fl:fault": fault,

@@ -17,23 +17,26 @@ from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import DIMENSION, SEED, Port
 from ota_blocks.core.symbols import from_symbols, symbol_count
 from ota_blocks.modem.faults import CURES
-from ota_blocks.modem.power import audible_devices
+from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.loading import origin_of
 from ota_blocks.schemes.precoding import measured_precoding
 from ota_blocks.schemes.scheme import InTurn, Scheme
 from ota_blocks.schemes.stages import SCHEME, SchemeStage
-from ota_blocks.station.base_station import BaseStation, Sum
-from ota_blocks.station.probe import Prober
+from ota_blocks.station.base_station import BaseStation, Costs
+from ota_blocks.station.conduct import Order, Sum
 
 SILENT_ROUNDS = 3
 
 
-def decibels(ratio: float) -> float:
-    """Held within ±200 dB, so that a round of zeros still gives a finite figure."""
-    return float(10 * np.log10(np.clip(ratio, 1e-20, 1e20)))
-
-
-def check_fits_radios(scheme: Scheme) -> None:
+def check_fits_radios(scheme: Scheme, are_free: bool) -> None:
+    if are_free and scheme.knowledge == "phase":
+        raise InputError(
+            f"the scheme {origin_of(scheme).name} needs each device's phase, and transmitters "
+            "without a shared reference lose theirs within a millisecond. Use --scheme energy or "
+            "vote. Or feed all transmitters one 10 MHz and one PPS signal, and set their "
+            'clock_source and time_source to "external" (both to "mimo" on an N210 that a MIMO '
+            "cable feeds). Separate GPSDOs are not steady enough."
+        )
     if isinstance(scheme, InTurn):
         raise InputError(
             f"the scheme {origin_of(scheme).name} is a model at capacity: nothing is modulated, so "
@@ -42,10 +45,12 @@ def check_fits_radios(scheme: Scheme) -> None:
 
 
 class _StationStage(SchemeStage):
+    _adds_up = True
+
     def __init__(self, station: BaseStation, **keywords: Any) -> None:
         self.station, self.devices = station, station.devices
         super().__init__(**keywords)
-        check_fits_radios(self.guarded.scheme)
+        check_fits_radios(self.guarded.scheme, station.air.free and self._adds_up)
 
     def __call__(self, values: Array, frame: Frame) -> Array:
         try:
@@ -76,20 +81,18 @@ class SoundStage(_StationStage):
         return Port((self.devices, self.dimension), np.float32)
 
     def process(self, values: Array, frame: Frame) -> Array:
-        if self.station.recorder:
-            self.station.recorder.round = frame.round
-        gains, threshold = (
-            self.station.measure(),
-            self.threshold * knows_fading(self.guarded.knowledge),
-        )
-        active = audible_devices(gains, threshold)
+        if self.station.exchange.recorder:
+            self.station.exchange.recorder.round = frame.round
+        knows = knows_fading(self.guarded.knowledge)
+        threshold = self.threshold * knows
+        gains, heard, active, fading = self.station.survey(knows, threshold)
         if not active.any():
             raise InputError(
                 f"no device reaches {threshold:g} times the devices' mean |h|². Lower threshold."
             )
-        frame.gains, frame.active, frame.heard = gains, active, gains != 0
+        frame.gains, frame.active, frame.heard = gains, active, heard
         frame.share = float(np.mean(active))
-        excused = active | ~self.station.transmitters.present()
+        excused = active | fading | ~self.station.transmitters.present()
         self._silent_for = np.where(excused, 0, self._silent_for + 1)
         for device in np.flatnonzero(self._silent_for == SILENT_ROUNDS):
             cause = "it is below the threshold" if gains[device] else "it is not heard at all"
@@ -129,50 +132,58 @@ class UplinkStage(_StationStage):
         unit = float(np.abs(values.view(np.float32)).max()) or 1.0
         symbols = (values.astype(complex) / unit).astype(np.complex64)
         precoder = partial(measured_precoding, self.guarded)
-        result = self.station.add_up(
-            symbols, frame.active.ravel(), self._for_devices(frame), precoder
+        order = Order(
+            *(symbols, frame.active.ravel(), self._for_devices(frame), precoder),
+            *(knows_fading(self.guarded.knowledge), frame.share or 1.0, frame.carried is not None),
         )
-        frame.scale, is_blank = result.scale / unit, not symbols.any()
-        if self.station.recorder:
-            self.station.recorder.settle(frame=frame.as_fields() | {"blank": is_blank})
-        frame.report.update(self._report(result))
+        result, costs = self.station.add_up(order)
+        frame.scale, is_blank = result.precoded.scale / unit, not symbols.any()
+        if order.is_carried and result.missed is not None:
+            frame.downlink["missed"] = (result.missed * order.active).astype(np.float32)
+        if self.station.exchange.recorder:
+            self.station.exchange.recorder.settle(frame=frame.as_fields() | {"blank": is_blank})
+        frame.report.update(self._report(result, costs))
         return result.reception.symbols * (not is_blank)
 
     def control(self, frame: Frame) -> None:
         if frame.control == "hello":
             frame.about.update(self.station.introduce(self.gives.shape[0]))
-        elif self.station.recorder:  # a recording holds at least the rounds of a checkpoint
-            self.station.recorder.flush()
+        elif (
+            self.station.exchange.recorder
+        ):  # a recording holds at least the rounds of a checkpoint
+            self.station.exchange.recorder.flush()
 
     def _for_devices(self, frame: Frame) -> Fields:
         return {"round": frame.round, "seed": self.seed_of(frame), "phase_noise": self.phase_noise}
 
-    def _report(self, result: Sum) -> dict[str, float]:
+    def _report(self, result: Sum, costs: Costs) -> dict[str, float]:
         reception = result.reception
         power = float(np.mean(np.abs(reception.symbols) ** 2)) * reception.tracking_gain**2
         report = {
-            "symbols": result.symbols_sent,
-            "power": result.power,
+            "symbols": costs.symbols,
+            "power": result.precoded.power,
             "snr_db": decibels(power / reception.noise - 1),
-            "misalignment_db": decibels(result.misalignment),
+            **{name: x for name, x in result.figures.items() if not isinstance(x, np.ndarray)},
             "offset_hz": reception.common_offset,
             "receiver_peak": reception.peak,
             "carrier_db": decibels(reception.spurs.carrier),
             "noise_db": decibels(reception.spurs.noise),
             "clock_s": result.time,
-            "lead_s": result.lead,
-            "retries": result.faults.total(),
-            **{f"retries_{fault}": result.faults[fault] for fault in CURES},
+            "lead_s": self.station.transmitters.lead.seconds,
+            "retries": costs.faults.total(),
+            **{f"retries_{fault}": costs.faults[fault] for fault in CURES},
         }
         for device in range(result.burst.devices):
-            report[f"device{device}_heard"] = int(reception.heard[device])
-            report[f"device{device}_active"] = int(device in result.burst.active)
-            report[f"device{device}_gain_db"] = decibels(abs(reception.gains[device]) ** 2)
-            report[f"device{device}_snr_db"] = decibels(reception.snr[device])
-            report[f"device{device}_offset_hz"] = result.offsets[device]
-            report[f"device{device}_delay"] = result.delays[device]
-            report[f"device{device}_image_db"] = decibels(reception.spurs.images[device])
-        if (spare_peak := self.station.receiver.spare_peak) is not None:
+            own = {
+                "heard": int(reception.heard[device]),
+                "active": int(device in result.burst.active),
+                "gain_db": decibels(abs(reception.gains[device]) ** 2),
+                "snr_db": decibels(reception.snr[device]),
+                **{k: x[device] for k, x in result.figures.items() if isinstance(x, np.ndarray)},
+                "image_db": decibels(reception.spurs.images[device]),
+            }
+            report |= {f"device{device}_{name}": value for name, value in own.items()}
+        if (spare_peak := self.station.exchange.receiver.spare_peak) is not None:
             report["spare_peak"] = round(spare_peak, 3)
         return report
 
@@ -180,7 +191,7 @@ class UplinkStage(_StationStage):
 class ProbeStage(UplinkStage):
     """Has the devices with any symbols send them, and gives what arrives, as real pairs."""
 
-    station: Prober
+    _adds_up = False
 
     @property
     def gives(self) -> Port:

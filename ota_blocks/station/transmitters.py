@@ -20,14 +20,18 @@ _MOST_SECONDS_PER_SAMPLE = 3e-6
 
 
 class Transmitters:
-    """`channels` gives each radio's name and how many devices it carries, in the devices' order."""
+    """`channels` gives each radio's name and how many devices it carries, in the devices' order.
+
+    Times are on the radios' own clocks. There is one for each device: NaN if its radio is away.
+    """
 
     def __init__(self, air: AirOptions, channels: Mapping[str, int], roster: Roster) -> None:
         self._air, self.channels, self._roster = air, dict(channels), roster
-        self._radio_of = np.repeat(list(channels), list(channels.values()))
-        self.devices = len(self._radio_of)
+        self.radio_of = np.repeat(list(channels), list(channels.values()))
+        self.devices = len(self.radio_of)
         self.lead = Lead(air.lead)
-        self._busy_until = 0
+        self.busy_until = np.zeros(self.devices)
+        """The end of the last burst, in seconds."""
 
     def names(self) -> list[str]:
         """The radios that take part now."""
@@ -35,22 +39,24 @@ class Transmitters:
 
     def present(self) -> Array:
         """For each device, whether its radio takes part now."""
-        return np.isin(self._radio_of, self.names())
+        return np.isin(self.radio_of, self.names())
 
     def are_real(self) -> bool:
         """Whether all radios say that they are no stand-ins."""
         return all(answer["is_real"] for answer in self._ask_all({"do": "describe"}))
 
     def align_clocks(self) -> None:
-        self._busy_until = 0
         Clocks(self._roster, self._air.timeout).align(self.names())
 
-    def load(self, symbols: Array) -> tuple[Array, float]:
-        """Hand out the devices' symbols. Return their peaks, and the pause so far in seconds."""
+    def read_clocks(self) -> Array:
+        return self._readings(self._ask_all({"do": "time"}))
+
+    def load(self, symbols: Array) -> tuple[Array, Array]:
+        """Hand out the devices' symbols. Return their peaks, and their clocks."""
         answers = self._ask_all({"do": "load"}, symbols=symbols)
         peaks = np.zeros(self.devices, np.float32)
         peaks[self.present()] = np.concatenate([answer["peaks"] for answer in answers])
-        return peaks, _latest(answers) - self._busy_until / self._air.sample_rate
+        return peaks, self._readings(answers)
 
     def patience(self, samples: int) -> float:
         """The longest that the hosts may take to build a burst of so many samples."""
@@ -58,36 +64,40 @@ class Transmitters:
 
     def build(
         self, burst: Burst, common: Fields, own: Mapping[str, Array], wait: float = 0.0
-    ) -> int:
-        """Have every radio build a burst. Return its start on their clocks, in samples.
+    ) -> Array:
+        """Have every radio build a burst. Return the earliest time at which each can send it.
 
         Each is told the `common` fields, and its own devices' rows of the `own` arrays. Only then
         is the start fixed, so that a long burst needs no more lead than a short one.
         """
         order = common | {"do": "build", "burst": asdict(burst)}
-        answers = self._ask_all(order, self.patience(burst.samples), **own)
-        start = _latest(answers) + min(self.lead.seconds + wait, _FARTHEST_SECONDS)
-        return max(round(start * self._air.sample_rate), self._busy_until)
+        built = self._readings(self._ask_all(order, self.patience(burst.samples), **own))
+        return np.maximum(built + min(self.lead.seconds + wait, _FARTHEST_SECONDS), self.busy_until)
 
-    def send(self, burst: Burst, start: int, turns: Array) -> None:
-        """Have the radios send what they have built, and return when all have confirmed it."""
-        self._busy_until = start + burst.samples
+    def send(self, burst: Burst, starts: Array, turns: Array) -> None:
+        """Have the radios send what they have built, and return when all have confirmed it.
+
+        The `starts` are whole samples, and the same for the devices of one radio.
+        """
+        rate, start_of = self._air.sample_rate, dict(zip(self.radio_of, starts, strict=True))
+        self.busy_until = (starts + burst.samples) / rate
         awaited = Counter({name: self.channels[name] for name in self.names()})
         for name in awaited:
-            self._roster.tell(name, {"do": "send", "start": start} | self._share(name, turns=turns))
-        rate = self._air.sample_rate
-        seconds = _FARTHEST_SECONDS + burst.samples / rate + self._air.timeout
+            order = {"do": "send", "start": int(start_of[name])}
+            self._roster.tell(name, order | self._share(name, turns=turns))
+        seconds = _FARTHEST_SECONDS + 2 * burst.samples / rate + self._air.timeout
         for message in self._roster.messages(seconds):
-            # News of an earlier burst can still be on its way.
-            if "events" not in message or message.get("time", np.inf) * rate < start - 1:
+            if "events" not in message or message["radio"] not in awaited:
                 continue
+            if message.get("time", np.inf) * rate < start_of[message["radio"]] - 1:
+                continue  # news of an earlier burst
             for event in message["events"]:
                 self._judge(event, message["radio"])
                 awaited -= Counter([message["radio"]])
             if not awaited:
                 self.lead.was_on_time()
                 return
-        self._ask_all({"do": "time"})  # a radio that has died is named as such
+        self.read_clocks()  # a radio that has died is named as such
         raise SpoiledBurstError("late", f"radio {', '.join(awaited)} did not confirm its burst")
 
     def _judge(self, event: str, radio: str) -> None:
@@ -99,12 +109,12 @@ class Transmitters:
             raise SpoiledBurstError("underflow", detail)
 
     def _share(self, name: str, **arrays: Array) -> Fields:
-        return {key: values[self._radio_of == name] for key, values in arrays.items()}
+        return {key: values[self.radio_of == name] for key, values in arrays.items()}
 
     def _ask_all(self, request: Fields, seconds: float = 0.0, **own: Array) -> list[Fields]:
         requests = {name: request | self._share(name, **own) for name in self.names()}
         return list(self._roster.ask(requests, seconds or self._air.timeout).values())
 
-
-def _latest(answers: list[Fields]) -> float:
-    return float(max(answer["now"] for answer in answers))
+    def _readings(self, answers: list[Fields]) -> Array:
+        clocks = dict(zip(self.names(), (answer["now"] for answer in answers), strict=True))
+        return np.array([clocks.get(name, np.nan) for name in self.radio_of])

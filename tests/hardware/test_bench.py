@@ -6,24 +6,24 @@ import numpy as np
 import pytest
 
 from ota_blocks.core.errors import LinkError
-from ota_radios.profile import SHIPPED_PROFILES
+from ota_radios.profile import CABLED_PROFILES
 
 STEADY = {"phase_jitter": 0, "isolation": 200, "warm_up": 0}
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("profile", SHIPPED_PROFILES)
+@pytest.mark.parametrize("profile", CABLED_PROFILES)
 def test_without_jitter_every_round_adds_up_to_minus_25_db(emulate, profile, seed):
     assert emulate(profile, seed=seed, emulation=STEADY, retries=0).worst_nmse() <= -25
 
 
 @pytest.mark.parametrize("seed", range(5, 10))
-@pytest.mark.parametrize("profile", SHIPPED_PROFILES)
+@pytest.mark.parametrize("profile", CABLED_PROFILES)
 def test_with_the_default_faults_the_median_round_adds_up_to_minus_24_db(emulate, profile, seed):
     assert np.median(emulate(profile, seed=seed, retries=0).reports(5)["nmse_db"]) <= -24
 
 
-@pytest.mark.parametrize("profile", SHIPPED_PROFILES)
+@pytest.mark.parametrize("profile", CABLED_PROFILES)
 def test_the_emulation_is_as_hard_as_its_profile_says(emulate, profile):
     radios = emulate(profile, emulation=STEADY)
     mean = {key: values.mean() for key, values in radios.reports(8).items()}

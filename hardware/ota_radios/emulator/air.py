@@ -121,7 +121,8 @@ class Air:
         self._drift_until(begin, rng)
         events = self._mishaps(bursts, starts, rng)
 
-        arrivals, overheard = [], []
+        arrivals: list[tuple[Array, float]] = []
+        overheard: list[tuple[Array, float]] = []
         for burst, start in zip(bursts, starts, strict=True):
             for end, signal in self._radiated(burst, start - begin, rng):
                 delay = (start - begin) * rate + end.delay

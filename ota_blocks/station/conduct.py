@@ -1,0 +1,91 @@
+"""What it takes to conduct the rounds of a bench, whether its radios share a clock or not."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ota_blocks.bridge.wire import Fields
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.symbols import mean_power
+from ota_blocks.modem.burst import Burst
+from ota_blocks.modem.power import largest_scale
+from ota_blocks.modem.reception import Reception
+
+# Channels are sounded again after a pause of this many seconds, and so are unheard devices.
+FRESH_SECONDS = 1.0
+
+
+class Survey(NamedTuple):
+    """What is known of each device before a round."""
+
+    gains: Array
+    heard: Array
+    """Who is there at all."""
+    active: Array
+    fading: Array
+    """Who is to send, and who is not only because of a fade that will pass."""
+
+
+class Precoded(NamedTuple):
+    fields: Fields
+    factors: Array
+    scale: float
+    power: float
+    """The mean |x|² of the data symbols as sent, for a transmitter's full scale of 1."""
+
+
+class Order(NamedTuple):
+    """One round's sum, as the stages ask for it."""
+
+    symbols: Array
+    active: Array
+    fields: Fields
+    """For the devices' frames."""
+    precoder: Callable[[Array, Array, float], Array]
+    """From the gains, who is active and the root of the mean |h|², to each device's factor."""
+    knows_fading: bool
+    share: float
+    """The estimate is the sum over this share of all devices."""
+    is_carried: bool
+    """Whether a device keeps for later what it does not get through."""
+
+    def precoded(self, gains: Array, peaks: Array, amplitude: float) -> Precoded:
+        """For devices that assume these `gains`, at the largest scale that saturates nothing."""
+        unit = float(np.sqrt(np.mean(np.abs(gains[gains != 0]) ** 2)))
+        factors = self.precoder(gains, self.active, unit)
+        arriving = peaks * np.abs(factors * gains)
+        scale = largest_scale(arriving[self.active], gains[self.active], amplitude)
+        power = scale**2 * mean_power(self.symbols * factors[:, None])
+        return Precoded(self.fields | {"scale": scale, "gain_unit": unit}, factors, scale, power)
+
+
+class Sum(NamedTuple):
+    """An accepted data burst. `reception.symbols` estimate `scale` times the devices' sum."""
+
+    burst: Burst
+    reception: Reception
+    time: float
+    """Of its centre, in seconds on the transmitters' common time."""
+    precoded: Precoded
+    figures: dict[str, float | Array]
+    """For the report: one number, or one for each device."""
+    missed: Array | None = None
+    """The share of each device's values that a fade took, and that carry is to send again."""
+
+
+class Conduct(Protocol):
+    """A method raises SpoiledBurstError if it is to be called again."""
+
+    def survey(self, knows_fading: bool, threshold: float) -> Survey: ...
+
+    def add_up(self, order: Order) -> Sum: ...
+
+    def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
+        """Sound all devices, then send (K, S) symbols from those that have any. Return both.
+
+        The symbols come back uncorrected, and no coherence is asked for.
+        """
+
+    def mend(self, fault: str) -> None:
+        """Forget what may have led to a spoiled burst."""
