@@ -9,10 +9,11 @@ from fl_bridge.run_options import RunOptions
 from ota_blocks.core.errors import InputError, LinkError
 
 PARTS = ["speed", "startup", "scaling", "radios"]
+ON_REQUEST = ["free_running"]  # it takes ten minutes, and its tables are in docs/free-running.md
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=PARTS + ON_REQUEST, default=PARTS)
     add_flags(parser, RunOptions, ["data_dir"])
     arguments = parser.parse_args()
     try:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fl_bridge.checkup.finding import NOTE, OK, Finding
 from fl_bridge.links.link import Link
-from ota_blocks.core.symbols import from_symbols, symbol_count, to_symbols
+from ota_blocks.core.symbols import symbol_count
 from ota_blocks.modem.power import decibels
 from ota_blocks.modem.pulse import PILOT_PEAK
 from ota_radios.profile import Profile
@@ -16,7 +16,8 @@ from ota_radios.profile import Profile
 # over the weakest, and the gain that an amplifier loses at `amplitude`.
 IMAGE, CARRIER, OWN_LEAK, COMPRESSION = -20, -15, -3, 0.3
 _HARMLESS_COMPRESSION = 0.1
-_SOFT = 0.3
+_SMALL_CARRIER = 0.05  # of the receiver's full scale
+_SOFT, _RUN = 0.3, 40
 # The noise in the image's band, and its peaks as Overhear sees them, over that on a symbol.
 _BAND_NOISE, _NOISE_PEAK = 1.35, 5.5
 
@@ -27,7 +28,7 @@ def compression_losses(bench: Profile, link: Link) -> list[float]:
     """In dB for each device, or 0 where that is harmless or may be chance."""
     losses = []
     for device in range(bench.devices):
-        loss = _compression(link, device)
+        loss = _compression(bench, link, device)
         # Four standard deviations of the soft symbols' mean, in dB.
         noise = 10 ** (-thermal_snrs(bench, link.report)[device] / 10)
         chance = 35 * math.sqrt(noise / symbol_count(link.options.dimension)) / _SOFT
@@ -35,10 +36,14 @@ def compression_losses(bench: Profile, link: Link) -> list[float]:
     return losses
 
 
+def typical_of(reports: Sequence[Report]) -> Report:
+    return {key: float(np.median([report[key] for report in reports])) for key in reports[-1]}
+
+
 def check_front_ends(
     bench: Profile, reports: Sequence[Report], losses: Sequence[float]
 ) -> Iterator[Finding]:
-    typical = {key: float(np.median([report[key] for report in reports])) for key in reports[-1]}
+    typical = typical_of(reports)
     titles = [f"Device {k} ({name})" for k, name in enumerate(bench.device_radios)]
     noises = [10 ** (-snr / 10) for snr in thermal_snrs(bench, typical)]
     images = [
@@ -46,7 +51,7 @@ def check_front_ends(
         for k, noise in enumerate(noises)
     ]
 
-    notes = [*_of_carrier(bench, typical["carrier_db"]), *_of_own_leak(bench, reports[-1], noises)]
+    notes = [*_of_carrier(bench, typical), *_of_own_leak(bench, typical, noises)]
     for title, image, loss, noise in zip(titles, images, losses, noises, strict=True):
         if image > max(IMAGE, decibels(noise)):
             notes.append(
@@ -75,18 +80,21 @@ def thermal_snrs(bench: Profile, report: Report) -> list[float]:
     return [report[f"device{device}_gain_db"] + pilots for device in range(bench.devices)]
 
 
-def _compression(link: Link, device: int) -> float:
-    """In dB. The device sends alone, first at `amplitude` and then softly."""
-    dimension = link.options.dimension
-    symbols = np.zeros((link.options.devices, symbol_count(dimension)), np.complex64)
-    half = symbols.shape[1] // 2
-    symbols[device, :half], symbols[device, half:] = 1, _SOFT
-    arrived = to_symbols(link.aggregate(from_symbols(symbols, dimension)))
-    return 2 * decibels(abs(arrived[half:].mean()) / _SOFT / abs(arrived[:half].mean()))
+def _compression(bench: Profile, link: Link, device: int) -> float:
+    """In dB. The device sends alone, by turns at `amplitude` and softly."""
+    exponent = 2 if bench.air.free else 1  # the scheme energy sends a value's root
+    gradients = np.zeros((link.options.devices, link.options.dimension))
+    is_loud = np.arange(link.options.dimension) // _RUN % 2 == 0
+    gradients[device] = np.where(is_loud, 1, _SOFT**exponent)
+    gains = link.aggregate(gradients) / gradients[device]
+    if not link.report[f"device{device}_active"]:
+        return 0.0
+    return 2 / exponent * decibels(gains[~is_loud].mean() / gains[is_loud].mean())
 
 
-def _of_carrier(bench: Profile, carrier: float) -> Iterator[str]:
-    if carrier > CARRIER:
+def _of_carrier(bench: Profile, report: Report) -> Iterator[str]:
+    carrier, strongest = report["carrier_db"], report["receiver_peak"] / PILOT_PEAK
+    if carrier > CARRIER and strongest * 10 ** (carrier / 20) > _SMALL_CARRIER:
         yield (
             f"A carrier is at {carrier:+.0f} dB of the strongest device. It stays out of the sum, "
             "but fills the receiver. If it is the devices' LO leakage, raise `amplitude` to "

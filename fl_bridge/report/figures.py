@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from fl_bridge.plots.accuracy import Curve, draw_accuracy
 from fl_bridge.plots.channel import PHASE_NOISE, draw_gradients, draw_moments, draw_phase_paths
 from fl_bridge.plots.comparison import draw_grid, draw_winners
+from fl_bridge.plots.radios import draw_radios
 from fl_bridge.plots.style import data_title, source_title
 from fl_bridge.report.comparison import Comparison
 from fl_bridge.report.monte_carlo import ROUNDS, probe_gradients
@@ -63,6 +64,17 @@ def figures(tables: Tables, settings: list[Setting], moments: list[Row]) -> Iter
             "Bias and variance of the estimate of a mean of 1, for the paper's scheme and "
             f"settings. Lines are the closed forms; points are {ROUNDS} rounds through the GNU "
             "Radio flowgraph, with two standard errors.",
+        )
+
+
+def radio_figures(rounds: list[Row], settings: list[Setting]) -> Iterator[Captioned]:
+    """For one run, from its rounds.csv."""
+    if rounds and "device0_ppm" in rounds[0]:
+        yield Captioned(
+            "radios",
+            draw_radios(rounds, f"No shared clock, {sources_of(settings)}"),
+            "What the base station measured of each device. The timing error is what was left "
+            "after the device had made up for its clock.",
         )
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import logging
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,12 @@ import numpy as np
 from fl_bridge.confidence import mean_and_margin
 from fl_bridge.plots.style import rendered
 from fl_bridge.report import claims
-from fl_bridge.report.figures import figures, sources_of
+from fl_bridge.report.figures import figures, radio_figures, sources_of
 from fl_bridge.report.monte_carlo import measure_moments
 from fl_bridge.report.settings import COLLAPSE, Setting, describe, settings_of
 from fl_bridge.studies.tables import MANIFEST, Row, Run, Tables, read_csv, write_csv
 from fl_bridge.training.folder import RunFolder
+from fl_bridge.training.table import read_table
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.files import write_atomically
 
@@ -42,7 +44,8 @@ def write_report(folder: Path, out: Path) -> Path:
         log.warning("%s", notice)
 
     embedded = []
-    for name, figure, caption in figures(tables, settings, moments):
+    of_radios = radio_figures(read_table(RunFolder(folder).rounds), settings)
+    for name, figure, caption in chain(of_radios, figures(tables, settings, moments)):
         png = rendered(figure, "png")
         write_atomically(out / "figures" / f"{name}.png", png)
         write_atomically(out / "figures" / f"{name}.pdf", rendered(figure, "pdf"))

@@ -40,7 +40,7 @@ class Free:
         self._no_turns = np.zeros(devices)
         self._unheard_for = np.full(devices, np.inf)
         self._last_heard_at = self._next_search = -np.inf
-        self._vain_searches = self._owed_soundings = 0
+        self._vain_searches = self._owed_soundings = self._lost_bursts = 0
         self._snrs: list[float] = []
         self._warned: set[object] = set()
 
@@ -78,7 +78,7 @@ class Free:
         crystals = self._schedule.crystals
         figures: dict[str, float | Array] = {"weight": weights, "delay": timing_errors}
         figures["offset_hz"] = crystals.carrier_errors * self._air.frequency
-        figures["ppm"] = crystals.skews * 1e6
+        figures["ppm"] = crystals.carrier_errors * 1e6
         return Sum(burst, reception, time, precoded, figures, missed)
 
     def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
@@ -95,8 +95,11 @@ class Free:
         return replace(sounding, offsets=sounding.offsets + corrected), probe
 
     def mend(self, fault: str) -> None:
-        if fault == "unheard":  # the clocks may have parted for good
+        """A device that is far off can hide the others, or seem like samples that were lost."""
+        self._lost_bursts += fault == "lost_samples"
+        if fault == "unheard" or self._lost_bursts > 1:
             self._schedule.crystals.doubt(self._transmitters.present())
+            self._lost_bursts = 0
 
     def _known(self) -> Array:
         return self._schedule.placed() & (self._unheard_for < 2 * SEARCH_AFTER)
@@ -164,7 +167,7 @@ class Free:
         """Send a burst, and learn from it whether it is then accepted or not."""
         timing = self._schedule.build(burst, gains, fields, **own)
         reception = receive(self._exchange.hear(burst, timing.starts, self._no_turns), burst)
-        powers = reception.slot_powers.mean(axis=0) + 1e-30
+        powers, self._lost_bursts = reception.slot_powers.mean(axis=0) + 1e-30, 0
         self._schedule.learn(timing, reception, np.maximum(self._powers.means / powers, 1))
         # A pause does not count as a time in which a device was unheard.
         self._unheard_for += min(timing.time - self._last_heard_at, SEARCH_AFTER / 4)
@@ -209,8 +212,7 @@ def _checked_timing(reception: Reception, weights: Array) -> Array:
     """Return the samples by which each device came after the others, as they count in the sum."""
     counts = weights * reception.heard + 1e-30
     errors = (reception.delays - np.average(reception.delays, weights=counts)) * reception.heard
-    if (off := np.flatnonzero((np.abs(errors) > MOST_TIMING_ERROR) & (weights > 0.3))).size:
-        raise SpoiledBurstError(
-            "mistimed", f"device {off[0]} was {errors[off[0]]:+.1f} samples off"
-        )
+    worst = int(np.argmax(counted := np.abs(errors) * (weights > 0.3)))
+    if counted[worst] > MOST_TIMING_ERROR:
+        raise SpoiledBurstError("mistimed", f"device {worst} was {errors[worst]:+.1f} samples off")
     return errors

@@ -8,9 +8,9 @@ from gnuradio import uhd
 
 from ota_blocks.blocks import device
 from ota_blocks.core.errors import LinkError
-from ota_blocks.modem import receiver, transmitter
+from ota_blocks.modem import receiver, reception, transmitter
 from ota_blocks.modem.tracker import Tracker
-from ota_blocks.station import base_station
+from ota_blocks.station import conduct
 from ota_blocks.station.transmitters import Transmitters
 from ota_radios.emulator.stand_ins import STAND_INS
 from ota_radios.families import rtl_sdr, usrp
@@ -71,9 +71,9 @@ OFF = {
     ),
     "mixer's restart": mixing_in_the_fpga(),
     "clocks": (Transmitters, "align_clocks", lambda self: None),
-    "common scale": altered(base_station, "largest_scale", lambda scale: 3 * scale),
-    "receiver's offset": altered(receiver, "find_burst", lambda seen: seen._replace(offset=0.0)),
-    "receiver's sample clock": (receiver, "_clock_error", lambda *_: 0.0),
+    "common scale": altered(conduct, "largest_scale", lambda scale: 3 * scale),
+    "receiver's offset": altered(reception, "find_burst", lambda seen: seen._replace(offset=0.0)),
+    "receiver's sample clock": (reception, "clock_error", lambda *_: 0.0),
     "receiver's drift": altered(receiver, "_follow_tracking_pilots", first_tracking_pilot_only),
 }
 # The first round is refused as incoherent, but for these.

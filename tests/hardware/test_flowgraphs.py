@@ -1,5 +1,6 @@
 """The shipped .grc files, compiled and run, with stand-ins in the place of gr-uhd's classes."""
 
+import json
 import os
 import runpy
 import subprocess
@@ -20,7 +21,7 @@ from ota_radios.emulator.air import Air
 from ota_radios.emulator.usrp import UsrpSink, UsrpSource
 from ota_radios.profile import load_profile, shipped_profile
 
-NAMES = ("device_tx", "base_station_rx", "base_station_rtl", "emulated_loopback")
+NAMES = ("device_tx", "base_station_rx", "base_station_rtl", "emulated_loopback", "free_running")
 
 
 @pytest.fixture(scope="module")
@@ -95,23 +96,34 @@ import os, time
 import numpy as np
 from gnuradio import blocks
 from PyQt5 import Qt
-from emulated_loopback import emulated_loopback
+from {name} import {name}
 
 application = Qt.QApplication([])
-flowgraph, sink = emulated_loopback(), blocks.vector_sink_f()
-flowgraph.connect(flowgraph.unpermute, sink)
+flowgraph, sink = {name}(), blocks.vector_sink_f()
+flowgraph.connect(flowgraph.{block}, sink)
 flowgraph.start()
-while len(sink.data()) < 3 * 1758:
+while len(sink.data()) < {items}:
     application.processEvents()
     time.sleep(0.05)
-print(np.std(np.abs(sink.data()) - 1), flush=True)
+print(list(sink.data()[:{items}]), flush=True)
 os._exit(0)
 """
 
 
-def test_the_emulated_loopback_runs(compiled):
+def output_of(compiled, name, block, items):
+    program = LOOPBACK.format(name=name, block=block, items=items)
     printed = subprocess.check_output(
-        [sys.executable, "-c", LOOPBACK], cwd=compiled.folder, env=compiled.environment, timeout=300
+        [sys.executable, "-c", program], cwd=compiled.folder, env=compiled.environment, timeout=300
     )
+    return np.array(json.loads(printed.splitlines()[-1]))
+
+
+def test_the_emulated_loopback_runs(compiled):
+    estimates = output_of(compiled, "emulated_loopback", "unpermute", 3 * 1758)
     # Each element is ±1 plus the mean of three devices' noise of deviation 0.1.
-    assert float(printed.split()[-1]) == pytest.approx(0.1 / np.sqrt(3), rel=0.1)
+    assert np.std(np.abs(estimates) - 1) == pytest.approx(0.1 / np.sqrt(3), rel=0.1)
+
+
+def test_the_free_running_bench_estimates_its_wave(compiled):
+    mean = output_of(compiled, "free_running", "receive", 25 * 1024).reshape(25, -1).mean(axis=0)
+    assert np.corrcoef(mean, np.sin(8 * np.pi * np.arange(1024) / 1024))[0, 1] > 0.95

@@ -43,7 +43,7 @@ def test_two_n210s_need_no_more_than_their_mimo_cable(emulate):
     third_receives = UNFED | {"role": "base-station"}
     pair = emulate(radios=[UNFED, SLAVE, third_receives], retries=0)
     assert np.median(pair.reports(5)["nmse_db"]) <= -24
-    with pytest.raises(InputError, match="tx0: transmitters without a shared reference"):
+    with pytest.raises(InputError, match="transmitters without a shared reference"):
         emulate(radios=[UNFED, SLAVE, N210, N210])
 
 

@@ -40,8 +40,6 @@ def test_a_profile_saved_by_powershell_reads_the_same(tmp_path):
         ("four-usrps", "sample_rate =", "# ", "sample_rate is missing"),
         ("four-usrps", "= 1e6", "= 20e6", "at most 15,360,000"),
         ("four-usrps", "format_version = 1", "format_version = 2", "Upgrade"),
-        ("four-usrps", '"external"', '"internal"', "tx0: transmitters without a shared reference"),
-        ("four-usrps", '"external"', '"gpsdo"', "without a shared reference"),
         ("four-usrps", '"external"', '"mimo"', "B200 has no source mimo"),
         ("four-usrps", "gain = 50", "gain = 95", "at most 89.75 dB"),
         ("four-usrps", "gain = 50", "gain = 50\nchannels = 2", "channels must be at most 1"),

@@ -73,8 +73,8 @@ def test_it_would_be_if_the_start_were_fixed_before_the_burst_is_built(emulate, 
     bench, real = emulate(air={"lead": 0.1}, dimension=50_000, retries=0), Transmitters.build
 
     def build(self, *arguments):
-        before = bench.air.now
-        return real(self, *arguments) - round((bench.air.now - before) * 1e6)
+        early = self.read_clocks() + 0.1
+        return np.minimum(real(self, *arguments), early)
 
     monkeypatch.setattr(Transmitters, "build", build)
     with pytest.raises(LinkError, match="1 late"):

@@ -206,3 +206,24 @@ def test_a_slow_node_is_waited_for_and_its_drivers_words_reach_the_runs_log(
     with open_link("emulated", profile=profile, dimension=DIMENSION, driver_log=log) as link:
         assert checked_round(link, rng) == 3
         wait_until(lambda: "node a: [WARNING] [UDP] The recv buffer" in log.read_text())
+
+
+def test_with_no_shared_clock_a_restarted_node_is_found_again(
+    write_profile, start_node, wait_until
+):
+    profile = write_profile({"tx0": "a", "base": "roof"}, "four-usrps-free")
+    profile.write_text(profile.read_text().replace("room = true", "room = false"))
+    victim, _ = (start_node(profile, name) for name in ("a", "roof"))
+    options = {"scheme": "energy", "dimension": 300, "allow_dropouts": True}
+    with open_link("emulated", profile=profile, **options) as link:
+
+        def shares():
+            return link.aggregate(np.tile(np.eye(3), 100)).reshape(-1, 3).mean(axis=0)
+
+        np.testing.assert_allclose(shares(), 1 / 3, atol=0.02)
+        victim.kill()
+        wait_until(lambda: shares()[0] < 0.02)
+        np.testing.assert_allclose(shares(), [0, 0.5, 0.5], atol=0.02)
+        start_node(profile, "a")
+        wait_until(lambda: shares()[0] > 0.02)
+        np.testing.assert_allclose(shares(), 1 / 3, atol=0.02)

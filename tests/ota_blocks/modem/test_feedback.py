@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.power import audible_devices, largest_scale
 from ota_blocks.modem.pulse import OVERSHOOT, matched_filter, shape
-from ota_blocks.modem.receiver import Reception
+from ota_blocks.modem.reception import Reception
 from ota_blocks.modem.tracker import Tracker, misalignment
 
 BURST = Burst(1, 2, 1e6, 915e6, 0.4, 50, 879, (0, 1), 0.1)
@@ -26,6 +26,7 @@ CLEAN = Reception(
     noise=1e-5,
     tracking_gain=1.0,
     spurs=None,
+    slot_powers=None,
 )
 TIMES = 5 + np.cumsum([0, 0.1, 0.123, *[0.1] * 27])
 
