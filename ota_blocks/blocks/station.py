@@ -27,8 +27,8 @@ class _StationBlock(StageBlock):
 class Sound(_StationBlock):
     """Measures the channels, and puts them in the round's frame, with who is active.
 
-    A device is silent while its |h|² is below the threshold times the devices' mean |h|². The
-    gradients pass unchanged.
+    A device is silent while its |h|² is below the threshold times the devices' mean |h|², or
+    with no shared clock its own. The gradients pass unchanged.
     """
 
     stage_type = SoundStage

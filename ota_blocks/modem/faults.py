@@ -20,7 +20,7 @@ CURES = {
         "A radio's crystal is unsteady, or the echoes are too long for the symbols. Let the "
         "radios warm up, shield them from draughts, and lower `sample_rate`."
     ),
-    "surge": "A device's power jumped tenfold. Keep the radios and their antennas still.",
+    "surge": "A device's power jumped more than tenfold. Keep the radios and their antennas still.",
 }
 
 

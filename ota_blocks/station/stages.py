@@ -63,7 +63,7 @@ class _StationStage(SchemeStage):
 class SoundStage(_StationStage):
     """Puts the measured `gains` in the frame, who is `heard`, and who is `active`.
 
-    A device is active if |h|² ≥ t · mean |h|². The gradients pass unchanged.
+    The gradients pass unchanged.
     """
 
     dimension: int = DIMENSION

@@ -205,7 +205,7 @@ def test_a_lasting_error_of_a_weight_and_a_low_snr_are_warned_of(free, monkeypat
     monkeypatch.setattr(Powers, "to_invert", lambda *a: real(*a) * [1, 4, 1])
     bench = free(emulation=CABLES | {"snr": 20}, dimension=300)
     for _ in range(101):
-        bench.link.aggregate(np.pad(np.ones((3, 1)), [(0, 0), (0, 299)]) * [[1], [0], [0]] + 1e-6)
+        bench.link.aggregate(np.pad(np.ones((3, 1)), [(0, 0), (0, 299)]))
     assert re.search(r"Device 1 has of late had 4\d% of its due weight", caplog.text)
     assert "The sum has an SNR of only" in caplog.text
 

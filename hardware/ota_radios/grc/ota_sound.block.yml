@@ -50,7 +50,7 @@ templates:
 documentation: |-
   Measures the channels, and puts them in the round's frame, with who is active.
 
-  A device is silent while its |h|² is below the threshold times the devices' mean |h|². The gradients pass unchanged.
+  A device is silent while its |h|² is below the threshold times the devices' mean |h|², or with no shared clock its own. The gradients pass unchanged.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input g: K·D gradient elements, device after device.
