@@ -26,7 +26,8 @@ def check_bench(
         )
         options |= {"scheme": "energy", "dimension": 480} if bench.air.free else {}
         with open_link(backend, profile=profile, permutation="original", **options) as link:
-            yield Finding(OK, "The radios are open and locked, and took their settings")
+            locked = "" if bench.air.free else " and locked"
+            yield Finding(OK, f"The radios are open{locked}, and took their settings")
             check = check_free_bench if bench.air.free else check_locked_bench
             yield from check(bench, link, reports)
     except (InputError, LinkError) as error:

@@ -15,7 +15,7 @@ from ota_blocks.core.files import atomic_file
 from ota_blocks.station.recorder import DATA, META
 from ota_radios.profile import FORMAT_VERSION, load_profile
 
-RECORDING_MEGABYTES = 5
+RECORDING_MEGABYTES = 15
 CONTENTS = {
     "doctor.txt": "the system, the versions, the paths of Python and the profile, and the findings",
     "profile.toml": "the profile's values, with the radios' serial numbers and addresses",

@@ -51,11 +51,16 @@ def _check_device(bench: Profile, reports: list[Report], device: int, loss: floa
     title = f"Device {device} ({bench.device_radios[device]})"
     heard = _figure(reports, device, "heard") == 1
     if not heard.any():
-        return Finding(FAIL, f"{title} is not heard. Check its antenna and port, then its gain.")
+        return Finding(
+            FAIL,
+            f"{title} is not heard. Check its antenna and port, then its gain. A far stronger "
+            f"device can drown it, and its carrier must be within {bench.air.sample_rate / 1e4:.0f} "
+            "kHz of the receiver's.",
+        )
     ppm, timing = (_figure(reports, device, name)[heard] for name in ("ppm", "delay"))
     snrs = 10 ** (_figure(reports, device, "snr_db") / 10)
     powers = heard * 10 ** (_figure(reports, device, "gain_db") / 10)
-    snr, fades = decibels(snrs.mean()), np.array([*map(decibels, powers / powers.mean())])
+    snr, fades = decibels(snrs.mean()), np.array([*map(decibels, powers / powers[heard].mean())])
     text = (
         f"{title}: mean SNR {snr:.0f} dB, heard in {heard.mean():.0%} of the rounds\n"
         f"clock  {_bars(ppm, 0.1)} {ppm[0]:+.2f} to {ppm[-1]:+.2f} ppm from the devices' mean\n"
@@ -64,7 +69,10 @@ def _check_device(bench: Profile, reports: list[Report], device: int, loss: floa
         f"{fades.max():+.0f} dB from its mean"
     )
     if snr < GOOD_SNR and not loss:
-        advice = f"Raise its gain by {GOOD_SNR + 10 - snr:.0f} dB, or move it nearer."
+        advice = (
+            f"It lacks {GOOD_SNR + 10 - snr:.0f} dB. Raise its gain or move it nearer, or lower "
+            "the strongest device's gain and raise the receiver's."
+        )
         return Finding(NOTE, f"{text}\n{advice}")
     return Finding(OK, text)
 
@@ -80,14 +88,14 @@ def _check_weights(weights: Array, reports: list[Report]) -> Finding:
     shown = np.array([_figure(reports, k, "weight").mean() for k in range(len(weights))])
     listed = ", ".join(f"{weight:.2f}" for weight in weights)
     text = f"{ROUNDS} known sums: the devices had {listed} of their due weights"
+    if np.abs(weights - 1).max() > MOST_WEIGHT_ERROR:
+        return Finding(
+            FAIL, f"{text}. Raise the gain of device {np.argmin(weights)}, or move it nearer."
+        )
     if np.abs(weights - shown).max() > MOST_MISMATCH:
         return Finding(
             FAIL,
             f"{text}, which is not what their pilots showed. Mend what is noted above, and look "
             "for another transmitter on this frequency.",
-        )
-    if np.abs(weights - 1).max() > MOST_WEIGHT_ERROR:
-        return Finding(
-            FAIL, f"{text}. Raise the gain of device {np.argmin(weights)}, or move it nearer."
         )
     return Finding(OK, text)

@@ -28,7 +28,8 @@ def compression_losses(bench: Profile, link: Link) -> list[float]:
     """In dB for each device, or 0 where that is harmless or may be chance."""
     losses = []
     for device in range(bench.devices):
-        loss = _compression(bench, link, device)
+        # Fading can feign some, but not three times in a row.
+        loss = min(_compression(bench, link, device) for _ in range(3 if bench.air.free else 1))
         # Four standard deviations of the soft symbols' mean, in dB.
         noise = 10 ** (-thermal_snrs(bench, link.report)[device] / 10)
         chance = 35 * math.sqrt(noise / symbol_count(link.options.dimension)) / _SOFT

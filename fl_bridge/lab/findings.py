@@ -31,6 +31,8 @@ def as_text(measured: Measurement) -> str:
         )
     else:
         lines.append("With one device, the base station's oscillator counts as the device's.")
+    if measured.is_free:
+        lines.append("The radios share no clock. In a room, these figures include its fading.")
     pooled = measured.pooled
     bound = "about" if _is_resolved(pooled) else "at least"
     lines.append(f"Useful frame length: {bound} {_useful_symbols(pooled):,} symbols")
@@ -56,11 +58,14 @@ def as_json(measured: Measurement) -> str:
 
 def as_config(measured: Measurement) -> str:
     snr = float(np.mean([device.snr for device in measured.devices]))
+    pooled = measured.pooled
+    phase_noise = max(pooled.equivalent, 0) * (pooled.phase_noise >= pooled.margin)
+    scheme = 'scheme = "energy"  # the bench has no shared clock\n' * measured.is_free
     return f"""# The twin in simulation of a bench, measured on {_source(measured)}.
 format_version = 1
 devices = {len(measured.devices)}
-phase_noise = {max(measured.pooled.equivalent, 0):.4g}  # measured: {_interval(measured.pooled)}
-
+phase_noise = {phase_noise:.4g}  # measured: {_interval(pooled)}
+{scheme}
 # The largest symbol is sent at full scale. Over the mean channel it has an SNR of \
 {decibels(snr):.1f} dB.
 power_limit = {TWIN_POWER_LIMIT:g}

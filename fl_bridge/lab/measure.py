@@ -40,6 +40,7 @@ class Measurement:
     """Of the mean over the devices."""
     base_station: Fit | None
     """With one device it cannot be told apart, and counts as the device's."""
+    is_free: bool
 
 
 def measure(backend: str, profile: Profile, keywords: dict[str, Any]) -> Measurement:
@@ -62,7 +63,8 @@ def measure(backend: str, profile: Profile, keywords: dict[str, Any]) -> Measure
     ]
     pooled, shared = (fit_wiener(np.mean(each, axis=0), SYMBOLS) for each in (own, common))
     added = link.options.phase_noise
-    return Measurement(backend, added, devices, pooled, shared if len(radios) > 1 else None)
+    of_the_station = shared if len(radios) > 1 else None
+    return Measurement(backend, added, devices, pooled, of_the_station, profile.air.free)
 
 
 def _partner(device: int, radios: list[str]) -> int:

@@ -37,6 +37,13 @@ def note(state: State, text: str) -> None:
     state.notes.append({"round": state.round, "text": text})
 
 
+def note_radio_warnings(state: State, link: Link) -> None:
+    """Such as a device that was left out, which no figure of the summary would show."""
+    for warning in link.warnings if link.on_radios else []:
+        if all(known["text"] != warning for known in state.notes):
+            note(state, warning)
+
+
 def note_edited_files(state: State, options: RunOptions, link: Link) -> None:
     """Keep the hashes of the user's files, and say which differ from those kept before."""
     for name in FILE_OPTIONS:

@@ -22,6 +22,8 @@ from fl_bridge.training.progress import Progress
 from fl_bridge.training.state import State
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.station.stages import check_fits_radios
+from ota_radios.profile import load_profile
 
 _MAY_CHANGE_ON_RESUME = (
     *(*PLACES, "epochs", "rounds", "connect"),
@@ -131,6 +133,8 @@ def _options_of(given: dict[str, Any]) -> RunOptions:
     options = RunOptions.from_mapping(given)
     if options.record and not options.profile:
         raise InputError("--record needs the backend usrp or emulated, and a profile")
+    if options.profile and not options.connect and BACKENDS[options.backend].on_radios:
+        check_fits_radios(options.make_scheme(), load_profile(options.profile).air.free)
     return options if options.connect else options.settled()
 
 

@@ -8,6 +8,7 @@ from fl_bridge.compute.learner import Learner
 from fl_bridge.data.partition import Batches
 from fl_bridge.links.link import Link
 from fl_bridge.run_options import RunOptions
+from fl_bridge.training.record import note_radio_warnings
 from fl_bridge.training.state import State
 from ota_blocks.core.arrays import Array
 from ota_blocks.link_options import LinkOptions
@@ -66,6 +67,7 @@ class Trainer:
         self.learner.load_buffers(buffers)
         state.round += 1
         self._note_setting_changes()
+        note_radio_warnings(state, self.link)
         return self._account(estimate, truth)
 
     def test(self) -> dict[str, float]:

@@ -27,7 +27,7 @@ SEARCH_AFTER = 1.0
 MOST_TIMING_ERROR = 1.0
 # A lasting weight that is off by more than this, or a sum below this SNR in dB, gets a warning.
 MOST_WEIGHT_ERROR, LEAST_SNR_DB = 0.2, 0.0
-_FIRST_SEARCHES, _FIRST_SOUNDINGS, _SNR_ROUNDS = 3, 3, 30
+_FIRST_SEARCHES, _FIRST_SOUNDINGS, _SNR_ROUNDS, _PROBE_TRIES = 3, 3, 30, 30
 
 
 class Free:
@@ -75,24 +75,28 @@ class Free:
         self._powers.book(known, weights)
         self._check_health(reception)
 
-        crystals = self._schedule.crystals
+        carriers = self._schedule.crystals.carrier_errors
         figures: dict[str, float | Array] = {"weight": weights, "delay": timing_errors}
-        figures["offset_hz"] = crystals.carrier_errors * self._air.frequency
-        figures["ppm"] = crystals.carrier_errors * 1e6
+        figures["offset_hz"] = carriers * self._air.frequency
+        figures["ppm"] = (carriers - carriers[known].mean()) * 1e6
         return Sum(burst, reception, time, precoded, figures, missed)
 
     def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
+        """It waits for a burst in which no sender fades, since a fade turns the phase."""
         peaks, readings = self._transmitters.load(symbols)
         self._refresh(readings)
-        corrected = self._schedule.crystals.carrier_errors * self._air.frequency
-        sounding, active = self._sound(), symbols.any(axis=1)
-        gains = self._assumed(knows_fading=True)
-        if (unheard := np.flatnonzero(active & ~sounding.heard)).size:
-            raise SpoiledBurstError("unheard", f"device {unheard[0]} was not heard")
-        scale = largest_scale(peaks[active], gains[active], self._air.amplitude)
+        active = symbols.any(axis=1)
         burst = replace(self._data_burst(symbols, active), probe=True)
-        probe, _ = self._receive(burst, gains, fields | {"scale": scale})
-        return replace(sounding, offsets=sounding.offsets + corrected), probe
+        for _ in range(_PROBE_TRIES):
+            corrected = self._schedule.crystals.carrier_errors * self._air.frequency
+            if not (fading := active & ~self._is_clear(sounding := self._sound())).any():
+                gains = self._assumed(knows_fading=True)
+                scale = largest_scale(peaks[active], gains[active], self._air.amplitude)
+                burst = replace(burst, serial=self._exchange.next_serial())
+                probe, _ = self._receive(burst, gains, fields | {"scale": scale})
+                if not (fading := active & ~self._is_clear(probe)).any():
+                    return replace(sounding, offsets=sounding.offsets + corrected), probe
+        raise SpoiledBurstError("unheard", f"device {np.argmax(fading)} was not heard steadily")
 
     def mend(self, fault: str) -> None:
         """A device that is far off can hide the others, or seem like samples that were lost."""
@@ -100,6 +104,9 @@ class Free:
         if fault == "unheard" or self._lost_bursts > 1:
             self._schedule.crystals.doubt(self._transmitters.present())
             self._lost_bursts = 0
+
+    def _is_clear(self, reception: Reception) -> Array:
+        return reception.heard & (reception.slot_powers.min(axis=0) > self._powers.means / 4)
 
     def _known(self) -> Array:
         return self._schedule.placed() & (self._unheard_for < 2 * SEARCH_AFTER)

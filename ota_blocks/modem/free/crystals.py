@@ -5,7 +5,7 @@ A Kalman filter for each device holds three values. Its clock's *offset* from th
 so the carrier shows the skew too, but for a *mistuning* in ppm that the arrivals reveal in time.
 
 The receiver's own clock plays no part. Of each burst only the differences between the devices
-count, so the common time is their mean.
+count, so the common time stays near their mean.
 """
 
 import numpy as np

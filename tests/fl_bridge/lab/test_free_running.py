@@ -9,20 +9,25 @@ import pytest
 from fl_bridge import open_link
 from fl_bridge.checkup.bench import check_bench
 from fl_bridge.lab import measure
+from fl_bridge.run_options import read_config
 from ota_radios.profile import shipped_profile
 
 EMULATED = "--backend", "emulated", "--profile"
 
 
 def test_a_run_with_carry_resumes_and_reports_its_radios(ota_fl, data_dir, tmp_path, checkout):
+    text = shipped_profile("four-usrps-free").read_text() + 'unplugged_antenna = "tx1"'
+    (profile := tmp_path / "bench.toml").write_text(text)
     flags = "--scheme", "energy", "--carry", 200, "--data-dir", data_dir, "--out", tmp_path
-    assert ota_fl("run", *EMULATED, "four-usrps-rtl-free", *flags, "--rounds", 3).status == 0
+    assert ota_fl("run", *EMULATED, profile, *flags, "--rounds", 3).status == 0
     assert ota_fl("run", "--resume", "--out", tmp_path, "--rounds", 6).status == 0
     (tmp_path / "moments.csv").write_bytes(
         (checkout / "docs/results/paper/moments.csv").read_bytes()
     )
     assert ota_fl("report", tmp_path).status == 0
     assert (tmp_path / "figures" / "radios.png").exists()
+    (note,) = json.loads((tmp_path / "summary.json").read_text())["notes"]
+    assert "Device 1 has been silent" in note["text"]
 
 
 def test_a_seed_decides_the_estimates_and_a_replay_gives_them(ota_fl, tmp_path, rng):
@@ -44,6 +49,7 @@ def test_measure_finds_added_phase_noise_and_the_crystals(ota_fl, tmp_path, monk
     assert ota_fl("measure", *EMULATED, "four-usrps-free", *flags).status == 0
     found = json.loads((tmp_path / "measurement.json").read_text())
     assert found["mean"]["phase_noise"] == pytest.approx(0.002, rel=0.2)
+    assert read_config(tmp_path / "measured.toml")["scheme"] == "energy"
     # At this seed the crystals are 3.6 ppm apart.
     assert np.ptp([d["offset_hz"] for d in found["devices"]]) == pytest.approx(3.6 * 915, rel=0.1)
 
