@@ -54,8 +54,8 @@ def _check_device(bench: Profile, reports: list[Report], device: int, loss: floa
         return Finding(
             FAIL,
             f"{title} is not heard. Check its antenna and port, then its gain. A far stronger "
-            f"device can drown it, and its carrier must be within {bench.air.sample_rate / 1e4:.0f} "
-            "kHz of the receiver's.",
+            "device can drown it, and its carrier must be within "
+            f"{bench.air.sample_rate / 1e4:.0f} kHz of the receiver's.",
         )
     ppm, timing = (_figure(reports, device, name)[heard] for name in ("ppm", "delay"))
     snrs = 10 ** (_figure(reports, device, "snr_db") / 10)

@@ -9,6 +9,8 @@ from fl_bridge.plots.comparison import Condition, Score
 from fl_bridge.report.settings import COLLAPSE, Setting, describe
 
 _MOST_RIVALS = 16
+# In points. With few seeds an interval is wide enough to reach a rival that is far ahead.
+CLOSE_POINTS = 2
 
 
 class Comparison(NamedTuple):
@@ -66,4 +68,4 @@ def _is_close(setting: Setting, best: Setting) -> bool:
     if len(gaps) < 2:
         return False
     mean, margin = mean_and_margin(gaps)
-    return bool(mean <= margin)
+    return bool(mean <= min(margin, CLOSE_POINTS))

@@ -13,7 +13,7 @@ from fl_bridge.plots.channel import PHASE_NOISE, draw_gradients, draw_moments, d
 from fl_bridge.plots.comparison import draw_grid, draw_winners
 from fl_bridge.plots.radios import draw_radios
 from fl_bridge.plots.style import data_title, source_title
-from fl_bridge.report.comparison import Comparison
+from fl_bridge.report.comparison import CLOSE_POINTS, Comparison
 from fl_bridge.report.monte_carlo import ROUNDS, probe_gradients
 from fl_bridge.report.settings import Setting, describe
 from fl_bridge.studies.tables import LARGE_GRADIENT, Row, Tables
@@ -86,9 +86,10 @@ def _comparison_figures(comparison: Comparison, title: str, suffix: str) -> Iter
     yield Captioned(
         f"winners{suffix}",
         draw_winners(comparison.by_accuracy(), comparison.by_airtime(), comparison.target, title),
-        "The best of each column is framed. An accuracy is bold if, paired by seed, its 95% "
-        "interval reaches the best one. Airtime is counted to the end of the first epoch whose "
-        "mean reaches the target, and a dash means that none does.",
+        f"The best of each column is framed. An accuracy is bold if it is within {CLOSE_POINTS} "
+        "points of that and, paired by seed, its 95% interval reaches it. Airtime is counted to "
+        "the end of the first epoch whose mean reaches the target, and a dash means that none "
+        "does.",
     )
     for name, x_label, caption in [
         ("rounds", "Rounds", _BANDS),
