@@ -10,7 +10,10 @@ CURES = {
         "Lower the base station's `gain`, or add attenuation in front of it. If that radio also "
         "sends, it may leak into itself: lower its transmit `gain` too."
     ),
-    "unheard": "Check the cables and the `antenna` ports, then raise the radios' `gain`.",
+    "unheard": (
+        "Check the cables and the `antenna` ports, then raise the radios' `gain`. A radio is also "
+        "not heard if its crystal puts its carrier off by a tenth of `sample_rate`."
+    ),
     "incoherent": (
         "Most often the transmitters have no shared reference: feed them all one 10 MHz signal. "
         "If they have one, their phases jitter or something moves: check that signal's level, "

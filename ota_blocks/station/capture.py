@@ -52,7 +52,7 @@ class Capture:
         start = begin + sighting.start
         end = start + window_length(burst) + MARGIN
         self._gather(end, deadline)
-        if any(start < gap < start + burst.samples for gap in self._gaps):
+        if any(max(start, 0) < gap < start + burst.samples for gap in self._gaps):
             raise SpoiledBurstError("overflow", "the base station's radio overflowed")
         return self._samples[max(start - MARGIN, 0) : end]
 

@@ -99,6 +99,7 @@ class SoundStage(_StationStage):
             frame.warnings.append(
                 f"Device {device} has been silent for {SILENT_ROUNDS} rounds in a row, so its data "
                 f"is not learned: {cause}. Check its cable and antenna port, or raise its gain."
+                + (" Or its crystal is too far off." if self.station.air.free else "")
             )
         return values
 

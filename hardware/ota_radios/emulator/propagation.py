@@ -32,7 +32,7 @@ def travel(
     window = np.concatenate([rising, 1 - rising])
 
     arriving = np.zeros(len(signal) + 2 * margin, complex)
-    for middle in range(0, (hops + 1) * hop, hop):
+    for middle in range(0, len(signal) + hop - 1, hop):
         first = max(middle - hop, 0)
         piece = signal[first : middle + hop]
         piece = piece * window[first - middle + hop :][: len(piece)]
