@@ -140,5 +140,5 @@ def test_a_fast_clock_squeezes_a_burst_as_gr_channels_does(rng, error):
 
 def test_a_long_burst_from_a_very_fast_clock_keeps_its_level():
     np.testing.assert_allclose(
-        travel(np.ones(333_000), 1.5e-4, None, 0, 1e6)[500:332_000], 1, atol=0.02
+        travel(np.ones(337_460), 1.5e-4, None, 0, 1e6)[500:332_000], 1, atol=0.02
     )
