@@ -113,5 +113,5 @@ def describe(setting: Setting, among: list[Setting]) -> str:
                 words.append(Path(value).name)
             elif value != 0 or name in ("phase_noise", "snr") or isinstance(value, bool):
                 words.append(f"{name} = {value}")
-    alone = setting.options["permutation"] if scheme in ("", "coherent") else scheme
-    return ", ".join(words) or Path(alone).name
+    alone = "permutation" if scheme in ("", "coherent") else "scheme"
+    return ", ".join(words) or Path(setting.options[alone]).name

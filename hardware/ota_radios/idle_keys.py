@@ -8,6 +8,8 @@ from ota_radios.radio import families_with
 
 _A_NODE = 'a [[radio]] that has node = "NAME"'
 _A_REFERENCE = 'clock_source = "external"'
+# Shipped profiles set these, and serve both backends.
+_SCENERY = ("room", "snr", "receiver_peak")
 
 
 def idle_keys(profile: Profile, is_real: bool) -> Iterator[str]:
@@ -34,8 +36,8 @@ def idle_keys(profile: Profile, is_real: bool) -> Iterator[str]:
 
 def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
     emulation, clocked = profile.emulation, _clocked_units(profile)
-    if is_real:  # every shipped profile writes some defaults out, and serves both backends
-        return dict.fromkeys(emulation.changed(), "--backend emulated")
+    if is_real:
+        return {key: "--backend emulated" for key in emulation.changed() if key not in _SCENERY}
     locked = [r.name for r in profile.radios if r.clock_source != "internal"]
     timed = [r.name for r in profile.radios if r.unit in clocked]
     has_dongle = any("rtl_error" in radio.family.own_keys for radio in profile.radios)

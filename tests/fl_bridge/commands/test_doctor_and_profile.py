@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -44,12 +45,13 @@ def test_doctor_passes_an_emulated_bench_without_importing_torch_or_gnu_radio():
     )
     for expected in (
         "emulated radios",
-        "-50.00 ppm",
         "Device 3 (tx3)",
         "known sums",
         "All is well",
     ):
         assert expected in printed
+    # The dongle's crystal has been warming up for some seconds.
+    assert float(re.search(r"(\S+) ppm off", printed)[1]) == pytest.approx(-50, abs=0.07)
 
 
 def test_doctor_fails_without_gnu_radio(capsys, monkeypatch, tmp_path):

@@ -76,7 +76,8 @@ def test_a_noisy_base_station_is_not_blamed_on_the_devices(measure, tmp_path):
         assert device["offset_hz"] == pytest.approx(-50e-6 * 915e6, abs=5)
 
 
-def test_a_bench_that_cannot_add_up_can_be_measured(measure, tmp_path):
+def test_a_bench_that_cannot_add_up_can_be_measured(measure, tmp_path, monkeypatch):
+    monkeypatch.setattr("fl_bridge.lab.measure.BURSTS", 12)
     (tmp_path / "bench.toml").write_text(
         shipped_profile("four-usrps").read_text() + "reference_spread = 1\n"
     )
@@ -85,7 +86,8 @@ def test_a_bench_that_cannot_add_up_can_be_measured(measure, tmp_path):
     assert found["mean"]["phase_noise"] == pytest.approx(0.001, rel=0.15)
 
 
-def test_the_twin_has_the_benchs_error(measure, tmp_path, rng):
+def test_the_twin_has_the_benchs_error(measure, tmp_path, rng, monkeypatch):
+    monkeypatch.setattr("fl_bridge.lab.measure.BURSTS", 16)
     assert "the Wiener model does not fit" in measure("four-usrps")[1]
     twin = read_config(tmp_path / "out" / "measured.toml")
     gradients = 0.01 * rng.standard_normal((3, 1758))
