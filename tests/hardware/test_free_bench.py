@@ -229,3 +229,12 @@ def test_the_free_profiles_have_internal_clocks_and_a_room_with_people(name):
         1.2,
     )
     assert not replace(profile, radios=profile.radios[-2:]).air.free
+
+
+@pytest.mark.parametrize(("threshold", "active"), [(0.01, 1), (0.6, 0)])
+def test_the_threshold_is_a_share_of_a_devices_own_mean_power(free, threshold, active):
+    bench = free(emulation=CABLES | {"gain_spread": 25}, threshold=threshold)
+    assert of_devices(bench.reports(10), "active").all()
+    ends(bench)[0].path *= 0.4
+    reports = bench.reports(2)
+    assert (reports["device0_heard"][-1], reports["device0_active"][-1]) == (1, active)
