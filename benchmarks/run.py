@@ -9,7 +9,7 @@ from fl_bridge.run_options import RunOptions
 from ota_blocks.core.errors import InputError, LinkError
 
 PARTS = ["speed", "startup", "scaling", "radios"]
-ON_REQUEST = ["free_running"]  # it takes ten minutes, and its tables are in docs/free-running.md
+ON_REQUEST = ["free_running"]  # it takes 15 minutes, and its tables are in docs/free-running.md
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
