@@ -8,9 +8,9 @@ import torch
 from torch import nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
+from fl_bridge.compute.matching import match
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.partition import Batches
-from fl_bridge.models import build_model
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.arrays import Array
 
@@ -18,8 +18,8 @@ from ota_blocks.core.arrays import Array
 class Baseline:
     def __init__(self, options: RunOptions, data: Dataset) -> None:
         self.options = options
-        self.model = build_model(str(options.model), data, options.seed)
-        self.batches = Batches(data.train.labels, options)
+        self.model, data, *_ = match(str(options.model), data, options.seed)
+        self.batches = Batches(data, options)
         self.train_set, self.test_set = (
             tuple(map(torch.from_numpy, s)) for s in (data.train, data.test)
         )

@@ -14,7 +14,8 @@ from measuring import clock_method, one_core, print_table, with_spread
 
 from fl_bridge import open_link
 from fl_bridge.compute.choose import make_learner
-from fl_bridge.data.dataset import Dataset, scaled
+from fl_bridge.compute.matching import match
+from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.load import load_dataset
 from fl_bridge.data.partition import Batches
 from fl_bridge.run_options import RunOptions
@@ -64,10 +65,11 @@ def _baseline(options: RunOptions, data: Dataset, threads: int) -> Contender:
 
 
 def _ours(name: str, options: RunOptions, data: Dataset, stack: ExitStack, **how: Any) -> Contender:
-    learner = make_learner(options, data)
+    model, data, *_ = match(str(options.model), data, options.seed)
+    learner = make_learner(model, data, options)
     link = stack.enter_context(open_link(options.backend, dimension=len(learner.initial_weights)))
     state = State(learner.initial_weights, data.fingerprint, untrained_loss=0)
-    trainer = Trainer(options, learner, Batches(data.train.labels, options), link, state)
+    trainer = Trainer(options, learner, Batches(data, options), link, state)
     contender = Contender(name, trainer, **how)
     methods = [(learner, "updates"), (link, "aggregate"), (learner, "evaluate")]
     for (target, method), part in zip(methods, PARTS, strict=True):
@@ -98,7 +100,7 @@ def _race(title: str, baselines: list[Contender], ours: list[Contender]) -> None
 
 
 def main(options: RunOptions) -> None:
-    data = scaled(load_dataset(options), True)
+    data = load_dataset(options)
     cores = len(os.sched_getaffinity(0))
     thread_counts = sorted({min(2**power, cores) for power in range(5)})
     paper = replace(options, model="paper-cnn", backend="numpy")

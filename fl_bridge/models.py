@@ -1,16 +1,11 @@
-"""The built-in models, and making the one that a run asks for."""
+"""The built-in models."""
 
 import math
 from collections.abc import Callable
 
-import torch
 from torch import nn
 
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.seeding import seeded_globally
-from ota_blocks.core.errors import InputError
-from ota_blocks.core.randomness import generator
-from ota_blocks.core.users_code import call_with_known, load_factory, users_code
 
 
 def paper_cnn() -> nn.Module:
@@ -38,38 +33,29 @@ def mlp(input_shape: tuple[int, ...], classes: int) -> nn.Module:
     )
 
 
-_BUILT_IN: dict[str, Callable[..., nn.Module]] = {"paper-cnn": paper_cnn, "cnn": cnn, "mlp": mlp}
+def sahin_cnn() -> nn.Module:
+    """Şahin's CNN for MNIST (arXiv:2209.09954): 29,034 parameters.
+
+    As in his code, batch norm uses each batch's own statistics, in tests too.
+    """
+
+    def block(inputs: int, outputs: int) -> list[nn.Module]:
+        norm = nn.BatchNorm2d(outputs, track_running_stats=False)
+        return [nn.Conv2d(inputs, outputs, 5, padding=2), norm, nn.ReLU(), nn.MaxPool2d(2)]
+
+    return nn.Sequential(*block(1, 16), *block(16, 32), nn.Flatten(), nn.Linear(1568, 10))
+
+
+BUILT_IN: dict[str, Callable[..., nn.Module]] = {
+    "paper-cnn": paper_cnn,
+    "cnn": cnn,
+    "mlp": mlp,
+    "sahin-cnn": sahin_cnn,
+}
 
 
 def fitting_model(data: Dataset) -> str:
     """Return the name of the built-in model for this data."""
-    if data.input_shape == (1, 28, 28) and data.classes <= 10:
+    if data.input_shape == (1, 28, 28) and data.targets.kind == "classes" and data.classes <= 10:
         return "paper-cnn"
     return "cnn" if len(data.input_shape) == 3 and min(data.input_shape[1:]) >= 8 else "mlp"
-
-
-def build_model(name: str, data: Dataset, seed: int) -> nn.Module:
-    """Make a model, initialised from the seed, and check that it classifies this data."""
-    factory = _BUILT_IN.get(name) or load_factory(name)
-    with seeded_globally(int(generator(seed, 0, "model").integers(2**63))):
-        return _checked_model(name, factory, data)
-
-
-def _checked_model(name: str, factory: Callable[..., nn.Module], data: Dataset) -> nn.Module:
-    with users_code(name):
-        model = call_with_known(
-            factory, input_shape=data.input_shape, classes=data.classes, num_classes=data.classes
-        )
-    if not isinstance(model, nn.Module):
-        raise InputError(f"{name} must return a torch.nn.Module, not a {type(model).__name__}")
-
-    inputs = torch.from_numpy(data.train.inputs[:2].copy())
-    with users_code(f"On inputs of shape {data.input_shape}, the model {name}"), torch.no_grad():
-        logits = model.float().cpu().eval()(inputs)  # this also gives lazy layers their sizes
-    shape = tuple(logits.shape) if isinstance(logits, torch.Tensor) else ()
-    if len(shape) != 2 or shape[0] != len(inputs) or shape[1] < data.classes:
-        raise InputError(
-            f"the model {name} must return logits of shape (batch, {data.classes}), "
-            f"not {shape or type(logits).__name__}"
-        )
-    return model

@@ -1,31 +1,29 @@
-"""The options of a training run: the link's, and those of learning."""
+"""The options of a training run: those of the link, of the data and of learning."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fl_bridge.data_options import DataOptions
+from fl_bridge.learning_options import LearningOptions
 from fl_bridge.links.backends import BACKEND_NAMES
 from ota_blocks.core.errors import blaming
-from ota_blocks.core.options import Need, Option, option
+from ota_blocks.core.options import Option, option
 from ota_blocks.core.toml_file import read_toml
-from ota_blocks.core.values import Choice, FilePath, Flag, NameOrFactory, Real, Text, Whole
+from ota_blocks.core.values import FilePath, Flag, Text
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.scheme import USUAL_STEP, Scheme
+from ota_blocks.schemes.scheme import Scheme
 from ota_radios.radio_options import RadioOptions
-
-DATASETS = ("mnist", "fashion-mnist", "cifar10")
-MODELS = ("paper-cnn", "cnn", "mlp")
 
 PLACES = ("data_dir", "offline", "out")
 """Options that say where things are, and change no number."""
-CODE_OPTIONS = ("model", "permutation", "scheme")
+CODE_OPTIONS = ("model", "loss", "permutation", "scheme")
 FILE_OPTIONS = (*CODE_OPTIONS, "profile")
 """Options that may name a user's code, or any file whose content decides a run's numbers."""
-_SORT = Need("the permutation sort", lambda o: o.permutation == "sort")
 
 
 @dataclass(frozen=True)
-class RunOptions(RadioOptions, LinkOptions):
+class RunOptions(DataOptions, LearningOptions, RadioOptions, LinkOptions):
     """Everything that decides a run. The defaults are the paper's, but for the epochs."""
 
     backend: str = option(
@@ -37,63 +35,6 @@ class RunOptions(RadioOptions, LinkOptions):
     connect: str | None = option(
         None, Text(), "Train through the running flowgraph at this endpoint, and start none."
     )
-    batch_size: int = option(5, Whole(1, 10**6), "Samples B in each device's batch.")
-    learning_rate: float = option(
-        USUAL_STEP, Real(1e-30), "Step size γ. Schemes that estimate signs have a smaller default."
-    )
-    local_steps: int = option(
-        1, Whole(1, 10**5), "Steps that each device takes in a round; above 1 this is FedAvg."
-    )
-    epochs: int = option(
-        3,
-        Whole(1, 10**6),
-        "Passes over the training set.",
-        needs=Need("no rounds given", lambda o: not o.rounds),
-    )
-    rounds: int | None = option(None, Whole(1), "End after this many rounds, whatever the epochs.")
-    eval_every: int = option(
-        100, Whole(1), "Test this often, and at the end of each epoch.", "rounds"
-    )
-    sort_every: int | None = option(
-        None, Whole(1), "Renew the order of sort this often, if not once an epoch.", "rounds", _SORT
-    )
-    sort_batches: int = option(
-        1, Whole(1, 10**4), "Batches over which sort averages |g|.", needs=_SORT
-    )
-    model: str | None = option(
-        None,
-        NameOrFactory(MODELS),
-        "paper-cnn, cnn, mlp, module:factory or file.py:factory. By default the first of the "
-        "three that fits the data.",
-    )
-    dataset: str | None = option(
-        None,
-        NameOrFactory(DATASETS, paths=True),
-        "mnist, fashion-mnist, cifar10, a folder of images by class, an .npz, or module:factory. "
-        "By default MNIST, or Fashion-MNIST where that cannot be had.",
-    )
-    partition: str = option(
-        "shards", Choice(("shards", "iid", "dirichlet")), "How the devices share the training set."
-    )
-    alpha: float = option(
-        0.5,
-        Real(1e-3, 1e6),
-        "Concentration of the dirichlet partition; small is uneven.",
-        needs=Need("the partition dirichlet", lambda o: o.partition == "dirichlet"),
-    )
-    standardise: bool = option(
-        True, Flag(), "Give the inputs the training set's mean of 0 and deviation of 1."
-    )
-    compute_device: str = option("cpu", Text(), "PyTorch's device, such as cuda or cuda:1.")
-    data_dir: str | None = option(
-        None,
-        FilePath(),
-        "Folder with the data set's files; also OTA_FL_DATA. Ends downloading.",
-        needs=Need(
-            f"the data sets {', '.join(DATASETS)}", lambda o: o.dataset in (None, *DATASETS)
-        ),
-    )
-    offline: bool = option(False, Flag(), "Never download; also OTA_FL_OFFLINE=1.")
     record: bool = option(False, Flag(), "Save the base station's samples in --out, as SigMF.")
     out: str | None = option(None, FilePath(), "Folder for the results; by default one in runs/.")
 

@@ -26,7 +26,14 @@ TESTS = {
         "priority_learns_which_elements_are_large": "carry_order",
         "a_learning_option_acts_as_in_federated_sgd": """
             batch_size learning_rate local_steps epochs rounds eval_every sort_every sort_batches
-            partition alpha standardise model dataset out""",
+            partition alpha standardise model dataset out optimizer momentum weight_decay
+            lr_schedule decay_rounds decay_factor warmup_rounds local_learning_rate participation
+            weight_by""",
+        "columns_are_chosen_by_name_or_number": "label_column device_column ignore_columns",
+        "sizes_and_modes_may_be_mixed": "image_size",
+        "a_regression_is_learnt_recorded_and_reported": "loss",
+        "targets_may_be_called_classes_or_numbers": "targets",
+        "devices_hold_neighbouring_classes": "classes_per_device samples_per_class",
         "a_run_through_gnu_radio_learns_and_leaves_its_results": "backend data_dir",
         "training_through_the_live_flowgraph": "connect",
         "another_compute_device_reaches_the_general_path": "compute_device",

@@ -82,8 +82,12 @@ def main(arguments: argparse.Namespace) -> int:
             *(summary["rounds"], summary["message"], shlex.quote(str(folder.path))),
         )
         return cli.INTERRUPTED if summary["status"] == "interrupted" else cli.FAILED
+    if "final_r2" in summary:
+        score = f"Test R² {summary['final_r2']:.3f} and RMSE {summary['final_rmse']:.4g}"
+    else:
+        score = f"{summary['final_accuracy']:.1%} test accuracy"
     print(
-        f"{summary['final_accuracy']:.1%} test accuracy on {summary['dataset']} after "
-        f"{summary['rounds']} rounds ({summary['backend']}). Results: {folder.path}"
+        f"{score} on {summary['dataset']} after {summary['rounds']} rounds "
+        f"({summary['backend']}). Results: {folder.path}"
     )
     return 0

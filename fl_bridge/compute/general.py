@@ -6,14 +6,15 @@ from contextlib import suppress
 import numpy as np
 import torch
 from torch import nn
-from torch.nn.functional import cross_entropy
 
 from fl_bridge.compute.buffers import Buffers
 from fl_bridge.compute.learner import Learner
+from fl_bridge.compute.objective import Objective
+from fl_bridge.compute.outputs import main_output
 from fl_bridge.data.dataset import Dataset, Split
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.errors import InputError
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.randomness import generator
 from ota_blocks.core.users_code import users_code
 
@@ -33,6 +34,8 @@ class GeneralLearner(Learner):
     def __init__(self, model: nn.Module, data: Dataset, options: RunOptions) -> None:
         self._device = _checked_device(options.compute_device)
         self._name, self._seed = f"the model {options.model}", options.seed
+        self._objective = Objective(options.loss, data.targets, self._device)
+        self._width = data.targets.outputs
         self._train, self._test = (
             Split(*(torch.from_numpy(array).to(self._device) for array in split))  # type: ignore[arg-type]
             for split in (data.train, data.test)
@@ -42,41 +45,50 @@ class GeneralLearner(Learner):
         with users_code(self._name):
             self._trained, graph_size = self._try_out(options.batch_size)
         self._buffers = Buffers(model)  # a first pass may have made more
-        self._after_updates: dict[str, Array] = {}
+        self._after_updates: list[dict[str, Array]] = []
         self._test_threads = torch.get_num_threads()
         self._train_threads = 1 if graph_size < _SMALL_GRAPH else self._test_threads
-        super().__init__(model, self._trained, options)
+        super().__init__(model, self._trained)
         self._test_layout = self._fastest_layout()
 
-    def updates(self, weights: Array, batches: Array, round_number: int) -> Array:
+    def updates(self, weights: Array, batches: Array, round_number: int, step: float) -> Array:
         _use_threads(self._train_threads)
         self.model.train()
         # For dropout, which must not depend on where a run was resumed.
         torch.manual_seed(int(generator(self._seed, round_number, "dropout").integers(2**63)))
         updates = np.empty((len(batches), len(weights)), np.float32)
-        totals: dict[str, Array] = {}
+        self._after_updates = []
         with users_code(self._name):
             for device, own_batches in enumerate(batches):
                 with self._buffers.put_back():
-                    updates[device] = self._local_update(weights, own_batches)
-                    for name, value in self.buffers().items():
-                        totals[name] = totals.get(name, 0) + value.astype(np.float64)
-        self._after_updates = {name: total / len(batches) for name, total in totals.items()}
+                    updates[device] = self._local_update(weights, own_batches, step)
+                    self._after_updates.append(self.buffers())
         return updates
 
-    def buffers_after_updates(self) -> dict[str, Array]:
-        return self._after_updates
+    def buffers_after_updates(self, shares: Array | None = None) -> dict[str, Array]:
+        means = {}
+        for name, first in self._after_updates[0].items() if self._after_updates else ():
+            each = np.array([own[name] for own in self._after_updates], np.float64)
+            mean = np.average(each, axis=0, weights=shares)
+            # A weighted mean of equal counts can fall just short of them.
+            means[name] = mean if first.dtype.kind == "f" else np.floor(mean + 1e-6)
+        return means
 
-    def evaluate(self, weights: Array) -> tuple[float, float]:
+    def evaluate(self, weights: Array) -> dict[str, float]:
         _use_threads(self._test_threads)
-        model = self.model_with(weights).eval()
+        self.model_with(weights).eval()
         inputs, labels = map(torch.as_tensor, self._test)
+        batches = (x.clone(memory_format=self._test_layout) for x in inputs.split(_TEST_BATCH))
         with users_code(self._name), torch.no_grad(), self._buffers.put_back():
-            logits = torch.cat(
-                [model(x.clone(memory_format=self._test_layout)) for x in inputs.split(_TEST_BATCH)]
-            )
-        accuracy = (logits.argmax(dim=1) == labels).sum().item() / len(labels)
-        return accuracy, cross_entropy(logits, labels).item()
+            return self._objective.scores(torch.cat([*map(self._outputs, batches)]), labels)
+
+    def _outputs(self, inputs: torch.Tensor) -> torch.Tensor:
+        result = self.model(inputs)
+        with blaming(self._name):
+            outputs, name = main_output(result, len(inputs), self._width)
+        if name:
+            self.notes = (f"It returns a {type(result).__name__}, of which {name} is used.",)
+        return outputs
 
     def _gradient(self, weights: Array, batch: Array) -> Array:
         self.model_with(weights)
@@ -88,7 +100,7 @@ class GeneralLearner(Learner):
     def _loss(self, batch: Array) -> torch.Tensor:
         rows = torch.from_numpy(batch).to(self._device)
         inputs, labels = (torch.as_tensor(part).index_select(0, rows) for part in self._train)
-        return cross_entropy(self.model(inputs), labels)
+        return self._objective.loss(self._outputs(inputs), labels)
 
     def _try_out(self, batch_size: int) -> tuple[list[nn.Parameter], int]:
         """Return the parameters that the loss depends on, and how many values its graph keeps."""

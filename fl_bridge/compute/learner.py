@@ -6,33 +6,35 @@ import numpy as np
 import torch
 from torch import nn
 
-from fl_bridge.run_options import RunOptions
 from ota_blocks.core.arrays import Array
 
 
 class Learner(ABC):
-    def __init__(self, model: nn.Module, trained: list[nn.Parameter], options: RunOptions) -> None:
+    notes: tuple[str, ...] = ()
+    """What the user should know of how the model is used."""
+
+    def __init__(self, model: nn.Module, trained: list[nn.Parameter]) -> None:
         self.model = model
-        self._learning_rate = np.float32(options.learning_rate)
         # The trained parameters become views of one vector, which one copy then sets.
         self._flat = torch.cat([parameter.detach().reshape(-1) for parameter in trained])
         nn.utils.vector_to_parameters(self._flat, trained)
         self.initial_weights: Array = self._flat.cpu().numpy().copy()
 
     @abstractmethod
-    def updates(self, weights: Array, batches: Array, round_number: int) -> Array:
+    def updates(self, weights: Array, batches: Array, round_number: int, step: float) -> Array:
         """Return what the devices send, (K, D), for (K, local steps, B) sample indices.
 
-        The model's buffers stay as they are, since the round may yet fail.
+        ``step`` is the size of local steps. The model's buffers stay as they are, since the round
+        may yet fail.
         """
 
-    def buffers_after_updates(self) -> dict[str, Array]:
-        """Return the mean of the buffers that the devices had after the last ``updates``."""
+    def buffers_after_updates(self, shares: Array | None = None) -> dict[str, Array]:
+        """Return the mean, by these ``shares``, of the devices' buffers after the last updates."""
         return {}
 
     @abstractmethod
-    def evaluate(self, weights: Array) -> tuple[float, float]:
-        """Return the accuracy, as a fraction, and the mean loss on the test set."""
+    def evaluate(self, weights: Array) -> dict[str, float]:
+        """Return the columns of metrics.csv that the test set gives."""
 
     @abstractmethod
     def _gradient(self, weights: Array, batch: Array) -> Array:
@@ -51,9 +53,9 @@ class Learner(ABC):
             buffer = self.model.get_buffer(name)
             buffer.data = torch.tensor(value).to(buffer)
 
-    def _local_update(self, weights: Array, batches: Array) -> Array:
-        """Sum one device's gradients along its local steps: γ times that is how far it moved."""
+    def _local_update(self, weights: Array, batches: Array, step: float) -> Array:
+        """Sum one device's gradients along its local steps: step times that is how far it moved."""
         total = self._gradient(weights, batches[0])
         for batch in batches[1:]:
-            total += self._gradient(weights - self._learning_rate * total, batch)
+            total += self._gradient(weights - np.float32(step) * total, batch)
         return total

@@ -15,6 +15,7 @@ MD5 = "c32a1d4ab5d03f1284b67883e8d87530"
 
 _FOLDER = "cifar-10-batches-bin"
 _BATCHES = [*(f"data_batch_{number}.bin" for number in range(1, 6)), "test_batch.bin"]
+_PICKLES = ("cifar-10-batches-py", "cifar-10-python.tar.gz", "data_batch_1")
 _RECORD = np.dtype([("label", np.uint8), ("image", np.uint8, (3, 32, 32))])
 
 
@@ -25,9 +26,16 @@ def find_files(folder: Path) -> list[Path] | None:
             return [place / name for name in _BATCHES]
     if (folder / ARCHIVE).exists():
         return [folder / ARCHIVE]
-    if (folder / "cifar-10-batches-py").exists():
+    if any((folder / name).exists() for name in _PICKLES):
+        root = str(folder.parent if (folder / "data_batch_1").exists() else folder)
+        unpack = "" if Path(root, _PICKLES[0]).exists() else ", download=True"
         raise InputError(
-            f"{folder} has CIFAR-10 as pickles, which can run code when read. Put {URL} there."
+            f"{folder} has CIFAR-10's Python version. Those files are pickles, which can run code, "
+            f"so ota-fl never loads them. Put {URL} there. Or, if you trust them, save this as "
+            "cifar.py, and give --dataset cifar.py:data\n\n"
+            "from torchvision.datasets import CIFAR10\n"
+            "def data():\n"
+            f"    return [CIFAR10({root!r}, train{unpack}) for train in (True, False)]"
         )
     return None
 

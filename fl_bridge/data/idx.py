@@ -1,8 +1,8 @@
-"""The IDX files of MNIST and Fashion-MNIST."""
+"""IDX files, as MNIST, Fashion-MNIST, KMNIST and EMNIST come."""
 
 import gzip
-import hashlib
 import math
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -10,39 +10,67 @@ from pathlib import Path
 import numpy as np
 
 from fl_bridge.data.dataset import Split, check_size
+from fl_bridge.data.reading import listed
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, blaming
 
-_FILES = [
-    f"{split}-{content}-ubyte"
-    for split in ("train", "t10k")
-    for content in ("images-idx3", "labels-idx1")
-]
-_TRAINING_LABELS_MD5 = {
-    "a25bea736e30d166cdddb491f175f624": "mnist",
-    "9018921c3c673c538a1fc5bad174d6f9": "fashion-mnist",
+_NAME = re.compile(r"(.*?)(train|t10k|test)[-_.](images|labels)[-_.]idx\d[-_.]ubyte(\.gz)?")
+_KINDS = [(split, content) for split in ("train", "test") for content in ("images", "labels")]
+_CHECKSUMS = {
+    "mnist": (0xF3639B56, 0xBA07E8EF, 0xE4CA5F57, 0xEE8604D9),
+    "fashion-mnist": (0xAE65DCCD, 0x2ED6E46A, 0x12728439, 0x242BC73F),
 }
+"""The CRC-32 of the values in each of the four files."""
 
 
-def find_files(folder: Path) -> list[Path] | None:
-    """Return the folder's four files, gzipped or not, or None if it has none of them."""
-    present = {
-        path.name.lower().replace(".idx", "-idx"): path
-        for path in (folder.iterdir() if folder.is_dir() else ())
-        if path.is_file()
-    }
-    found = {name: present.get(name) or present.get(f"{name}.gz") for name in _FILES}
-    paths = [path for path in found.values() if path]
-    if missing := [name for name, path in found.items() if paths and not path]:
+def find_files(folder: Path, prefix: str | None = None) -> list[Path] | None:
+    """Return the four files of the folder's data set, gzipped or not, or None if it has none."""
+    sets = _sets_in(folder)
+    if not sets:
+        return None
+    if prefix is None and "" not in sets and len(sets) > 1:
+        raise InputError(
+            f"{folder} holds several data sets: {listed(name.strip('-_.') for name in sets)}. "
+            "Name any one file of yours in --dataset."
+        )
+    prefix = min(sets) if prefix is None else prefix
+    if missing := [f"{prefix}{'-'.join(kind)}" for kind in _KINDS if kind not in sets[prefix]]:
         raise InputError(f"{folder} lacks {' and '.join(missing)}. Copy all four files there.")
-    return paths or None
+    return [sets[prefix][kind] for kind in _KINDS]
 
 
-def identify(files: list[Path]) -> str | None:
-    """Tell MNIST from Fashion-MNIST, whose files have the same names. None for other data."""
-    labels = _read_array(files[1], axes=1)
-    canonical = struct.pack(">II", 0x801, len(labels)) + labels.tobytes()
-    return _TRAINING_LABELS_MD5.get(hashlib.md5(canonical, usedforsecurity=False).hexdigest())
+def files_beside(path: Path) -> list[Path] | None:
+    """Return the four files of which this is one, or None if it has no IDX file's name."""
+    match = _NAME.fullmatch(path.name.lower())
+    return find_files(path.parent, match[1]) if match else None
+
+
+def place_of(files: list[Path]) -> Path:
+    """Return what ``--dataset`` takes for these files."""
+    return files[0].parent if len(_sets_in(files[0].parent)) == 1 else files[0]
+
+
+def named_by_labels(files: list[Path]) -> str | None:
+    """Tell quickly MNIST from Fashion-MNIST, whose files have the same names."""
+    checksum = zlib.crc32(_read_array(files[1], axes=1).data)
+    return next((name for name, sums in _CHECKSUMS.items() if sums[1] == checksum), None)
+
+
+def identify(splits: tuple[Split, Split]) -> str | None:
+    """Return the name of a public data set only if every value is that one's."""
+    found = tuple(zlib.crc32(array.data) for split in splits for array in split)
+    return next((name for name, sums in _CHECKSUMS.items() if sums == found), None)
+
+
+def _sets_in(folder: Path) -> dict[str, dict[tuple[str, str], Path]]:
+    """Return the files by their prefix and their kind. An unpacked one wins over its archive."""
+    sets: dict[str, dict[tuple[str, str], Path]] = {}
+    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+        match = _NAME.fullmatch(path.name.lower())
+        if match and path.is_file() and not path.name.startswith("."):
+            kind = match[2].replace("t10k", "test"), match[3]
+            sets.setdefault(match[1], {}).setdefault(kind, path)
+    return sets
 
 
 def read_splits(files: list[Path]) -> tuple[Split, Split]:

@@ -1,36 +1,77 @@
 """From a run's options to its data set."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from fl_bridge.data import cifar, idx, own, public
-from fl_bridge.data.dataset import Dataset, Split, checked
-from fl_bridge.run_options import DATASETS, RunOptions
-from ota_blocks.core.errors import InputError, blaming
+from fl_bridge.data import cifar, files, idx, public
+from fl_bridge.data.assembly import assemble
+from fl_bridge.data.dataset import Dataset
+from fl_bridge.data.reading import MisreadError, Part, Reading
+from fl_bridge.data_options import DATASETS
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import is_factory, suggestion
 
 
 def load_dataset(options: RunOptions) -> Dataset:
     """Return the data as it is stored, not yet scaled."""
+    name, reading = options.dataset, Reading(options)
+    if name is None or name in DATASETS:
+        return _load_public(reading)
+    with _refusing(name, reading):
+        return assemble(name, _read_own(name, reading), reading)
+
+
+def source_of(options: RunOptions) -> tuple[object, ...]:
+    """Return all that :func:`load_dataset` depends on."""
+    columns = options.label_column, options.device_column, options.ignore_columns
+    targets = options.loss, options.targets, options.standardise
+    is_by_device = options.partition == "given"
+    return options.dataset, options.data_dir, options.image_size, is_by_device, *columns, *targets
+
+
+def defaults_for(data: Dataset, given: dict[str, Any]) -> dict[str, Any]:
+    """Data that comes split by device stays so, unless the user asks for another partition."""
+    if data.owners is None or given.get("partition", "given") != "given":
+        return {}
+    return {"partition": "given", "devices": int(data.owners.max()) + 1}
+
+
+def _load_public(reading: Reading) -> Dataset:
+    options = reading.options
     name, is_stand_in = options.dataset, False
     if name is None:
-        name, files, is_stand_in = public.locate_default(options.data_dir, options.offline)
-    elif name in DATASETS:
-        files = public.locate(name, options.data_dir, options.offline)
+        name, paths, is_stand_in = public.locate_default(options.data_dir, options.offline)
     else:
-        with blaming(name):
-            return checked(name, *_read_own(name))
-    splits = (cifar if name == "cifar10" else idx).read_splits(files)
-    with blaming(files[0].parent):
-        return replace(checked(name, *splits), is_stand_in=is_stand_in)
+        paths = public.locate(name, options.data_dir, options.offline)
+    splits = (cifar if name == "cifar10" else idx).read_splits(paths)
+    with _refusing(paths[0].parent, reading):
+        data = assemble(name, files.standard_parts(splits, "", "", reading), reading)
+    if name == "cifar10" or idx.identify(splits) == name:
+        return replace(data, is_stand_in=is_stand_in)
+    note = f"These IDX files are not {name}, so the results name them by their place."
+    return replace(data, name=str(idx.place_of(paths)), asked_as=name, notes=(note, *data.notes))
 
 
-def _read_own(name: str) -> tuple[Split, Split]:
+def _read_own(name: str, reading: Reading) -> list[Part]:
     if is_factory(name):
-        return own.call_factory(name)
+        from fl_bridge.data.factory import call_factory  # which imports PyTorch
+
+        return call_factory(name, reading)
     path = Path(name)
     if path.is_dir():
-        return own.read_image_folder(path)
+        return files.read_folder(path, reading)
     if path.is_file():
-        return own.read_npz(path)
+        return files.read_file(path, reading)
     raise InputError(f"no such data set, file or folder. {suggestion(path.name.lower(), DATASETS)}")
+
+
+@contextmanager
+def _refusing(source: object, reading: Reading) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise MisreadError(f"{source}: {error}", reading.corrections) from None

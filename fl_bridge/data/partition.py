@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fl_bridge.data.dataset import Dataset
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
@@ -39,25 +40,74 @@ def _dirichlet(labels: Array, devices: int, alpha: float, rng: np.random.Generat
         richest = counts.argmax()
         owners[(owners == richest).argmax()] = empty
         counts[[richest, empty]] += -1, 1
-    return np.split(np.argsort(owners, kind="stable"), np.cumsum(counts)[:-1])
+    return _by_owner(owners)
+
+
+def by_class(labels: Array, devices: int, held: int, each: int | None, seed: int) -> list[Array]:
+    """Give each device ``held`` neighbouring classes, from the first ones to the last ones."""
+    classes = np.unique(labels)
+    if not held <= len(classes) <= held * devices:
+        raise InputError(
+            f"{devices} devices with {held} classes each do not fit {len(classes)} classes. Choose "
+            f"--classes-per-device from {-(-len(classes) // devices)} to {len(classes)}."
+        )
+    firsts = np.arange(devices) * (len(classes) - held) // max(devices - 1, 1)
+    rng = generator(seed, 0, "partition")
+    owned: list[list[Array]] = [[] for _ in range(devices)]
+    for place, label in enumerate(classes):
+        holders = np.flatnonzero((firsts <= place) & (place < firsts + held))
+        members = rng.permutation(np.flatnonzero(labels == label))
+        if len(members) < len(holders) * (each or 1):
+            raise InputError(
+                f"class {label} has {len(members):,} samples, too few for {each or 1:,} on each of "
+                f"{len(holders)} devices. Lower --samples-per-class or --classes-per-device."
+            )
+        for device, share in zip(holders, np.array_split(members, len(holders)), strict=True):
+            owned[device].append(share[:each])
+    return [np.concatenate(shares) for shares in owned]
+
+
+def shared_out(data: Dataset, options: RunOptions) -> list[Array]:
+    """Return each device's indices into the training set, by the run's partition."""
+    labels, devices, scheme = data.train.labels, options.devices, options.partition
+    if scheme == "given":
+        assert data.owners is not None
+        if (found := data.owners.max() + 1) != devices:
+            raise InputError(
+                f"the data is split among {found} devices, and the run has {devices}. Give the "
+                f"run {found}, or share the data out anew with another --partition."
+            )
+        return _by_owner(data.owners)
+    labels = labels if labels.ndim == 1 else labels[:, 0]
+    if data.targets.kind == "numbers" and scheme != "shards":  # its tenths stand for classes
+        labels = np.digitize(labels, np.quantile(labels, np.arange(1, 10) / 10))
+    if scheme == "classes":
+        held, each = options.classes_per_device, options.samples_per_class
+        return by_class(labels, devices, held, each, options.seed)
+    return partition(labels, devices, scheme, options.alpha, options.seed)
+
+
+def _by_owner(owners: Array) -> list[Array]:
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
 
 
 class Batches:
     """Each device's batches, as a function of the seed and the round."""
 
-    def __init__(self, labels: Array, options: RunOptions) -> None:
+    def __init__(self, data: Dataset, options: RunOptions) -> None:
         self._seed = options.seed
         self._shape = options.local_steps, options.batch_size
+        self._owned = shared_out(data, options)
+        self.samples = np.array([*map(len, self._owned)])
+        """How many each device has."""
+        count = len(data.train.labels)
         per_round = options.devices * options.local_steps * options.batch_size
-        self.rounds_per_epoch = len(labels) // per_round
+        self.rounds_per_epoch = count // per_round
         if not self.rounds_per_epoch:
             raise InputError(
                 f"a round takes {per_round:,} samples (devices × batch size × local steps), and "
-                f"the training set has {len(labels):,}. Lower one of them."
+                f"the training set has {count:,}. Lower one of them."
             )
-        self._owned = partition(
-            labels, options.devices, options.partition, options.alpha, options.seed
-        )
         self._epoch = -1
 
     def of_round(self, round_number: int) -> Array:

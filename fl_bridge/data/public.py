@@ -56,8 +56,10 @@ def locate(name: str, data_dir: str | None, offline: bool) -> list[Path]:
 def locate_default(data_dir: str | None, offline: bool) -> tuple[str, list[Path], bool]:
     """Return the name and files of the data when none is named, and if it stands in for MNIST."""
     folder = _named_folder(data_dir)
-    if folder and not _search("mnist", folder) and (files := _search("fashion-mnist", folder)):
-        return "fashion-mnist", files, False
+    if folder and not _search("mnist", folder):
+        for name in ("fashion-mnist", "cifar10"):
+            if files := _search(name, folder):
+                return name, files, False
     try:
         return "mnist", locate("mnist", data_dir, offline), False
     except UnavailableError as error:
@@ -85,6 +87,6 @@ def _search(name: str, folder: Path) -> list[Path] | None:
         if name == "cifar10":
             if files := cifar.find_files(place):
                 return files
-        elif (files := idx.find_files(place)) and idx.identify(files) in (name, None):
+        elif (files := idx.find_files(place)) and idx.named_by_labels(files) in (name, None):
             return files
     return None

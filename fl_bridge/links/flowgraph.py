@@ -135,7 +135,8 @@ class FlowgraphLink(Link):
             # Against the mean of the devices that were heard, which the radio side never sees.
             gradients, report = fields["gradients"], reply["report"]
             heard = [report.get(f"device{k}_heard", 1) == 1 for k in range(len(gradients))]
-            mean = gradients[heard].mean(axis=0, dtype=float)
+            total_weight = np.sum(fields.get("weights", np.ones(len(heard)))[heard])
+            mean = gradients[heard].sum(axis=0, dtype=float) / (total_weight or 1.0)
             error = np.sum((reply["estimate"] - mean) ** 2)
             report["nmse_db"] = decibels(error / (np.sum(mean**2) or 1.0))
         return reply

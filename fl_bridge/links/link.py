@@ -1,7 +1,6 @@
 """What every link does, whatever is behind it."""
 
 import logging
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fl_bridge.links.backends import BACKENDS
+from fl_bridge.links.inputs import checked_gradients, checked_weights, in_kind
 from fl_bridge.links.orders import Orders
 from ota_blocks.bridge.wire import Kind, Message
 from ota_blocks.core.arrays import Array
@@ -60,6 +60,7 @@ class Link(ABC):
         self._stated: dict[str, Any] = {}
         self._downlink: dict[str, Array] = {}
         self._news: dict[str, Any] = {}
+        self._takes_weights = ""
         self._serial = 0
         self._closed = False
 
@@ -68,15 +69,19 @@ class Link(ABC):
         """Whether the sum is formed by radios, real or emulated, and not by a channel model."""
         return BACKENDS[self.backend].on_radios
 
-    def aggregate(self, gradients: Any) -> Any:
+    def aggregate(self, gradients: Any, weights: Any = None, present: Any = None) -> Any:
         """Send (devices, dimension) gradients, and return the (dimension,) estimate of their mean.
 
-        A tensor gives a tensor of its type, on its device; anything else gives float32 NumPy.
-        Raises ValueError for a wrong shape or a non-finite value, FloatingPointError if the
-        estimate overflows, and LinkError if the radio side fails.
+        That is the mean by the devices' ``weights``, at any scale, over those that are ``present``.
+        A tensor or a list of them gives a tensor of that type, on that device; anything else gives
+        float32 NumPy. Raises ValueError for a wrong shape or a non-finite value, FloatingPointError
+        if the estimate overflows, and LinkError if the radio side fails.
         """
-        values = self._checked(gradients)
+        weights = self._weights(weights, present)
+        values = self._checked(gradients, weights)
         fields: dict[str, Any] = {"gradients": values, **self._downlink}
+        if weights is not None:
+            fields["weights"] = weights
         order = self._orders.for_round(self.options, values, self._elements, self.round)
         reply = self._request(Kind.ROUND, fields if order is None else fields | {"order": order})
         self._orders.is_sent = True
@@ -91,10 +96,7 @@ class Link(ABC):
                 "the estimate overflowed float32: the gradients, or the gains of the scheme "
                 f"{self.options.scheme} ({details or 'no options'}), are too large"
             )
-        if _is_tensor(gradients):
-            like = gradients if gradients.is_floating_point() else gradients.float()
-            return like.new_tensor(estimate)
-        return estimate
+        return in_kind(estimate, gradients)
 
     def resort(self, gradients: Any) -> None:
         """Renew the order of ``sort`` from (devices, dimension) gradients. No round is used."""
@@ -143,6 +145,7 @@ class Link(ABC):
         self.versions = reply.get("versions", {})
         self._elements = about.get("elements", self._elements)
         self.scheme_sha256 = about.get("scheme_sha256", "")
+        self._takes_weights = about.get("weights", "")
         self.usual_step = about.get("usual_step", USUAL_STEP)
         return about
 
@@ -166,33 +169,26 @@ class Link(ABC):
             self.options, self._stated = LinkOptions.from_mapping(self.settings), stated
         return reply.fields
 
-    def _checked(self, gradients: Any) -> Array:
-        if _is_tensor(gradients):
-            tensor = gradients.detach().cpu()
-            gradients = (tensor if tensor.is_complex() else tensor.float()).numpy()
-        shape = self.options.devices, self.options.dimension
-        values = np.asarray(gradients)
-        if values.shape != shape or values.dtype.kind not in "fiu":
+    def _checked(self, gradients: Any, weights: Array | None = None) -> Array:
+        return checked_gradients(gradients, (self.options.devices, self.options.dimension), weights)
+
+    def _weights(self, weights: Any, present: Any) -> Array | None:
+        checked = checked_weights(weights, present, self.options.devices)
+        if checked is None:
+            return None
+        if not self._takes_weights:
             raise InputError(
-                f"gradients must be real numbers of shape (devices, dimension) = {shape}, "
-                f"not {values.dtype} of shape {values.shape}"
+                "this flowgraph runs an earlier ota-fl, which would ignore weights and absent "
+                "devices. Update ota-fl there."
             )
-        with np.errstate(over="ignore"):
-            values = np.ascontiguousarray(values, np.float32)
-        if not np.isfinite(values).all():
-            device, element = np.argwhere(~np.isfinite(values))[0]
+        if self._takes_weights == "equal" and not np.isin(checked, (0, 1)).all():
             raise InputError(
-                f"gradients must be finite in float32, but element {element} of device {device} "
-                f"is {values[device, element]}"
+                f"the scheme {self.options.scheme} cannot weight devices: it does not estimate a "
+                "mean, and a sign, for one, is the same at any weight. Give equal weights, or use "
+                "an unbiased scheme such as coherent or energy."
             )
-        return values
+        return checked
 
 
 def _prefixed(fields: Mapping[str, Any], prefix: str) -> dict[str, Array]:
     return {name: np.array(fields[name]) for name in fields if name.startswith(prefix)}
-
-
-def _is_tensor(value: object) -> bool:
-    """Tell without importing PyTorch: whoever has a tensor has imported it."""
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(value, torch.Tensor)

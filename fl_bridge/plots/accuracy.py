@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fl_bridge.confidence import mean_and_margin
+from fl_bridge.metrics import Metric
 from fl_bridge.plots.style import COLOURS, MARKERS, new_figure, plain
 from ota_blocks.core.arrays import Array
 
@@ -41,13 +42,15 @@ def plot_curve(axis: Any, curve: Curve, style: dict[str, Any]) -> Any:
     return line
 
 
-def draw_accuracy(curves: Sequence[Curve], title: str, x_label: str, log_x: bool = False) -> Figure:
+def draw_accuracy(
+    curves: Sequence[Curve], title: str, x_label: str, metric: Metric, log_x: bool = False
+) -> Figure:
     figure, (axis,) = new_figure()
     styles = map(style_of, itertools.count())
     for curve in curves:
         plot_curve(axis, curve, _REFERENCE if curve.is_reference else next(styles))
     lowest = min(curve.accuracy.mean(axis=0).min() for curve in curves)
-    axis.set(xlabel=x_label, ylabel="Test accuracy (%)", ylim=(max(0, 1.3 * lowest - 30), 100))
+    axis.set(xlabel=x_label, ylabel=metric.axis_label, ylim=(max(0, 1.3 * lowest - 30), 100))
     axis.set_title(title, fontsize=10)
     if log_x:
         axis.set_xscale("log")

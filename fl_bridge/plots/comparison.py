@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from fl_bridge.metrics import Metric
 from fl_bridge.plots.accuracy import Curve, plot_curve, style_of
 from fl_bridge.plots.channel import PHASE_NOISE
 from fl_bridge.plots.style import COLOURS, plain, tidy
@@ -37,14 +38,16 @@ class Score(NamedTuple):
 Scores = Mapping[Condition, Mapping[str, Score]]
 
 
-def draw_winners(accuracy: Scores, airtime: Scores, target: float, title: str) -> Figure:
+def draw_winners(
+    accuracy: Scores, airtime: Scores, target: float, title: str, metric: Metric
+) -> Figure:
     names = _names(accuracy)
     width = 1.2 + 0.07 * max(map(len, names)) + max(0.5 * len(accuracy), 4)
     figure = Figure(figsize=(width, 2.2 + 0.52 * len(names)), layout="constrained")
     above, below = figure.subplots(2)
     best = max(score.value for cell in accuracy.values() for score in cell.values())
     _table(above, accuracy, "{:.1f}".format, "Blues", PowerNorm(2, best - 20, best + 5, clip=True))
-    above.set_title("Accuracy in the last epoch (%)", fontsize=10, loc="left")
+    above.set_title(f"{metric.axis_label} in the last epoch", fontsize=10, loc="left")
 
     costs = [s.value for cell in airtime.values() for s in cell.values() if 0 < s.value < math.inf]
     least = min(costs, default=1)
@@ -56,7 +59,11 @@ def draw_winners(accuracy: Scores, airtime: Scores, target: float, title: str) -
 
 
 def draw_grid(
-    cells: Mapping[Condition, Mapping[str, Curve]], title: str, x_label: str, log_x: bool = False
+    cells: Mapping[Condition, Mapping[str, Curve]],
+    title: str,
+    x_label: str,
+    metric: Metric,
+    log_x: bool = False,
 ) -> Figure:
     """A row of panels for each SNR, and a column for each phase noise."""
     rows = list(dict.fromkeys(c.snr for c in sorted(cells, key=Condition.rank)))
@@ -81,7 +88,7 @@ def draw_grid(
     for axis in axes[-1]:
         axis.set_xlabel(x_label)
     for axis in axes[:, 0]:
-        axis.set_ylabel("Test accuracy (%)")
+        axis.set_ylabel(metric.axis_label)
     figure.suptitle(title, fontsize=10)
     across = max(1, min(4, int(size[0] / (0.6 + 0.085 * max(map(len, lines))))))
     figure.supxlabel("\n" * math.ceil(1.2 * len(lines) / across), fontsize=10)  # room for a legend

@@ -1,10 +1,11 @@
-"""One run's accuracy."""
+"""One run's accuracy, or its R²."""
 
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from fl_bridge.metrics import metric_in
 from fl_bridge.plots.style import data_title, new_figure, plain, source_title
 
 
@@ -13,9 +14,10 @@ def draw_run(
 ) -> Figure:
     figure, (axis,) = new_figure()
     epochs = [row["round"] / summary["rounds_per_epoch"] for row in rows]
-    accuracies = [100 * row["test_accuracy"] for row in rows]
-    axis.plot(epochs, accuracies, marker="o" if len(rows) <= 60 else "", markersize=3)
-    axis.set(xlabel="Epoch", ylabel="Test accuracy (%)", ylim=(0, 100), xlim=(0, None))
+    metric = metric_in(rows[0] if rows else ())
+    scores = [max(0, 100 * row[metric.column]) for row in rows]
+    axis.plot(epochs, scores, marker="o" if len(rows) <= 60 else "", markersize=3)
+    axis.set(xlabel="Epoch", ylabel=metric.axis_label, ylim=(0, 100), xlim=(0, None))
 
     data = data_title(summary["dataset"], bool(summary["dataset_stands_in_for"]))
     backend = source_title(config["backend"])

@@ -7,6 +7,7 @@ from enum import Enum
 import numpy as np
 
 from fl_bridge.confidence import mean_and_margin
+from fl_bridge.metrics import ACCURACY
 from fl_bridge.report.settings import Setting
 from ota_blocks.channel.model import PHASE_NOISE_LEVELS
 from ota_blocks.core.arrays import Array
@@ -51,7 +52,7 @@ def comparable_groups(settings: list[Setting]) -> list[list[Setting]]:
     """Group the settings that differ only in phase noise and permutation, as the paper's do."""
     groups: dict[str, list[Setting]] = {}
     for setting in settings:
-        if setting.options.get("scheme", "coherent") != "coherent":
+        if setting.options.get("scheme", "coherent") != "coherent" or setting.metric != ACCURACY:
             continue  # the paper claims nothing of it
         rest = {k: v for k, v in setting.options.items() if k not in ("phase_noise", "permutation")}
         groups.setdefault(repr(sorted(rest.items())), []).append(setting)

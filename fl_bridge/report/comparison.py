@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_bridge.confidence import mean_and_margin
+from fl_bridge.metrics import Metric
 from fl_bridge.plots.comparison import Condition, Score
 from fl_bridge.report.settings import COLLAPSE, Setting, describe
 
@@ -31,11 +32,15 @@ class Comparison(NamedTuple):
         return cls(cells) if is_comparison else None
 
     @property
+    def metric(self) -> Metric:
+        return next(s.metric for cell in self.cells.values() for s in cell.values())
+
+    @property
     def target(self) -> float:
         """A round accuracy, in %, 2 points or more below the best, but well above guessing."""
         settings = [s for cell in self.cells.values() for s in cell.values()]
         best = max(s.accuracy.mean(axis=0).max() for s in settings)
-        return float(max(5 * ((best - 2) // 5), np.ceil(100 * COLLAPSE / settings[0].classes)))
+        return float(max(5 * ((best - 2) // 5), np.ceil(COLLAPSE * settings[0].guess), 1))
 
     def by_accuracy(self) -> dict[Condition, dict[str, Score]]:
         """Score the last epoch's accuracy. A rival is close if its paired interval reaches 0."""

@@ -18,7 +18,7 @@ from fl_bridge.report.monte_carlo import ROUNDS, probe_gradients
 from fl_bridge.report.settings import Setting, describe
 from fl_bridge.studies.tables import LARGE_GRADIENT, Row, Tables
 
-_BANDS = "Means over trials of each epoch's mean accuracy, with 95% confidence bands."
+_BANDS = "Means over trials of each epoch's mean, with 95% confidence bands."
 _AIRTIME = (
     "The same against the symbols used, pilots included. A simulation counts K pilots and K "
     "symbols of feedback for each sounding, and radios count their whole bursts."
@@ -36,9 +36,9 @@ class Captioned(NamedTuple):
 
 
 def figures(tables: Tables, settings: list[Setting], moments: list[Row]) -> Iterator[Captioned]:
-    datasets = list(dict.fromkeys(s.options["dataset"] for s in settings))
-    for number, dataset in enumerate(datasets, 1):
-        same_data = [s for s in settings if s.options["dataset"] == dataset]
+    datasets = list(dict.fromkeys((s.options["dataset"], s.metric) for s in settings))
+    for number, (dataset, metric) in enumerate(datasets, 1):
+        same_data = [s for s in settings if (s.options["dataset"], s.metric) == (dataset, metric)]
         stem = re.sub(r"[^-a-z0-9]", "_", Path(dataset).name.lower())
         suffix = f"-{number}-{stem}" if len(datasets) > 1 else ""
         data = data_title(dataset, tables.is_stand_in)
@@ -83,10 +83,11 @@ def sources_of(settings: list[Setting]) -> str:
 
 
 def _comparison_figures(comparison: Comparison, title: str, suffix: str) -> Iterator[Captioned]:
+    metric, scores = comparison.metric, (comparison.by_accuracy(), comparison.by_airtime())
     yield Captioned(
         f"winners{suffix}",
-        draw_winners(comparison.by_accuracy(), comparison.by_airtime(), comparison.target, title),
-        f"The best of each column is framed. An accuracy is bold if it is within {CLOSE_POINTS} "
+        draw_winners(*scores, comparison.target, title, metric),
+        f"The best of each column is framed. A figure is bold if it is within {CLOSE_POINTS} "
         "points of that and, paired by seed, its 95% interval reaches it. Airtime is counted to "
         "the end of the first epoch whose mean reaches the target, and a dash means that none "
         "does.",
@@ -99,7 +100,7 @@ def _comparison_figures(comparison: Comparison, title: str, suffix: str) -> Iter
             condition: {k: Curve(k, getattr(s, name), s.accuracy, False) for k, s in cell.items()}
             for condition, cell in comparison.cells.items()
         }
-        figure = draw_grid(curves, title, x_label, log_x=name == "airtime")
+        figure = draw_grid(curves, title, x_label, metric, log_x=name == "airtime")
         yield Captioned(f"{name}{suffix}", figure, caption)
 
 
@@ -123,12 +124,13 @@ def _accuracy_figures(settings: list[Setting], data: str, suffix: str) -> Iterat
         ]
         rounds = {s.rounds[0] for _, s in labelled if len(s.rounds) > 1}
         x_label = f"Epoch ({rounds.pop():,.0f} rounds)" if len(rounds) == 1 else "Epoch"
-        yield Captioned(f"accuracy{name}", draw_accuracy(by_epoch, title, x_label), _BANDS)
+        metric = settings[0].metric
+        yield Captioned(f"accuracy{name}", draw_accuracy(by_epoch, title, x_label, metric), _BANDS)
         if len({s.symbols[0] for _, s in labelled if len(s.rounds) > 1}) > 1:
             has_pilots = all(s.counts_pilots for _, s in labelled)
             by_airtime = [
                 curve._replace(x=s.airtime if has_pilots else s.symbols)
                 for curve, (_, s) in zip(by_epoch, labelled, strict=True)
             ]
-            figure = draw_accuracy(by_airtime, title, "Airtime (symbols)", log_x=True)
+            figure = draw_accuracy(by_airtime, title, "Airtime (symbols)", metric, log_x=True)
             yield Captioned(f"airtime{name}", figure, _AIRTIME if has_pilots else _BARE_AIRTIME)

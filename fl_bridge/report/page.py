@@ -62,6 +62,7 @@ def write_report(folder: Path, out: Path) -> Path:
         claims=claims,
         collapse=COLLAPSE,
         epochs=epochs,
+        metrics=list(dict.fromkeys(setting.metric.title for setting in settings)),
         rows=[_table_row(setting, settings, epochs) for setting in settings],
         figures=embedded,
         common=tables.common,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fl_bridge.links.backends import BACKENDS
+from fl_bridge.metrics import ACCURACY, R2, Metric, metric_in
 from fl_bridge.run_options import usual_options
 from fl_bridge.studies.tables import ENDED, Row, Tables
 from ota_blocks.core.arrays import Array
@@ -29,12 +30,24 @@ class Setting:
     classes: int
 
     @property
+    def metric(self) -> Metric:
+        return metric_in(self._longest[0]) if self.classes else R2
+
+    @property
+    def guess(self) -> float:
+        """What the metric is without learning, in %."""
+        return 100 / self.classes if self.metric == ACCURACY else 0.0
+
+    @property
     def accuracy(self) -> Array:
-        """(trials, epochs), in %. A diverged trial still counts: it stays where it ended."""
+        """(trials, epochs), in %. A diverged trial still counts: it stays where it ended.
+
+        For regression it is R², and no less than 0.
+        """
         epochs = max(len(rows) for rows in self.trials.values())
         padded = [rows + rows[-1:] * (epochs - len(rows)) for rows in self.trials.values()]
-        guess = 1 / self.classes
-        return 100 * np.array([[row.get("test_accuracy", guess) for row in r] for r in padded])
+        column, guess = self.metric.column, self.guess / 100
+        return 100 * np.fmax([[row.get(column, guess) for row in r] for r in padded], 0)
 
     @property
     def symbols(self) -> Array:
@@ -72,8 +85,8 @@ class Setting:
     @property
     def collapses(self) -> int:
         diverged = [rows[-1]["status"] == "diverged" for rows in self.trials.values()]
-        least = np.maximum(self.accuracy.max(axis=1) / 2, 100 * COLLAPSE / self.classes)
-        return int(np.sum((self.accuracy[:, -1] < least) | diverged))
+        least = np.maximum(self.accuracy.max(axis=1) / 2, COLLAPSE * self.guess)
+        return int(np.sum((self.accuracy[:, -1] < np.maximum(least, 1e-9)) | diverged))
 
     @property
     def _longest(self) -> list[Row]:

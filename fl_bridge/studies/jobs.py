@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.data.load import load_dataset
+from fl_bridge.data.describe import announcement
+from fl_bridge.data.load import defaults_for, load_dataset, source_of
 from fl_bridge.run_options import FILE_OPTIONS, PLACES, RunOptions, usual_options
 from fl_bridge.studies.study import Point
 from fl_bridge.studies.tables import differing
@@ -57,17 +58,17 @@ OnProgress = Callable[[Job, float], None]
 
 def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
     """Return one job for each distinct point, and the options in which they differ."""
+    datasets = _datasets_of(points)
+    points = [
+        replace(point, given=defaults_for(data, point.given) | point.given)
+        for point, data in zip(points, datasets, strict=True)
+    ]
     every = [_options_of(point) for point in points]
     varied = differing([options.as_dict() for options in every])
     existing = {path.name[-_IDENTITY_DIGITS:]: path for path in out.glob("*") if path.is_dir()}
-    datasets: dict[tuple[str | None, str | None], Dataset] = {}
     jobs: dict[str, Job] = {}
     merged = Counter[tuple[str, str]]()
-    for point, options in zip(points, every, strict=True):
-        source = options.dataset, options.data_dir
-        if source not in datasets:
-            datasets[source] = load_dataset(options)
-        data = datasets[source]
+    for point, options, data in zip(points, every, datasets, strict=True):
         values = options.as_dict() | {"dataset": data.name}
         identity = _identity(point, options, data)
         words = [f"{name}={Path(str(values[name])).name}" for name in varied if name in values]
@@ -93,9 +94,20 @@ def named_files(given: dict[str, Any]) -> dict[str, Path]:
     return {name: path for name, path in paths.items() if path.is_absolute() and path.is_file()}
 
 
+def _datasets_of(points: list[Point]) -> list[Dataset]:
+    """Return each point's, and read each only once."""
+    every = [_options_of(point) for point in points]
+    read: dict[object, Dataset] = {}
+    for options in every:
+        if (source := source_of(options)) not in read:
+            read[source] = data = load_dataset(options)
+            log.info("%s", announcement(data))
+    return [read[source_of(options)] for options in every]
+
+
 def _options_of(point: Point) -> RunOptions:
     options = RunOptions.from_mapping(point.given).settled()
-    usual = options.make_scheme().usual_step
+    usual = options.usual_learning_rate(options.make_scheme().usual_step)
     return replace(options, learning_rate=point.given.get("learning_rate", usual))
 
 
@@ -107,6 +119,7 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     """
     defaults = {name: known.default for name, known in RunOptions.definitions().items()}
     defaults |= usual_options(load_scheme(options.scheme))
+    defaults["learning_rate"] = options.usual_learning_rate(defaults["learning_rate"])
     decisive = {
         name: value
         for name, value in point.given.items()
@@ -114,7 +127,9 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     }
     if options.carry and options.carry_order == "priority":
         decisive["priority rule"] = 2  # the first depended on the gradients' unit
-    decisive["dataset"] = data.name, data.fingerprint
+    if str(options.model).startswith("torchvision."):
+        decisive["model rule"] = 2  # the first gave them 1,000 outputs, whatever the data
+    decisive["dataset"] = data.asked_as or data.name, data.fingerprint
     for name, path in named_files(point.given).items():
         decisive[f"{name} file"] = hashlib.sha256(path.read_bytes()).hexdigest()
     digest = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode())

@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from multiprocessing import forkserver
 from multiprocessing.connection import Connection, wait
@@ -92,8 +93,8 @@ class _PipeProgress(Progress):
     def start(self, done: int, total: int) -> None:
         self._total = total
 
-    def tested(self, done: int, epoch: int, accuracy: float, ends_epoch: bool) -> None:
-        self._pipe.send_bytes(f"share {done / self._total}".encode())
+    def tested(self, row: Mapping[str, float], ends_epoch: bool) -> None:
+        self._pipe.send_bytes(f"share {row['round'] / self._total}".encode())
 
 
 def _work(given: dict[str, Any], data: Dataset, folder: Path, pipe: Connection) -> None:

@@ -56,7 +56,10 @@ def sweep(study: Study, out: Path, processes: int | None, scheduler: str | None)
                     run_locally(missing, count, on_progress)
         finally:
             runs = [Run(j.folder, _in_force(j), j.outcome()[0], j.point.label) for j in jobs]
-            classes = {job.data.name: job.data.classes for job in jobs}
+            classes: dict[str, int] = {}
+            for run, job in zip(runs, jobs, strict=True):  # regression, with 0, may share the data
+                name = run.options["dataset"]
+                classes[name] = max(classes.get(name, 0), job.data.classes)
             Tables.of(runs, varied, classes, any(job.data.is_stand_in for job in jobs)).write(out)
     return jobs
 

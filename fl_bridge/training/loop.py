@@ -77,9 +77,7 @@ class Loop:
                 "Is threshold too high, or abstain_below?"
             )
         self._was_silent = row.get("power") == 0
-        self._progress.tested(
-            trainer.state.round, trainer.epoch, row["test_accuracy"], trainer.at_end_of_epoch
-        )
+        self._progress.tested(row, trainer.at_end_of_epoch)
         trainer.check_loss(row["test_loss"])
 
     def _checkpoint(self) -> None:

@@ -2,11 +2,14 @@
 
 import logging
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
+
+from fl_bridge.metrics import in_words
 
 log = logging.getLogger(__name__)
 
@@ -14,18 +17,24 @@ log = logging.getLogger(__name__)
 class Progress:
     """Shows nothing."""
 
+    def tell(self, text: str, level: int = logging.INFO) -> None:
+        """Take what a sweep would only repeat for each of its points."""
+
     def start(self, done: int, total: int) -> None:
         pass
 
     def advance(self) -> None:
         pass
 
-    def tested(self, done: int, epoch: int, accuracy: float, ends_epoch: bool) -> None:
+    def tested(self, row: Mapping[str, float], ends_epoch: bool) -> None:
         pass
 
 
 class TerminalProgress(Progress, ExitStack):
     _bar: "tqdm[Any]"
+
+    def tell(self, text: str, level: int = logging.INFO) -> None:
+        log.log(level, "%s", text)
 
     def start(self, done: int, total: int) -> None:
         self._bar = self.enter_context(
@@ -36,8 +45,8 @@ class TerminalProgress(Progress, ExitStack):
     def advance(self) -> None:
         self._bar.update()
 
-    def tested(self, done: int, epoch: int, accuracy: float, ends_epoch: bool) -> None:
+    def tested(self, row: Mapping[str, float], ends_epoch: bool) -> None:
         if sys.stderr.isatty():
-            self._bar.set_postfix_str(f"epoch {epoch}, accuracy {accuracy:.1%}", refresh=False)
+            self._bar.set_postfix_str(f"epoch {row['epoch']}, {in_words(row)}", refresh=False)
         elif ends_epoch:
-            log.info("epoch %d, round %d: accuracy %.1f%%", epoch, done, 100 * accuracy)
+            log.info("epoch %d, round %d: %s", row["epoch"], row["round"], in_words(row))

@@ -37,6 +37,15 @@ def note(state: State, text: str) -> None:
     state.notes.append({"round": state.round, "text": text})
 
 
+def with_real_backend(state: State, options: RunOptions, link: Link) -> RunOptions:
+    """The first release recorded any run through --connect as simulated."""
+    if options.backend != link.backend:
+        text = f"The backend is {link.backend}, and was recorded as {options.backend}."
+        log.warning("%s", text)
+        note(state, text)
+    return replace(options, backend=link.backend)
+
+
 def note_radio_warnings(state: State, link: Link) -> None:
     """Such as a device that was left out, which no figure of the summary would show."""
     for warning in link.warnings if link.on_radios else []:

@@ -1,6 +1,8 @@
 """What a run leaves when it ends: the model, the plot and the summary."""
 
 import io
+import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,7 +16,7 @@ from ota_blocks.core.files import atomic_file, write_atomically
 
 
 def write_results(
-    folder: RunFolder, trainer: Trainer, classes: int, status: str, message: str
+    folder: RunFolder, trainer: Trainer, about_data: dict[str, Any], status: str, message: str
 ) -> None:
     """The summary comes last: a folder that has one is complete."""
     options, state = trainer.options, trainer.state
@@ -39,7 +41,7 @@ def write_results(
         "backend": options.backend,
         "dataset": options.dataset,
         "dataset_stands_in_for": "mnist" if state.is_stand_in else None,
-        "classes": classes,
+        **about_data,
         "model": options.model,
         "scheme": trainer.link.settings.get("scheme"),
         "dimension": len(state.weights),
@@ -48,8 +50,7 @@ def write_results(
         "symbols": state.symbols,
         "pilots": state.pilots,
         "power": mean_over_rounds(rows, "power"),
-        "epoch_accuracy": [row["test_accuracy"] for row in epoch_means(rows)],
-        "final_accuracy": rows[-1]["test_accuracy"] if rows else None,
+        **_scores(rows),
         "rounds_per_second": round(state.round / state.seconds, 2),
         "setting_changes": state.setting_changes,
         "notes": state.notes,
@@ -58,3 +59,17 @@ def write_results(
     }
     write_atomically(folder.plot, rendered(draw_run(rows, summary, folder.read_config()), "png"))
     folder.write_summary(summary)
+
+
+def _scores(rows: list[dict[str, float]]) -> dict[str, Any]:
+    """The accuracy's keys are there for regression too, and empty."""
+
+    def finite(value: float) -> float | None:
+        return value if math.isfinite(value) else None
+
+    scores: dict[str, Any] = {"epoch_accuracy": [], "final_accuracy": None}
+    for key in ("accuracy", "r2", "rmse"):
+        if rows and (column := f"test_{key}") in rows[-1]:
+            scores[f"epoch_{key}"] = [finite(row[column]) for row in epoch_means(rows)]
+            scores[f"final_{key}"] = finite(rows[-1][column])
+    return scores

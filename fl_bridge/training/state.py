@@ -13,9 +13,12 @@ from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import atomic_file
 from ota_blocks.core.toml_file import check_format_version
 
-FORMAT_VERSION = 2
-"""Version 1 lacks ``pilots``, ``file_hashes``, ``versions`` and ``notes``."""
-_ARRAY_GROUPS = ("link", "buffers", "magnitudes")
+FORMAT_VERSION = 3
+"""Version 2 lacks ``optimizer``, and 1 also ``pilots``, ``file_hashes``, ``versions``, ``notes``.
+
+Both were written while some data and models were misread.
+"""
+_ARRAY_GROUPS = ("link", "buffers", "magnitudes", "optimizer")
 
 
 @dataclass
@@ -46,13 +49,16 @@ class State:
     buffers: dict[str, Array] = field(default_factory=dict)
     magnitudes: dict[str, Array] = field(default_factory=dict)
     """Sums of the devices' mean |g|, over the ``first`` epoch and over the ``last``."""
+    optimizer: dict[str, Array] = field(default_factory=dict)
+    format_version: int = FORMAT_VERSION
+    """Of the file that it was loaded from."""
 
     def save(self, path: Path) -> None:
         plain = {f.name: getattr(self, f.name) for f in fields(self)}
         arrays = {"weights": plain.pop("weights")}
         for group in _ARRAY_GROUPS:
             arrays |= {f"{group}/{name}": array for name, array in plain.pop(group).items()}
-        arrays["state"] = np.array(json.dumps({"format_version": FORMAT_VERSION, **plain}))
+        arrays["state"] = np.array(json.dumps(plain | {"format_version": FORMAT_VERSION}))
         with atomic_file(path) as file:
             np.savez(file, **arrays)
 
@@ -62,7 +68,7 @@ class State:
             try:
                 with np.load(path, allow_pickle=False) as file:
                     plain = json.loads(str(file["state"]))
-                    check_format_version(plain.pop("format_version"), FORMAT_VERSION)
+                    check_format_version(plain["format_version"], FORMAT_VERSION)
                     state = cls(file["weights"], **plain)
                     for key in file.files:
                         group, _, name = key.partition("/")

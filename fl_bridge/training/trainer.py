@@ -7,9 +7,13 @@ import numpy as np
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.partition import Batches
 from fl_bridge.links.link import Link
+from fl_bridge.metrics import metric_in
 from fl_bridge.run_options import RunOptions
+from fl_bridge.training.optimizer import direction
+from fl_bridge.training.participation import Turnout, turnout
 from fl_bridge.training.record import note_radio_warnings
 from fl_bridge.training.state import State
+from fl_bridge.training.step_sizes import step_share, with_span
 from ota_blocks.core.arrays import Array
 from ota_blocks.link_options import LinkOptions
 
@@ -25,9 +29,9 @@ class Trainer:
     def __init__(
         self, options: RunOptions, learner: Learner, batches: Batches, link: Link, state: State
     ) -> None:
-        self.options, self.learner, self.batches = options, learner, batches
-        self.link, self.state = link, state
+        self.learner, self.batches, self.link, self.state = learner, batches, link, state
         self.total_rounds = options.rounds or options.epochs * batches.rounds_per_epoch
+        self.options = with_span(options, self.total_rounds, batches.rounds_per_epoch)
         self._settings: LinkOptions | None = None
 
     @property
@@ -44,26 +48,33 @@ class Trainer:
         return self.at_end_of_epoch or self.state.round % self.options.eval_every == 0
 
     def step(self) -> dict[str, float]:
-        """Do one round, θ ← θ − γ ĝ, and return its figures."""
-        state = self.state
+        """Do one round, θ ← θ − γ ĝ for plain SGD, and return its figures."""
+        state, options = self.state, self.options
+        who = turnout(options, self.batches.samples, state.round)
         with np.errstate(over="ignore", invalid="ignore"):
-            updates = self._updates(self.batches.of_round(state.round))
-            buffers = self.learner.buffers_after_updates()
-            truth = updates.mean(axis=0)
+            updates = self._updates(self.batches.of_round(state.round), who)
+            buffers = self.learner.buffers_after_updates(who.shares)
+            truth = (
+                updates.mean(axis=0) if who.shares is None else np.average(updates, 0, who.shares)
+            )
             if not np.isfinite(truth).all():
                 raise DivergedError("its gradients are no longer finite")
             magnitudes = np.abs(updates)
             if self._sort_is_due():
-                self._resort(magnitudes)
+                self._resort(magnitudes, who)
             try:
-                estimate = self.link.aggregate(updates)
+                estimate = self.link.aggregate(who.of_all(updates), **who._asdict())
             except FloatingPointError as error:
                 raise DivergedError(str(error)) from None
-            weights = state.weights - np.float32(self.options.learning_rate) * estimate
+            step, memory = direction(
+                options, estimate, state.weights, state.optimizer, state.round + 1
+            )
+            size = options.learning_rate * step_share(options, state.round)
+            weights = state.weights - np.float32(size) * step
             if not np.isfinite(weights).all():
                 raise DivergedError("its weights are no longer finite")
             self._add_magnitudes(magnitudes.mean(axis=0))
-        state.weights = weights
+        state.weights, state.optimizer = weights, memory
         self.learner.load_buffers(buffers)
         state.round += 1
         self._note_setting_changes()
@@ -73,13 +84,13 @@ class Trainer:
     def test(self) -> dict[str, float]:
         """Return a row of metrics.csv. The link's figures are those since the last due test."""
         state, sums = self.state, self.state.since_test
-        accuracy, loss = self.learner.evaluate(state.weights)
-        self.link.show_progress(state.round / self.total_rounds, accuracy)
+        scores = self.learner.evaluate(state.weights)
+        score = max(0.0, scores[metric_in(scores).column])
+        self.link.show_progress(state.round / self.total_rounds, score)
         row = {
             "round": state.round,
             "epoch": self.epoch,
-            "test_accuracy": accuracy,
-            "test_loss": loss,
+            **scores,
             "nmse": _ratio(sums["error"], sums["power"]),
             "devices_active": sums["devices_active"] / sums["rounds"],
             "symbols": state.symbols,
@@ -97,17 +108,20 @@ class Trainer:
         if not loss < DIVERGED_LOSS_RATIO * max(untrained, 1):
             raise DivergedError(f"its test loss is {loss:.3g}, and was {untrained:.3g} untrained")
 
-    def _updates(self, batches: Array) -> Array:
-        return self.learner.updates(self.state.weights, batches, self.state.round)
+    def _updates(self, batches: Array, who: Turnout) -> Array:
+        """Return a row for each device that is present."""
+        options, number = self.options, self.state.round
+        size = (options.local_learning_rate or options.learning_rate) * step_share(options, number)
+        return self.learner.updates(self.state.weights, who.of_present(batches), number, size)
 
     def _sort_is_due(self) -> bool:
         period = self.options.sort_every or self.batches.rounds_per_epoch
         return self.link.options.permutation == "sort" and self.state.round % period == 0
 
-    def _resort(self, magnitudes: Array) -> None:
+    def _resort(self, magnitudes: Array, who: Turnout) -> None:
         for batches in self.batches.extra(self.state.round, self.options.sort_batches - 1):
-            magnitudes = magnitudes + np.abs(self._updates(batches))
-        self.link.resort(np.nan_to_num(magnitudes))
+            magnitudes = magnitudes + np.abs(self._updates(batches, who))
+        self.link.resort(who.of_all(np.nan_to_num(magnitudes)))
 
     def _add_magnitudes(self, mean: Array) -> None:
         sums = self.state.magnitudes

@@ -75,6 +75,8 @@ class ErrorByPosition(FrameBlock):
             if frame.carried is not None and frame.active is not None:
                 # The base station then expects the active devices' sum, over K.
                 sent, settings["threshold"] = sent * frame.active[:, :1], 0.0
+            elif frame.weights is not None:  # the mean is over those present
+                sent = sent[frame.present(self.devices)]
             theory = moments(sent, **settings)
             truth = sent.mean(axis=0)
             expected = theory.variance + (theory.mean - truth) ** 2

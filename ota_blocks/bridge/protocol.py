@@ -21,13 +21,19 @@ def frame_of(request: Message, shape: tuple[int, int]) -> tuple[Array, Frame]:
     for name, value in fields.items():
         if isinstance(value, np.ndarray) and not np.isfinite(value).all():
             raise InputError(f"{name} must be finite, but holds NaN or infinity. It was not used.")
-    selected = _selected(fields, ("seed", "order", "progress"))
+    selected = _selected(fields, ("seed", "order", "progress", "weights"))
     frame = Frame.from_fields(selected | {"round": request.round})
     if request.kind == Kind.ROUND:
         gradients = fields.get("gradients")
         if not isinstance(gradients, np.ndarray) or gradients.dtype != np.float32:
             raise WireError("a round needs the float32 array 'gradients'")
         _check_shape(gradients.shape, shape)
+        if (weights := frame.weights) is not None:
+            is_array = isinstance(weights, np.ndarray) and weights.dtype.kind == "f"
+            if not (is_array and weights.shape == shape[:1] and weights.min() >= 0 < weights.max()):
+                raise WireError(
+                    "'weights' must be a float for each device, none below 0, not all 0"
+                )
         return gradients, frame
     if request.kind == Kind.ERROR:
         raise WireError("an error is no request")

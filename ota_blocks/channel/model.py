@@ -1,6 +1,6 @@
 """Rayleigh block fading, Wiener phase noise, superposition and thermal noise."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,13 @@ def offset_phase(
     if offsets.ndim == 0:
         offsets = offsets * generator(seed, 0, "offset").standard_normal(devices)
     return (2 * np.pi * (np.outer(offsets, ages) % 1)).astype(np.float32)
+
+
+def offset_coherence(ages: Array, frequency_offset: float | tuple[float, ...]) -> Array:
+    """Return the mean of cos(2π f s) over the listed offsets f, or over those that may be drawn."""
+    if isinstance(frequency_offset, tuple):
+        return np.cos(2 * np.pi * np.outer(frequency_offset, ages)).mean(axis=0)
+    return np.exp(-2 * (np.pi * frequency_offset * ages) ** 2)
 
 
 def rotate(symbols: Array, phase: Array) -> Array:
@@ -168,7 +175,9 @@ class ChannelModelStage(Stage):
         check_offsets(self.frequency_offset, self.devices)
         self.symbols = symbol_count(self.dimension)
         self._ages = symbol_ages(self.symbols, self.block_symbols, self.resync)
-        self._airtime = airtime(self.symbols, self.devices, self.block_symbols, self.resync)
+        self._airtime = lru_cache(1)(
+            partial(airtime, self.symbols, block_symbols=self.block_symbols, resync=self.resync)
+        )
 
     @property
     def takes(self) -> Port:
@@ -213,16 +222,17 @@ class ChannelModelStage(Stage):
         gains = per_symbol(
             with_csi_error(known, *draw, self.csi_error), self.symbols, self.block_symbols
         )
-        frame.report |= {"symbols": self._airtime, "power": mean_power(values)}
+        frame.report["symbols"] = self._airtime(round(self.devices * frame.turnout))
+        frame.report["power"] = mean_power(values) / frame.turnout
         noise = thermal_noise(*draw, self.symbols, self.thermal_noise)
         return superpose(values, gains, self.phase(frame)) + noise
 
     def _take_turns(self, values: Array, gains: Array, frame: Frame) -> Array:
         if frame.active is None or frame.payload is None or frame.power is None:
             raise InputError("devices that send in turn need an Invert Channel with their scheme")
-        heard = gains[np.reshape(frame.active, gains.shape).astype(bool)]
-        lengths = turn_lengths(frame.payload, heard, frame.power, self.thermal_noise)
+        heard = np.ravel(frame.active).astype(bool)
+        lengths = turn_lengths(frame.payload, gains[heard], frame.power, self.thermal_noise)
         frame.report |= {"symbols": int(lengths.sum()), "power": frame.power}
         if frame.share is None:
-            frame.share = len(heard) / self.devices
+            frame.share = frame.share_of(heard)
         return values.sum(axis=0)

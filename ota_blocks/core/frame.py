@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ota_blocks.core.arrays import Array
 
 STATE_PREFIX, DOWNLINK_PREFIX = "state.", "downlink."
@@ -19,6 +21,9 @@ class Frame:
     """A training run's, which wins over the stages' own."""
     control: str | None = None
     """hello, save or load: the values are zeros, and are not processed."""
+
+    weights: Array | None = None
+    """(K,) factors that are in the values already: 0 if absent, and on average 1 for the others."""
 
     carried: Array | None = None
     """The indices of the elements that carry sends."""
@@ -64,6 +69,21 @@ class Frame:
     items: int | None = None
     reply_to: list[Any] | None = None
     """The round's length in this stream, and where its answer goes."""
+
+    def present(self, devices: int, first: int = 0) -> Array:
+        """Return who takes part, of so many devices from the ``first``."""
+        if self.weights is None:
+            return np.ones(devices, bool)
+        return self.weights[first : first + devices] > 0
+
+    @property
+    def turnout(self) -> float:
+        """The share of the devices that takes part."""
+        return 1.0 if self.weights is None else float(np.mean(self.weights > 0))
+
+    def share_of(self, devices: Array) -> float:
+        """Return the weight of those that a (K,) mask names, over K."""
+        return float(np.mean(devices if self.weights is None else devices * self.weights))
 
     def as_fields(self) -> dict[str, Any]:
         """Return the flat form of the wire and of the tag, without what is empty."""

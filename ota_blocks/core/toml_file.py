@@ -1,6 +1,5 @@
 """Reading TOML as people save it: any usual encoding, line ending and spelling of keys."""
 
-import codecs
 import logging
 import re
 import sys
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.text import decode_text
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -32,7 +32,7 @@ def read_toml(path: Path, format_version: int = 1) -> dict[str, Any]:
             raise InputError(f"cannot read it: {error.strerror}") from None
         if len(raw) > MAX_BYTES:
             raise InputError(f"larger than {MAX_BYTES:,} bytes. Is it the right file?")
-        text, encoding = _decode(raw)
+        text, encoding = decode_text(raw)
         table = _with_clean_keys(_parse(text))
         if encoding == "cp1252" and not repr(table).isascii():  # any code page decodes as this one
             if not raw.decode(errors="ignore").isascii():
@@ -50,23 +50,6 @@ def check_format_version(stated: object, newest: int) -> None:
             f"it has format version {stated!r}, and this release reads up to {newest}. "
             "Upgrade ota-fl."
         )
-
-
-def _decode(raw: bytes) -> tuple[str, str]:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:  # UTF-16 without a mark: a TOML file starts with ASCII
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return re.sub(r"\r+\n|\r", "\n", raw.decode(encoding)).rstrip("\x1a"), encoding
-        except UnicodeDecodeError:
-            continue
-    raise InputError("this is not text. Save it as UTF-8.")
 
 
 def _parse(text: str) -> dict[str, Any]:

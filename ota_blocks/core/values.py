@@ -25,6 +25,12 @@ _USUAL_NAMES = {
     "batch_size": "b bs batch minibatch",
     "rounds": "iterations iters steps",
     "local_steps": "tau",
+    "optimizer": "optimiser opt optim",
+    "lr_schedule": "schedule scheduler lr_scheduler lr_decay",
+    "participation": "fraction fraction_fit fraction_train",
+    "weight_by": "weighted weighting weights",
+    "label_column": "label labels target target_column",
+    "loss": "criterion",
     "thermal_noise": "awgn",
     "snr": "snr_db",
     "compute_device": "device cuda gpu",
@@ -171,9 +177,13 @@ class Flag:
 
 @dataclass(frozen=True)
 class Text:
-    """Any text."""
+    """Any text, or with ``numbers`` also a whole number, which becomes text."""
+
+    numbers: bool = False
 
     def parse(self, value: Any) -> str:
+        if self.numbers and type(value) is int:
+            return str(value)
         if not isinstance(value, str):
             raise InputError("must be text in quotes")
         return value.strip()

@@ -103,7 +103,7 @@ templates:
 documentation: |-
   Adds each device's gradient to its buffer, and sends a part of that, which it clears.
 
-  A silent device keeps what it would have sent, and one in an unforeseen fade is told to take it back. The blocks between this one and Place take the dimension that fits in M symbols, which is 2M in the paper's scheme. In cyclic order the elements take turns. By priority those go more often that the base station has found large, which needs the bridge to bring its estimates back.
+  A silent or absent device keeps what it would have sent, and one in an unforeseen fade is told to take it back. The blocks between this one and Place take the dimension that fits in M symbols, which is 2M in the paper's scheme. In cyclic order the elements take turns. By priority those go more often that the base station has found large, which needs the bridge to bring its estimates back.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input g: K·D gradient elements, device after device.

@@ -50,6 +50,9 @@ class ChannelAwareStage(SchemeStage):
     block_symbols: int
     first_device: int
 
+    def present(self, frame: Frame) -> Array:
+        return frame.present(self.devices, self.first_device)
+
     def known_channel(self, frame: Frame, symbols: int) -> tuple[Array, Array]:
         """Return the (K, blocks) gains, and who is active, which is also put in the frame.
 
@@ -66,6 +69,8 @@ class ChannelAwareStage(SchemeStage):
             gains = gains[self.first_device :]
         if frame.active is None:
             frame.active = is_active(gains, self.threshold * knows_fading(self.guarded.knowledge))
+            if frame.weights is not None:
+                frame.active &= self.present(frame)[:, None]
         return gains, np.reshape(frame.active, gains.shape).astype(bool)
 
 
@@ -124,7 +129,8 @@ class InvertChannelStage(ChannelAwareStage):
         symbols = values.shape[1]
         gains, active = self.known_channel(frame, symbols)
         is_sounded = knows_fading(self.guarded.knowledge)
-        frame.report["pilots"] = is_sounded * pilots(symbols, self.devices, self.block_symbols)
+        taking_part = int(self.present(frame).sum())
+        frame.report["pilots"] = is_sounded * pilots(symbols, taking_part, self.block_symbols)
         if self.guarded.takes_turns:
             power = self._power or 1.0
             frame.power = power * self._within_limit(power**0.5, frame) ** 2
@@ -143,6 +149,10 @@ class InvertChannelStage(ChannelAwareStage):
         return sent
 
     def _scale(self, unprecoded: Array, precoded: Array, frame: Frame) -> float | None:
+        if frame.weights is not None:  # the power is that of a device that takes part
+            unprecoded, precoded = (rows[self.present(frame)] for rows in (unprecoded, precoded))
+        if not len(precoded):
+            return 1.0 if self.power_limit or self._power else None
         if self.power_limit:  # the scale follows this round's channels anyway
             scale = scale_for(self._power, mean_power(precoded)) if self._power else 1.0
             return scale * self._within_limit(scale * float(np.abs(precoded).max()), frame)

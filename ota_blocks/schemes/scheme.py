@@ -102,6 +102,7 @@ class Round:
     symbols: int
     _seed: int
     _known: dict[str, Array | float] = field(default_factory=dict)
+    _asked: set[str] = field(default_factory=set)
 
     def rng(self, purpose: str = "") -> np.random.Generator:
         """Return random numbers that are the same at the devices and at the base station.
@@ -112,7 +113,10 @@ class Round:
 
     @property
     def share(self) -> float:
-        """The share p of the devices whose values arrive, or its mean. Only in ``receive``."""
+        """The share p of the devices whose values arrive, or its mean. Only in ``receive``.
+
+        Absent devices lower it, and where devices have weights it is their share of the weight.
+        """
         return float(self._look_up("share"))
 
     @property
@@ -133,4 +137,5 @@ class Round:
                 f"this backend cannot give round.{name}, which only a channel model knows. "
                 "Estimate it from the symbols, or make it an option"
             )
+        self._asked.add(name)
         return self._known[name]

@@ -149,6 +149,7 @@ class ReceiveStage(_EndStage):
     def control(self, frame: Frame) -> None:
         frame.about["scheme_sha256"] = self.guarded.origin.sha256
         frame.about["usual_step"] = self.guarded.scheme.usual_step
+        frame.about["weights"] = "any" if self.guarded.scheme.is_unbiased else "equal"
 
     def process(self, values: Array, frame: Frame) -> Array:
         if frame.active is not None:
@@ -157,17 +158,21 @@ class ReceiveStage(_EndStage):
         if frame.share == 0:  # nobody took a turn
             return np.zeros(*self.gives)
         scale = frame.scale or 1.0
-        known: dict[str, Array | float] = {"share": self._share(frame)}
+        turnout = frame.turnout if frame.carried is None else 1.0  # Carry has made up for it
+        share = self._active_share(frame) * turnout if frame.share is None else frame.share
+        known: dict[str, Array | float] = {"share": share}
         known["coherence"] = coherence(self._ages, self.phase_noise)
         if (noise := frame.settings.get("thermal_noise")) is not None:
             known["thermal_noise"] = noise / scale**2
         if scale != 1:  # in float64, whose range holds any scale
             values = (values.astype(complex) / scale).astype(np.complex64)
-        return self.guarded.receive(values, self.round_of(frame, **known))
+        estimate = self.guarded.receive(values, told := self.round_of(frame, **known))
+        # A scheme in which nobody falls silent had no need of the share, until devices were absent.
+        if turnout < 1 and self.guarded.scheme.is_unbiased and "share" not in told._asked:
+            return estimate / np.float32(turnout if frame.share is None else frame.share)
+        return estimate
 
-    def _share(self, frame: Frame) -> float:
-        if frame.share is not None:
-            return frame.share
+    def _active_share(self, frame: Frame) -> float:
         # The devices' threshold wins: a slider reaches their block and this one at different times.
         threshold = frame.settings.get("threshold", self.threshold)
         return active_probability(

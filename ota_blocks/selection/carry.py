@@ -137,11 +137,11 @@ class _ShorteningStage(SchemeStage):
 class CarryStage(_ShorteningStage, ChannelAwareStage):
     """Adds each device's gradient to its buffer, and sends a part of that, which it clears.
 
-    A silent device keeps what it would have sent, and one in an unforeseen fade is told to take it
-    back. The blocks between this one and Place take the
-    dimension that fits in M symbols, which is 2M in the paper's scheme. In cyclic order the
-    elements take turns. By priority those go more often that the base station has found large,
-    which needs the bridge to bring its estimates back.
+    A silent or absent device keeps what it would have sent, and one in an unforeseen fade is told
+    to take it back. The blocks between this one and Place take the dimension that fits in M
+    symbols, which is 2M in the paper's scheme. In cyclic order the elements take turns. By priority
+    those go more often that the base station has found large, which needs the bridge to bring its
+    estimates back.
     """
 
     devices: int = DEVICES
@@ -188,7 +188,7 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         else:
             selection = cyclic_selection(frame.round, self.sent, self.dimension)
 
-        kept = np.zeros((self.devices, 1), bool)
+        kept = ~self.present(frame)[:, None]
         if self._knows_fades:
             _, active = self.known_channel(frame, self._symbols)
             # By element, since each coherence block has its own fading.
@@ -196,7 +196,9 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
             frame.share = 1.0  # a silent device sends its values in a later round
         if frame.heard is not None:  # a lost one's buffer waits, or it would return with a flood
             values = values * np.reshape(frame.heard, (-1, 1))
-            frame.share = float(np.mean(frame.heard))
+            frame.share = frame.share_of(frame.heard) / frame.turnout
+        if frame.turnout < 1:  # before the buffer, as other devices are present when it is sent
+            values = values / np.float32(frame.turnout)
         buffers = before.buffers + values
         if (missed := frame.downlink.get("missed")) is not None and before.sent.size:
             buffers[:, before.selection] += missed[:, None] * before.sent

@@ -89,10 +89,10 @@ class BaseStation:
             "round_seconds": 4 * (self.retries + 2) * burst + self.roster.patience,
         }
 
-    def survey(self, knows_fading: bool, threshold: float) -> Survey:
+    def survey(self, knows_fading: bool, threshold: float, present: Array) -> Survey:
         self.gather(self.air.timeout)
         with self._lock:
-            return self._persist(lambda: self.conduct.survey(knows_fading, threshold))
+            return self._persist(lambda: self.conduct.survey(knows_fading, threshold, present))
 
     def add_up(self, order: Order) -> tuple[Sum, Costs]:
         with self._lock:

@@ -47,6 +47,8 @@ class Order(NamedTuple):
     knows_fading: bool
     share: float
     """The estimate is the sum over this share of all devices."""
+    weights: Array
+    """What each device adds to that share, times K: 1 if all count alike, and 0 if it is absent."""
     is_carried: bool
     """Whether a device keeps for later what it does not get through."""
 
@@ -77,7 +79,7 @@ class Sum(NamedTuple):
 class Conduct(Protocol):
     """A method raises SpoiledBurstError if it is to be called again."""
 
-    def survey(self, knows_fading: bool, threshold: float) -> Survey: ...
+    def survey(self, knows_fading: bool, threshold: float, present: Array) -> Survey: ...
 
     def add_up(self, order: Order) -> Sum: ...
 

@@ -44,12 +44,12 @@ class Free:
         self._snrs: list[float] = []
         self._warned: set[object] = set()
 
-    def survey(self, knows_fading: bool, threshold: float) -> Survey:
+    def survey(self, knows_fading: bool, threshold: float, present: Array) -> Survey:
         """As in a simulation, the `threshold` is a share of each device's own mean power."""
         self._refresh(self._transmitters.read_clocks())
         heard = self._known()
         levels = self._powers.predicted() / (self._powers.means + 1e-30) * (self._unheard_for == 0)
-        levels *= heard
+        levels *= heard & present
         least = max(threshold, 1 / CAP) if knows_fading else 0.0
         active = (levels > 0) & (levels >= min(least, levels.max()))  # the best one always sends
         return Survey(self._assumed(knows_fading) * heard, heard, active, heard & ~active)
@@ -71,8 +71,8 @@ class Free:
         timing_errors = _checked_timing(reception, weights)
         missed = order.is_carried * (weights < 1 / CAP) * (1 - weights)
         known = self._known()
-        weights = (weights + missed) * known.mean() / order.share
-        self._powers.book(known, weights)
+        weights = (weights + missed) * np.mean(known * order.weights) / order.share
+        self._powers.book(known & (order.weights > 0), weights)
         self._check_health(reception)
 
         carriers = self._schedule.crystals.carrier_errors

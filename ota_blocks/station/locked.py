@@ -33,7 +33,7 @@ class Locked:
         self._is_aligned = False
         self._sounded = -np.inf
 
-    def survey(self, knows_fading: bool, threshold: float) -> Survey:
+    def survey(self, knows_fading: bool, threshold: float, present: Array) -> Survey:
         """The gains are from the last burst's pilots, or from new soundings."""
         tracker = self._tracker
         all_heard = tracker.gains[self._transmitters.present()].all()
@@ -43,9 +43,8 @@ class Locked:
             tracker.restart()
         self._sound()
         gains = self._tracker.gains
-        return Survey(
-            gains, gains != 0, audible_devices(gains, threshold), np.zeros(len(gains), bool)
-        )
+        active = audible_devices(gains, threshold) & present
+        return Survey(gains, gains != 0, active, np.zeros(len(gains), bool))
 
     def add_up(self, order: Order) -> Sum:
         tracker, (peaks, now) = self._tracker, self._transmitters.load(order.symbols)

@@ -85,16 +85,17 @@ class SoundStage(_StationStage):
             self.station.exchange.recorder.round = frame.round
         knows = knows_fading(self.guarded.knowledge)
         threshold = self.threshold * knows
-        gains, heard, active, fading = self.station.survey(knows, threshold)
-        if not active.any():
+        present = frame.present(self.devices)
+        gains, heard, active, fading = self.station.survey(knows, threshold, present)
+        if not active.any() and present.all():
             raise InputError(
                 f"no device reaches {threshold:g} times the devices' mean |h|². Lower threshold."
             )
         frame.gains, frame.active, frame.heard = gains, active, heard
-        frame.share = float(np.mean(active))
+        frame.share = frame.share_of(active)
         excused = active | fading | ~self.station.transmitters.present()
-        self._silent_for = np.where(excused, 0, self._silent_for + 1)
-        for device in np.flatnonzero(self._silent_for == SILENT_ROUNDS):
+        self._silent_for = np.where(excused & present, 0, self._silent_for + present)
+        for device in np.flatnonzero(present & (self._silent_for == SILENT_ROUNDS)):
             cause = "it is below the threshold" if gains[device] else "it is not heard at all"
             frame.warnings.append(
                 f"Device {device} has been silent for {SILENT_ROUNDS} rounds in a row, so its data "
@@ -129,21 +130,29 @@ class UplinkStage(_StationStage):
     def process(self, values: Array, frame: Frame) -> Array:
         if frame.heard is None or frame.active is None:
             raise InputError("the channels were not measured: put a Sound block before this one")
+        senders, is_carried = frame.active.ravel(), frame.carried is not None
+        weights = np.ones(self.devices) if frame.weights is None else frame.weights
+        if frame.weights is not None:
+            values = values * senders[:, None]
+            weights = weights / frame.turnout**is_carried
+        if not senders.any() and frame.gains is not None:  # an empty burst keeps the pilots going
+            senders = np.arange(self.devices) == np.abs(frame.gains).argmax()
         # In units of the largest symbol, so that no scale can leave the range of float32.
         unit = float(np.abs(values.view(np.float32)).max()) or 1.0
         symbols = (values.astype(complex) / unit).astype(np.complex64)
         precoder = partial(measured_precoding, self.guarded)
         order = Order(
-            *(symbols, frame.active.ravel(), self._for_devices(frame), precoder),
-            *(knows_fading(self.guarded.knowledge), frame.share or 1.0, frame.carried is not None),
+            *(symbols, senders, self._for_devices(frame), precoder),
+            *(knows_fading(self.guarded.knowledge), frame.share or 1.0, weights, is_carried),
         )
         result, costs = self.station.add_up(order)
         frame.scale, is_blank = result.precoded.scale / unit, not symbols.any()
         if order.is_carried and result.missed is not None:
-            frame.downlink["missed"] = (result.missed * order.active).astype(np.float32)
+            frame.downlink["missed"] = (result.missed * frame.active.ravel()).astype(np.float32)
         if self.station.exchange.recorder:
             self.station.exchange.recorder.settle(frame=frame.as_fields() | {"blank": is_blank})
         frame.report.update(self._report(result, costs))
+        frame.report["power"] /= frame.turnout
         return result.reception.symbols * (not is_blank)
 
     def control(self, frame: Frame) -> None:

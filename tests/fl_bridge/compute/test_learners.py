@@ -9,9 +9,10 @@ from torch.nn.utils import parameters_to_vector
 from fl_bridge.compute.choose import make_learner
 from fl_bridge.compute.fast import FastLearner
 from fl_bridge.compute.general import GeneralLearner
-from fl_bridge.data.dataset import scaled
+from fl_bridge.compute.matching import match
 from fl_bridge.data.load import load_dataset
-from fl_bridge.models import build_model, paper_cnn
+from fl_bridge.data.scaling import scaled
+from fl_bridge.models import paper_cnn
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.errors import InputError
 
@@ -36,12 +37,12 @@ def trained_alone(model, data, batches, rate):
 @pytest.mark.parametrize("steps", [1, 3])
 @pytest.mark.parametrize("path", [FastLearner, GeneralLearner])
 def test_an_update_is_how_far_plain_sgd_moves(data, rng, path, steps):
-    model = build_model("paper-cnn", data, seed=1)
+    model = match("paper-cnn", data, seed=1).model
     batches = rng.integers(3000, size=(4, steps, 5))
-    learner = path(copy.deepcopy(model), data, RunOptions(learning_rate=0.1))
+    learner = path(copy.deepcopy(model), data, *[RunOptions()] * (path is GeneralLearner))
     weights = learner.initial_weights
     assert len(weights) == 1758
-    for update, own in zip(learner.updates(weights, batches, 0), batches, strict=True):
+    for update, own in zip(learner.updates(weights, batches, 0, 0.1), batches, strict=True):
         moved = parameters_to_vector(trained_alone(model, data, own, 0.1).parameters())
         np.testing.assert_allclose(weights - 0.1 * update, moved.detach(), atol=1e-6)
     logits = model(torch.from_numpy(data.test.inputs)).detach()
@@ -50,17 +51,21 @@ def test_an_update_is_how_far_plain_sgd_moves(data, rng, path, steps):
         (logits.argmax(1) == labels).float().mean(),
         nn.functional.cross_entropy(logits, labels),
     )
-    assert learner.evaluate(weights) == pytest.approx(tuple(map(float, expected)), rel=1e-5)
+    assert [*learner.evaluate(weights).values()] == pytest.approx([*map(float, expected)], rel=1e-5)
 
 
 def test_the_fast_path_is_chosen_for_the_papers_cnn_alone(data):
-    assert isinstance(make_learner(RunOptions(model="paper-cnn"), data), FastLearner)
-    assert isinstance(make_learner(RunOptions(model="cnn"), data), GeneralLearner)
+    for options, path in [
+        ({"model": "paper-cnn"}, FastLearner),
+        ({"model": "cnn"}, GeneralLearner),
+        ({"model": "paper-cnn", "loss": "mse", "targets": "classes"}, GeneralLearner),
+    ]:
+        assert isinstance(make_learner(paper_cnn(), data, RunOptions(**options)), path)
 
 
 def test_another_compute_device_reaches_the_general_path(data):
     with pytest.raises(InputError, match="cannot compute on 'cuda:99'"):
-        make_learner(RunOptions(model="paper-cnn", compute_device="cuda:99"), data)
+        make_learner(paper_cnn(), data, RunOptions(model="paper-cnn", compute_device="cuda:99"))
 
 
 class Awkward(nn.Module):
@@ -83,41 +88,17 @@ def test_frozen_and_unused_parameters_stay_home_and_buffers_are_averaged(data, r
     assert "unused.weight, unused.bias" in caplog.text
 
     batches = rng.integers(3000, size=(3, 1, 5))
-    learner.updates(learner.initial_weights, batches, 0)
+    learner.updates(learner.initial_weights, batches, 0, 0.1)
     means = [trained_alone(model, data, own, 0).norm.running_mean.numpy() for own in batches]
     assert learner.buffers()["norm.num_batches_tracked"] == 0
     buffers = learner.buffers_after_updates()
     np.testing.assert_allclose(buffers["norm.running_mean"], np.mean(means, axis=0), atol=1e-6)
     assert buffers["norm.num_batches_tracked"] == 1
-    assert np.isfinite(learner.evaluate(learner.initial_weights)).all()
+    weighted = learner.buffers_after_updates(np.array([1, 2, 7]))["norm.running_mean"]
+    np.testing.assert_allclose(weighted, np.average(means, 0, [1, 2, 7]), atol=1e-6)
+    assert np.isfinite(learner.evaluate(learner.initial_weights)["test_loss"])
 
 
 def test_a_model_with_nothing_to_train_is_refused(data):
     with pytest.raises(InputError, match="no parameter to train"):
         GeneralLearner(paper_cnn().requires_grad_(False), data, RunOptions())
-
-
-@pytest.mark.parametrize(
-    ("expression", "message"),
-    [
-        ("3", "must return a torch.nn.Module"),
-        ("nn.Linear(5, 10)", r"On inputs of shape \(1, 28, 28\)"),
-        ("nn.Sequential(nn.Flatten(), nn.LazyLinear(4))", r"logits of shape \(batch, 10\)"),
-    ],
-)
-def test_a_model_that_does_not_fit_is_refused_with_the_reason(data, tmp_path, expression, message):
-    (tmp_path / "m.py").write_text(f"from torch import nn\ndef make(): return {expression}")
-    with pytest.raises(InputError, match=message):
-        build_model(f"{tmp_path}/m.py:make", data, 0)
-
-
-def test_a_model_that_draws_from_numpy_follows_the_seed(data, tmp_path):
-    (tmp_path / "m.py").write_text(
-        "import numpy, torch\n"
-        "def make():\n"
-        "    layer = torch.nn.Linear(784, 10)\n"
-        "    layer.bias.data += numpy.random.rand() * 1e3\n"
-        "    return torch.nn.Sequential(torch.nn.Flatten(), layer)"
-    )
-    first, again, other = (build_model(f"{tmp_path}/m.py:make", data, n)[1].bias for n in (0, 0, 1))
-    assert (torch.equal(first, again), (first - other).abs().min() > 1) == (True, True)

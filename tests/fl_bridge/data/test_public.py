@@ -12,8 +12,8 @@ import pytest
 from platformdirs import user_cache_path
 
 from fl_bridge.data import download, public
-from fl_bridge.data.dataset import scaled
 from fl_bridge.data.load import load_dataset
+from fl_bridge.data.scaling import scaled
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.errors import InputError
 
@@ -29,7 +29,7 @@ def test_every_layout_gives_the_same_data(
     write_idx(tmp_path / "my données" / place, 50, 20, gzipped)
     monkeypatch.setenv("OTA_FL_DATA", str(tmp_path / "my données"))
     data = load()
-    assert (data.name, data.is_stand_in) == ("mnist", False)
+    assert (data.name, data.is_stand_in) == (str(tmp_path / "my données" / place), False)
     np.testing.assert_array_equal(data.train.inputs[:, 0], fashion[0].inputs[:50])
     np.testing.assert_array_equal(data.test.labels, fashion[1].labels[:20])
 
@@ -64,6 +64,29 @@ def test_fashion_files_are_never_taken_for_mnist():
     assert load(data_dir=public.DEBIAN_FASHION_MNIST).name == "fashion-mnist"
     with pytest.raises(InputError, match="does not hold mnist"):
         load(dataset="mnist", data_dir=public.DEBIAN_FASHION_MNIST)
+
+
+def test_idx_files_are_read_under_any_prefix(tmp_path, write_idx):
+    plain = load(dataset=write_idx(tmp_path, 50, 20))
+    for path in list(tmp_path.iterdir()):
+        path.rename(tmp_path / f"emnist-letters-{path.name.replace('t10k', 'test')}")
+    assert load(dataset=tmp_path).fingerprint == plain.fingerprint
+    assert load(data_dir=tmp_path).name == str(tmp_path)
+    for path in list(write_idx(tmp_path / "other", 30, 20).iterdir()):
+        path.rename(digits := tmp_path / f"emnist-digits-{path.name}")
+    with pytest.raises(InputError, match="several data sets: emnist-digits, emnist-letters"):
+        load(dataset=tmp_path)
+    assert len(load(dataset=digits).train.labels) == 30
+
+
+def test_cifars_pickles_are_refused_with_a_factory_that_reads_them(tmp_path):
+    (tmp_path / "cifar-10-batches-py").mkdir()
+    for options in ({"dataset": tmp_path}, {"dataset": "cifar10", "data_dir": tmp_path}):
+        with pytest.raises(InputError, match="pickles") as refusal:
+            load(**options)
+    code, calls = str(refusal.value).splitlines()[-3:], []
+    exec("\n".join([*code[1:], "data()"]), {"CIFAR10": lambda *given: calls.append(given)})
+    assert calls == [(str(tmp_path), True), (str(tmp_path), False)]
 
 
 def test_a_named_folder_without_data_is_an_error(tmp_path):
@@ -180,6 +203,7 @@ def test_cifar10_is_read_from_batches_or_their_archive(tmp_path, rng):
         data = load(dataset="cifar10", data_dir=folder)
         assert data.train.labels.tolist() == records[:5, :, 0].ravel().tolist()
         assert data.test.inputs[2, 1, 3, 4] == records[5, 2, 1 + 1024 + 3 * 32 + 4]
+        assert load(dataset=folder).fingerprint == data.fingerprint
     (batches / "data_batch_2.bin").write_bytes(records[1, :2].tobytes())
     with pytest.raises(InputError, match="data_batch_2.bin is cut off"):
         load(dataset="cifar10", data_dir=batches)

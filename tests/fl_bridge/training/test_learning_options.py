@@ -1,4 +1,4 @@
-"""Each option of learning, against federated SGD on a linear model written out here in NumPy."""
+"""Each option of learning, against a linear model in NumPy that torch.optim steps."""
 
 import json
 from dataclasses import replace
@@ -8,16 +8,20 @@ import numpy as np
 import pytest
 import torch
 from matplotlib.figure import Figure
+from torch.optim import lr_scheduler
 
 from fl_bridge import Link, open_link
 from fl_bridge.compute.general import GeneralLearner
+from fl_bridge.data.dataset import Dataset, Split, Targets
 from fl_bridge.data.partition import Batches, partition
 from fl_bridge.run_options import RunOptions
+from fl_bridge.training.participation import turnout
 from ota_blocks.link_options import LinkOptions
 
 INPUTS = np.random.default_rng(0).normal(1, 2, size=(108, 4)).astype(np.float32)
 LABELS = INPUTS[:, :3].argmax(axis=1)
 TRAIN, TEST = slice(48), slice(48, None)
+DATA = Dataset("", Split(INPUTS[TRAIN], LABELS[TRAIN]), None, Targets("classes", 3), "", ())
 START = np.sin(np.arange(12.0)).reshape(3, 4)
 MODEL = """
 import torch
@@ -55,6 +59,19 @@ CASES = [
     ("alpha", 50, {"partition": "dirichlet"}),
     ("standardise", False, {}),
     ("seed", 1, {}),
+    ("optimizer", "momentum", {}),
+    ("optimizer", "adam", {"learning_rate": 0.01}),
+    ("momentum", 0.5, {"optimizer": "momentum"}),
+    ("weight_decay", 0.5, {}),
+    ("weight_decay", 0.5, {"optimizer": "adam", "learning_rate": 0.01}),
+    ("lr_schedule", "cosine", {"local_steps": 2, "learning_rate": 0.3}),
+    *(("lr_schedule", name, {}) for name in ("linear", "step", "exponential", "inverse-sqrt")),
+    ("decay_rounds", 3, {"lr_schedule": "step"}),
+    ("decay_factor", 0.1, {"lr_schedule": "exponential"}),
+    ("warmup_rounds", 4, {}),
+    ("local_learning_rate", 0.5, {"local_steps": 2}),
+    ("participation", 0.6, {}),
+    ("weight_by", "samples", {"partition": "dirichlet", "participation": 0.6}),
     ("carry", "auto", WHOLE_LINK),
 ]
 
@@ -68,9 +85,12 @@ def run(ota_fl, tmp_path, monkeypatch):
     np.savez(data := tmp_path / "data.npz", **arrays, x_test=INPUTS[TEST], y_test=LABELS[TEST])
 
     def start(**options):
-        options |= {"backend": "numpy", "model": f"{model}:make", "dataset": data, "out": tmp_path}
+        options = {"backend": "numpy", "model": f"{model}:make", "dataset": data} | options
+        options["out"] = tmp_path
         flags = [
-            f"--no-{name}" if value is False else f"--{name.replace('_', '-')}={value}"
+            {False: f"--no-{name}", True: f"--{name}"}[value]
+            if isinstance(value, bool)
+            else f"--{name.replace('_', '-')}={value}"
             for name, value in options.items()
         ]
         result = ota_fl("run", *flags)
@@ -80,12 +100,34 @@ def run(ota_fl, tmp_path, monkeypatch):
     return start
 
 
+def pytorchs(o, total, per_epoch):
+    """Return the weights as a tensor, and PyTorch's optimiser and schedule for them."""
+    weights, usual = torch.tensor(START), {"lr": o.learning_rate, "weight_decay": o.weight_decay}
+    optimiser = torch.optim.Adam([weights], **usual)
+    if o.optimizer != "adam":
+        optimiser = torch.optim.SGD(
+            [weights], momentum=o.momentum * (o.optimizer != "sgd"), **usual
+        )
+    span = o.decay_rounds or per_epoch
+    kind, *arguments = {
+        "constant": (lr_scheduler.StepLR, 1, 1),
+        "cosine": (lr_scheduler.CosineAnnealingLR, total),
+        "linear": (lr_scheduler.LinearLR, 1, 0, total),
+        "step": (lr_scheduler.StepLR, span, o.decay_factor),
+        "exponential": (lr_scheduler.ExponentialLR, o.decay_factor ** (1 / span)),
+        "inverse-sqrt": (lr_scheduler.LambdaLR, lambda n: np.sqrt(span / (span + n))),
+    }[o.lr_schedule]
+    if warm := o.warmup_rounds:
+        kind, *arguments = lr_scheduler.LinearLR, 1 / warm, 1, warm - 1
+    return weights, optimiser, kind(optimiser, *arguments)
+
+
 def by_hand(options):
     """Return the weights, the rows of metrics.csv, and the mean |g| of the first and last epoch."""
     o = RunOptions.from_mapping(options)
     x = (INPUTS - INPUTS[TRAIN].mean(0)) / INPUTS[TRAIN].std(0) if o.standardise else INPUTS
     per_epoch = 48 // (o.devices * o.local_steps * o.batch_size)
-    total, batches = o.rounds or o.epochs * per_epoch, Batches(LABELS[TRAIN], o)
+    total, batches = o.rounds or o.epochs * per_epoch, Batches(DATA, o)
     owned = partition(LABELS[TRAIN], o.devices, o.partition, o.alpha, o.seed)
 
     def chances(weights, rows):
@@ -94,15 +136,20 @@ def by_hand(options):
 
     def updates(indices):
         assert indices.shape == (o.devices, o.local_steps, o.batch_size)
+        rate = (
+            schedule.get_last_lr()[0] * (o.local_learning_rate or o.learning_rate) / o.learning_rate
+        )
         for steps, own in zip(indices, owned, strict=True):
             assert np.isin(steps, own).all()
             local = weights
             for rows in steps:
                 errors = chances(local, rows) - np.eye(3)[LABELS[rows]]
-                local = local - o.learning_rate * errors.T @ x[rows] / o.batch_size
-            yield (weights - local).ravel() / o.learning_rate
+                local = local - rate * errors.T @ x[rows] / o.batch_size
+            yield (weights - local).ravel() / rate
 
-    weights, table, since_test, sizes, symbols = START, [], [], [], 0
+    tensor, optimiser, schedule = pytorchs(o, total, per_epoch)
+    weights, table, since_test, sizes, symbols = tensor.numpy(), [], [], [], 0
+    counts = np.array([len(own) if o.weight_by == "samples" else 1 for own in owned])
     names = options.keys() & {*LinkOptions.definitions(), "estimator"}
     of_link = {name: options[name] for name in names}
     with open_link("numpy", dimension=12, **of_link) as link:
@@ -112,10 +159,17 @@ def by_hand(options):
                 extra = [[*updates(more)] for more in batches.extra(n, o.sort_batches - 1)]
                 assert len(extra) == o.sort_batches - 1
                 link.resort(np.abs([sent, *extra]).mean(axis=0))
-            estimate, mean = link.aggregate(sent), sent.mean(axis=0)
-            weights = weights - o.learning_rate * estimate.reshape(3, 4)
+            drawn = turnout(o, counts, n).present if o.participation < 1 else np.ones(3, bool)
+            assert drawn.sum() == round(3 * o.participation)
+            estimate, mean = (
+                link.aggregate(sent, counts, drawn),
+                np.average(sent, 0, counts * drawn),
+            )
+            tensor.grad = torch.tensor(estimate.reshape(3, 4), dtype=float)
+            optimiser.step()
+            schedule.step()
 
-            sizes.append(np.abs(sent).mean(axis=0))
+            sizes.append(np.abs(sent[drawn]).mean(axis=0))
             symbols += link.report["symbols"]
             active = link.report["devices_active"]
             since_test.append([np.sum((estimate - mean) ** 2), np.sum(mean**2), active])
@@ -160,7 +214,7 @@ def test_a_live_flowgraph_is_shown_each_tests_accuracy(run, monkeypatch):
 def test_each_change_of_a_setting_is_recorded_once_with_its_round(run, monkeypatch):
     moves = {2: {"threshold": 0.5}, 4: {"phase_noise": 0.1}, 6: {"threshold": BASE["threshold"]}}
 
-    def aggregate(link, gradients):
+    def aggregate(link, gradients, **_):
         link.round += 1
         link.options = replace(link.options, **moves.get(link.round, {}))
         return gradients.mean(axis=0)
@@ -193,7 +247,8 @@ def test_an_overflow_ends_the_run_before_it_reaches_the_model(run, tmp_path, opt
 def test_a_loss_of_20_times_the_untrained_one_or_1_is_divergence(
     run, monkeypatch, untrained, loss, status
 ):
-    monkeypatch.setattr(GeneralLearner, "evaluate", Mock(side_effect=[(0, untrained), (0, loss)]))
+    scores = [{"test_accuracy": 0, "test_loss": each} for each in (untrained, loss)]
+    monkeypatch.setattr(GeneralLearner, "evaluate", Mock(side_effect=scores))
     result = run(**BASE, rounds=1)
     assert (result.status, "its test loss is" in result.err) == (status, bool(status))
 
@@ -212,7 +267,31 @@ def test_gradients_that_are_not_finite_are_divergence(run, monkeypatch):
 
 def test_each_rounds_row_has_its_number_and_its_error(run, tmp_path, monkeypatch):
     monkeypatch.setattr(Link, "on_radios", True)
-    monkeypatch.setattr(Link, "aggregate", lambda _, gradients: 1.5 * gradients.mean(axis=0))
+    monkeypatch.setattr(Link, "aggregate", lambda _, gradients, **__: 1.5 * gradients.mean(axis=0))
     assert run(**BASE, rounds=3).status == 0
     rows = np.genfromtxt(tmp_path / "rounds.csv", delimiter=",", names=True)
     assert (list(rows["round"]), rows["nmse"]) == ([1, 2, 3], pytest.approx(0.25))
+
+
+@pytest.mark.parametrize("optimizer", ["momentum", "adam"])
+def test_a_run_through_sim_resumes_to_pytorchs_steps(run, tmp_path, optimizer):
+    options = BASE | {"optimizer": optimizer, "lr_schedule": "step", "weight_decay": 0.1}
+    options |= {"participation": 0.6, "weight_by": "samples", "partition": "dirichlet"}
+    run(**options, rounds=3, backend="sim")
+    assert run(resume=True, epochs=2, backend="sim").summary["rounds"] == 8
+    expected = by_hand(options | {"learning_rate": {"momentum": 0.01, "adam": 0.001}[optimizer]})[0]
+    np.testing.assert_allclose(torch.load(tmp_path / "model.pt")["weight"], expected, atol=1e-6)
+
+
+def test_a_schedule_that_has_reached_zero_is_not_extended(run):
+    run(**BASE, lr_schedule="cosine")
+    assert "--decay-rounds 12" in run(resume=True, epochs=3).err
+
+
+def test_each_device_is_drawn_equally_often_and_by_the_seed():
+    def drawn(seed):
+        options = RunOptions(participation=0.3, seed=seed)
+        return np.array([turnout(options, None, n).present for n in range(1000)])
+
+    assert np.abs(drawn(0).mean(axis=0) - 0.3).max() < 4 * np.sqrt(0.3 * 0.7 / 1000)
+    assert np.mean(drawn(0) & drawn(1)) == pytest.approx(0.09, abs=0.012)

@@ -137,6 +137,12 @@ IDLE = {  # what leaves each option idle, and what then makes it count
     "sort_every": ("--sort-every 2", "--permutation sort"),
     "sort_batches": ("--sort-batches 2", "--permutation sort"),
     "alpha": ("--alpha 3", "--partition dirichlet"),
+    "classes_per_device": ("--classes-per-device 3", "--partition classes"),
+    "samples_per_class": ("--samples-per-class 9", "--partition classes"),
+    "momentum": ("--momentum 0.5", "--optimizer momentum"),
+    "decay_rounds": ("--decay-rounds 9", "--lr-schedule linear"),
+    "decay_factor": ("--decay-factor 0.1 --lr-schedule cosine", "--lr-schedule step"),
+    "local_learning_rate": ("--local-learning-rate 1", "--local-steps 2"),
     "epochs": ("--epochs 2", None),
     "data_dir": ("--data-dir .", None),
     "allow_dropouts": ("--backend emulated --profile one-b210 --allow-dropouts", None),
@@ -145,7 +151,17 @@ IDLE = {  # what leaves each option idle, and what then makes it count
 
 
 def test_every_option_that_can_be_idle_is_tried():
-    assert IDLE.keys() == {name for name, o in RunOptions.definitions().items() if o.needs}
+    of_own_data = {
+        "label_column": "1",
+        "device_column": "1",
+        "ignore_columns": "1",
+        "image_size": 1,
+    }
+    assert RunOptions(**of_own_data).idle().keys() == of_own_data.keys()
+    assert not RunOptions(**of_own_data, dataset="t.csv").idle()
+    assert IDLE.keys() | of_own_data == {
+        name for name, o in RunOptions.definitions().items() if o.needs
+    }
     assert "only with no scheduler" in SweepOptions(jobs=2, scheduler="tcp://a:1").idle()["jobs"]
 
 

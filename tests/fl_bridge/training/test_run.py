@@ -12,8 +12,8 @@ import psutil
 import pytest
 import torch
 
-from fl_bridge.data.dataset import scaled
 from fl_bridge.data.load import load_dataset
+from fl_bridge.data.scaling import scaled
 from fl_bridge.links.link import Link
 from fl_bridge.models import paper_cnn
 from fl_bridge.run_options import RunOptions

@@ -1,0 +1,108 @@
+"""Making the model that a run asks for, and finding the form in which it takes the data."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+
+from fl_bridge.compute.outputs import main_output
+from fl_bridge.data.dataset import Dataset
+from fl_bridge.data.forms import forms_of
+from fl_bridge.models import BUILT_IN
+from fl_bridge.seeding import seeded_globally
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.randomness import generator
+from ota_blocks.core.users_code import call_with_known, load_factory, users_code
+
+Factory = Callable[..., nn.Module]
+
+
+class Match(NamedTuple):
+    model: nn.Module
+    data: Dataset
+    """In the form that the model takes."""
+    notes: tuple[str, ...]
+    corrections: tuple[str, ...]
+    """What earlier versions did wrong with the model, each as a phrase in the past tense."""
+
+
+def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Match:
+    """Make a model, initialised from the seed, for the first form of the data that it takes."""
+    factory = BUILT_IN.get(name) or load_factory(name)
+    failures: dict[str, str] = {}
+    for form, how in forms_of(data, standardise):
+        given = f"{form.train.inputs.dtype} of shape {form.input_shape}"
+        try:
+            found = _sized(name, factory, form, seed)
+        except InputError as error:
+            failures.setdefault(str(error), given)
+            continue
+        refused = f", having refused {' and '.join(failures.values())}" if failures else ""
+        return found._replace(notes=(f"It takes {given}, {how}{refused}.", *found.notes))
+    raise InputError(
+        "\n".join(f"For inputs of {given}: {text}" for text, given in failures.items())
+    )
+
+
+def _sized(name: str, factory: Factory, data: Dataset, seed: int) -> Match:
+    """Torchvision's factories take the number of classes among keywords that they do not name."""
+    wanted, notes, corrections = data.targets.outputs, [], []
+    model, width = _tried(name, factory, data, seed)
+    if width != wanted and _takes_any_keyword(factory):
+        with suppress(InputError):  # it may pass its keywords on to something that has no such one
+            other, its_width = _tried(name, partial(factory, num_classes=wanted), data, seed)
+            if its_width == wanted:
+                corrections.append(f"gave the model {width:,} outputs for {wanted:,} classes")
+                model, width = other, wanted
+    if width < wanted or (width > wanted and data.targets.kind != "classes"):
+        raise InputError(_wrong_shape(name, data, f"(batch, {width})"))
+    if width > wanted:
+        notes.append(f"It has {width:,} outputs, and the data only {wanted:,} classes.")
+    return Match(model, data, tuple(notes), tuple(corrections))
+
+
+def _tried(name: str, factory: Factory, data: Dataset, seed: int) -> tuple[nn.Module, int]:
+    """Return a new model, and how many values it gives for a sample."""
+    count, inputs = data.targets.outputs, torch.from_numpy(_telling_samples(data))
+    with seeded_globally(int(generator(seed, 0, "model").integers(2**63))), users_code(name):
+        model = call_with_known(
+            factory, input_shape=data.input_shape, classes=count, num_classes=count
+        )
+        if not isinstance(model, nn.Module):
+            raise InputError(f"{name} must return a torch.nn.Module, not a {type(model).__name__}")
+        with torch.no_grad():
+            result = model.float().cpu().eval()(inputs)  # this also gives lazy layers their sizes
+    with blaming(f"the model {name}"):
+        shape = tuple(main_output(result, len(inputs), count)[0].shape)
+    if len(shape) != 2 or shape[0] != len(inputs):
+        raise InputError(_wrong_shape(name, data, f"{shape} for a batch of {len(inputs)}"))
+    return model, shape[1]
+
+
+def _telling_samples(data: Dataset) -> Array:
+    """Two samples. If they may be token ids, those with the extreme ones, which may not fit."""
+    inputs = data.train.inputs
+    if inputs.dtype.kind == "f":
+        return inputs[:2].copy()
+    return inputs[np.array([inputs.argmin(), inputs.argmax()]) // inputs[0].size]
+
+
+def _takes_any_keyword(factory: Factory) -> bool:
+    return any(p.kind == p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values())
+
+
+def _wrong_shape(name: str, data: Dataset, found: str) -> str:
+    what = "predictions" if data.targets.kind == "numbers" else "logits"
+    cure = " For one logit and two classes, add --loss bce." * (
+        found == "(batch, 1)" and data.classes == 2
+    )
+    return (
+        f"the model {name} must return {what} of shape (batch, {data.targets.outputs}), "
+        f"not {found}.{cure}"
+    )

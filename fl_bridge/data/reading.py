@@ -1,0 +1,57 @@
+"""What every reader gives: the parts that it found, and an account of how it read them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+
+_MOST_LISTED = 8
+
+
+class Part(NamedTuple):
+    source: str
+    """Where it came from, such as a folder's name."""
+    role: str | None
+    """train, val or test, if the source says so."""
+    inputs: Array
+    labels: Array
+    owners: Array | str | None = None
+    """The name of the device that holds it, or one for each sample."""
+
+
+@dataclass
+class Reading:
+    options: RunOptions
+    notes: list[str] = field(default_factory=list)
+    corrections: list[str] = field(default_factory=list)
+    class_names: list[str] = field(default_factory=list)
+    """Set by a reader whose labels are the numbers of these classes."""
+    is_table: bool = False
+    """Then NaN is a missing cell, and any label is the name of a class."""
+
+    @property
+    def is_by_device(self) -> bool:
+        """Whether the user says that the data comes split by device, whatever its names."""
+        return self.options.partition == "given"
+
+    def leave_out(self, names: Iterable[object], why: str = "") -> None:
+        if listing := listed(names):
+            self.notes.append(f"Left out{why and ', '}{why}: {listing}.")
+
+
+class MisreadError(InputError):
+    """Data that is refused now, and that earlier versions read wrongly."""
+
+    def __init__(self, message: str, corrections: Iterable[str]) -> None:
+        super().__init__(message)
+        self.corrections = tuple(corrections)
+
+
+def listed(names: Iterable[object]) -> str:
+    """Name the first few."""
+    texts = [f"{name!s:.60}" for name in names]
+    more = len(texts) - _MOST_LISTED
+    return ", ".join(texts) if more < 2 else f"{', '.join(texts[:_MOST_LISTED])} and {more:,} more"

@@ -1,0 +1,110 @@
+"""Carrying on with a run, unless anything that decides its numbers has changed."""
+
+import logging
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from fl_bridge.data.dataset import Dataset
+from fl_bridge.flags import flag_of
+from fl_bridge.run_options import PLACES, RunOptions, overridden
+from fl_bridge.training import record
+from fl_bridge.training.folder import RunFolder
+from fl_bridge.training.state import State
+from ota_blocks.core.errors import InputError
+from ota_blocks.link_options import LinkOptions
+
+if TYPE_CHECKING:  # it imports PyTorch
+    from fl_bridge.training.trainer import Trainer
+
+_MAY_CHANGE_ON_RESUME = (
+    *(*PLACES, "epochs", "rounds", "connect"),
+    *("retries", "allow_dropouts", "record", "record_limit"),
+    "dataset",  # it may have moved, and its fingerprint tells whether it is the same
+)
+_FIRST_WITH_CORRECTIONS = 3
+
+log = logging.getLogger(__name__)
+
+
+def resumed_state(folder: RunFolder) -> State:
+    state = State.load(folder.checkpoint)
+    if not state.versions:  # a checkpoint of version 1, which only 0.1.0 wrote
+        state.versions = {"ota-fl": "0.1.0"}
+        with suppress(InputError, OSError, KeyError):  # a killed run has no summary
+            state.versions |= folder.read_summary()["versions"]
+    return state
+
+
+def resumed_options(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]:
+    stored = folder.read_config()
+    before = RunOptions.from_mapping(stored)
+    if before.connect:  # the flowgraph decides these, as it did at first
+        theirs = {"backend", *LinkOptions.definitions(), *before.scheme_options} - {
+            "devices",
+            "seed",
+        }
+        for name in sorted(theirs & given.keys()):
+            if given[name] != stored.get(name):
+                log.warning("%s = %s has no effect: the flowgraph decides it.", name, given[name])
+        given = {name: value for name, value in given.items() if name not in theirs}
+    elif given.get("scheme", before.scheme) == before.scheme:  # its options may still be text
+        typed = {k: v for k, v in given.items() if k in before.scheme_options}
+        parsed = replace(before, scheme_options=typed).settled().scheme_options
+        given = given | {name: parsed[name] for name in typed}
+    for name, value in given.items():
+        # An option that the run's scheme lacks is idle or unknown, which is said later.
+        is_known = name in vars(before) or name in before.scheme_options
+        if (
+            is_known
+            and name not in _MAY_CHANGE_ON_RESUME
+            and value != (old := getattr(before, name))
+        ):
+            raise InputError(
+                f"the run in {folder.path} has {name} = {old}, not {value}. "
+                f"Resume without {flag_of(name)}, or start a new run in another --out."
+            )
+    return overridden(stored, given)
+
+
+def refuse_if_misread(state: State | None, corrections: Iterable[str]) -> None:
+    """Call this where a checkpoint does not fit, as a correction may be the reason."""
+    faults = " and ".join(dict.fromkeys(corrections))
+    if state and faults and state.format_version < _FIRST_WITH_CORRECTIONS:
+        raise InputError(
+            f"this run cannot go on: the version of ota-fl that began it {faults}, which has since "
+            "been corrected. Its results still open. Start a new run in another --out."
+        ) from None
+
+
+def check_data(state: State, data: Dataset) -> None:
+    if state.data_fingerprint != data.fingerprint:
+        refuse_if_misread(state, data.corrections)
+        raise InputError(
+            f"{data.name} is not the data that this run began with. Check --dataset and --data-dir."
+        )
+
+
+def check_model(state: State, dimension: int, corrections: Iterable[str]) -> None:
+    if len(state.weights) != dimension:
+        refuse_if_misread(state, corrections)
+        raise InputError(
+            f"the checkpoint has {len(state.weights)} parameters and the model now has "
+            f"{dimension}. Restore the model's code, or start a new run."
+        )
+
+
+def restore(trainer: "Trainer") -> None:
+    """Give the link and the model what the checkpoint has of them."""
+    state, link, learner = trainer.state, trainer.link, trainer.learner
+    if state.round > trainer.total_rounds:
+        raise InputError(
+            f"this run has done {state.round} rounds, more than the {trainer.total_rounds} asked"
+        )
+    link.load_state_dict(state.link)
+    for warning in link.warnings:
+        record.note(state, warning)
+    if learner.buffers().keys() != state.buffers.keys():
+        raise InputError("the model's buffers are not the checkpoint's. Restore its code.")
+    learner.load_buffers(state.buffers)
