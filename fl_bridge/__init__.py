@@ -1,4 +1,4 @@
-"""The learning side of ota-fl. Its public API is :func:`open_link` and what that returns."""
+"""The learning side of ota-fl. Its public API is what stands here, and ``fl_bridge.flower``."""
 
 import os
 import sys
@@ -7,9 +7,10 @@ import sys
 if sys.argv[:1] == ["-m"] and sys.path[0] == os.getcwd() != os.path.dirname(__path__[0]):  # noqa: PTH109, PTH120
     sys.path.append(sys.path.pop(0))
 
+from fl_bridge.datasets import load_data
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
 from ota_blocks import __version__
 from ota_blocks.core.errors import LinkError
 
-__all__ = ["Link", "LinkError", "__version__", "open_link"]
+__all__ = ["Link", "LinkError", "__version__", "load_data", "open_link"]

@@ -20,6 +20,7 @@ from fl_bridge.data import idx
 from fl_bridge.data.public import DEBIAN_FASHION_MNIST
 
 os.environ["OMP_NUM_THREADS"] = "1"  # the tests run side by side
+os.environ["FLWR_TELEMETRY_ENABLED"] = "0"
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
 

@@ -36,6 +36,8 @@ class Link(ABC):
     """The number of the next round."""
     report: dict[str, float]
     """Figures of the last round, such as ``devices_active`` and ``symbols``."""
+    carried: Array | None
+    """With carry, the indices of the elements that the last round sent. The others are 0."""
     warnings: list[str]
     """What the radio side had to say about the last call. It is logged too."""
     scheme_sha256: str
@@ -52,6 +54,7 @@ class Link(ABC):
         self.options = LinkOptions.from_mapping(settings)
         self.round = 0
         self.report = {}
+        self.carried = None
         self.warnings = []
         self.versions = {}
         self._elements = self.options.dimension
@@ -68,6 +71,11 @@ class Link(ABC):
     def on_radios(self) -> bool:
         """Whether the sum is formed by radios, real or emulated, and not by a channel model."""
         return BACKENDS[self.backend].on_radios
+
+    @property
+    def is_unbiased(self) -> bool:
+        """Whether the scheme estimates the mean itself, so that devices can have weights."""
+        return self._takes_weights != "equal"
 
     def aggregate(self, gradients: Any, weights: Any = None, present: Any = None) -> Any:
         """Send (devices, dimension) gradients, and return the (dimension,) estimate of their mean.
@@ -90,6 +98,9 @@ class Link(ABC):
         self.round += 1
 
         estimate = np.array(reply["estimate"])
+        if self._elements < len(estimate):  # an earlier flowgraph does not say which
+            said = reply.get("carried")
+            self.carried = np.flatnonzero(estimate) if said is None else np.array(said)
         if not np.isfinite(estimate).all():
             details = ", ".join(f"{k} = {v}" for k, v in self.options.scheme_options.items())
             raise FloatingPointError(
@@ -181,7 +192,7 @@ class Link(ABC):
                 "this flowgraph runs an earlier ota-fl, which would ignore weights and absent "
                 "devices. Update ota-fl there."
             )
-        if self._takes_weights == "equal" and not np.isin(checked, (0, 1)).all():
+        if not self.is_unbiased and not np.isin(checked, (0, 1)).all():
             raise InputError(
                 f"the scheme {self.options.scheme} cannot weight devices: it does not estimate a "
                 "mean, and a sign, for one, is the same at any weight. Give equal weights, or use "

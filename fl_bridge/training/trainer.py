@@ -67,7 +67,7 @@ class Trainer:
             except FloatingPointError as error:
                 raise DivergedError(str(error)) from None
             step, memory = direction(
-                options, estimate, state.weights, state.optimizer, state.round + 1
+                options, estimate, state.weights, state.optimizer, self.link.carried
             )
             size = options.learning_rate * step_share(options, state.round)
             weights = state.weights - np.float32(size) * step

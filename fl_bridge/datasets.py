@@ -1,0 +1,22 @@
+"""The data sets of ``ota-fl run``, for a loop of your own."""
+
+from typing import Any
+
+from ota_blocks.core.arrays import Array
+
+Samples = tuple[Array, Array]
+
+
+def load_data(dataset: str, **options: Any) -> tuple[Samples, Samples]:
+    """Return the (inputs, labels) for training and for testing, of anything that --dataset takes.
+
+    Inputs are float32 and images (N, C, H, W). ``options`` are a run's, such as ``data_dir``.
+    """
+    # Not at the top: a radio host imports this package, and has only NumPy.
+    from fl_bridge.data.load import load_dataset
+    from fl_bridge.data.scaling import scaled
+    from fl_bridge.run_options import RunOptions
+
+    settings = RunOptions.from_mapping({"dataset": dataset, **options})
+    data = scaled(load_dataset(settings), settings.standardise)
+    return data.train, data.test
