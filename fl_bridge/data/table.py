@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -113,7 +114,10 @@ def _column(names: list[str], wanted: str, flag: str) -> int:
 def _distinct(cells: pd.Series) -> tuple[Array, list[str]]:
     """Return each cell's index among the distinct texts, in which a missing cell is ""."""
     rows, found = pd.factorize(cells)
-    texts = [f"{x:.17g}" if isinstance(x, float) else str(x).strip() for x in found]
+    # In NFKC, macOS's ü is that of Windows, and full-width digits are digits.
+    texts = [
+        f"{x:.17g}" if isinstance(x, float) else normalize("NFKC", str(x)).strip() for x in found
+    ]
     return rows, ["" if text in MISSING else text for text in texts] + [""]  # NaN's index is -1
 
 

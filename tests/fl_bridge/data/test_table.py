@@ -70,6 +70,7 @@ WAYS = {
     "R's row names": text([[n] * bool(n) + row for n, row in enumerate(rows())]),
     "the labels first": text([[row[3], *row[:3]] for row in rows()]),
     "upper case": text([[cell.upper() for cell in row] for row in rows()]),
+    "accents of two kinds": text().replace("é", "e\u0301", 3).replace("ü", "u\u0308", 2),
     "gzip": gzip.compress(text().encode()),
     **{f"the gap {gap}": text(rows(gap=gap)) for gap in ("NA", "NaN", "?", "#N/A", "None", " ")},
 }
