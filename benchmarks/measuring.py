@@ -26,9 +26,9 @@ def clock_method(target: Any, method: str, seconds: Counter[str], part: str) -> 
     """Add the time spent in one object's method to ``seconds[part]``."""
     original = getattr(target, method)
 
-    def clocked(*arguments: Any) -> Any:
+    def clocked(*arguments: Any, **keywords: Any) -> Any:
         start = time.perf_counter()
-        result = original(*arguments)
+        result = original(*arguments, **keywords)
         seconds[part] += time.perf_counter() - start
         return result
 
