@@ -9,6 +9,8 @@ Memory = dict[str, Array]
 """What an optimiser keeps for each element between rounds. It is empty before the first."""
 
 _BETAS, _EPSILON = (0.9, 0.999), 1e-8
+_ADAMS_LONGEST = 10
+"""In rounds. Adam's step does not shrink with the gradient, so a longer one overshoots."""
 
 
 def direction(
@@ -26,7 +28,8 @@ def direction(
     own = {name: values[carried] for name, values in memory.items()}
     part, own = _step(options, estimate[carried] / waits[carried], weights[carried], own)
     step, after = np.zeros_like(weights), {"waits": waits}
-    step[carried], waits[carried] = part * waits[carried], 0
+    longest = _ADAMS_LONGEST if options.optimizer == "adam" else np.inf
+    step[carried], waits[carried] = part * np.minimum(waits[carried], longest), 0
     for name, values in own.items():
         after[name] = memory[name].copy() if name in memory else np.zeros(len(step), values.dtype)
         after[name][carried] = values

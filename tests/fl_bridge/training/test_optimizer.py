@@ -17,12 +17,12 @@ PYTORCHS = {
 @pytest.mark.parametrize(("backend", "order"), [("sim", "cyclic"), ("numpy", "priority")])
 def test_with_carry_each_element_has_pytorchs_optimiser_to_itself(rng, name, backend, order):
     options = RunOptions(optimizer=name, weight_decay=0.1)
-    weights, memory = rng.normal(size=7).astype(np.float32), {}
+    weights, memory = rng.normal(size=25).astype(np.float32), {}
     due = [torch.tensor(float(weight), requires_grad=True) for weight in weights]
     optimisers, waiting = [PYTORCHS[name]([p]) for p in due], [[] for _ in due]
-    with open_link(backend, devices=2, dimension=7, carry=1, carry_order=order, **IDEAL) as link:
-        for _ in range(30):
-            gradients = rng.normal(size=(2, 7)) * np.arange(7)  # element 0 is sent, and is 0
+    with open_link(backend, devices=2, dimension=25, carry=1, carry_order=order, **IDEAL) as link:
+        for _ in range(50):
+            gradients = rng.normal(size=(2, 25)) * np.arange(25) / 4  # element 0 is sent, and is 0
             step, memory = direction(
                 options, link.aggregate(gradients), weights, memory, link.carried
             )
@@ -32,7 +32,8 @@ def test_with_carry_each_element_has_pytorchs_optimiser_to_itself(rng, name, bac
             assert len(link.carried) == 2
             for element in link.carried:
                 due[element].grad = torch.tensor(np.mean(waiting[element]), dtype=torch.float32)
-                optimisers[element].param_groups[0]["lr"] = 0.01 * len(waiting[element])
+                rounds = min(len(waiting[element]), 10 if name == "adam" else 99)
+                optimisers[element].param_groups[0]["lr"] = 0.01 * rounds
                 optimisers[element].step()
                 waiting[element].clear()
     np.testing.assert_allclose(weights, [p.item() for p in due], atol=1e-4)
