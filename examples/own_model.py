@@ -20,3 +20,12 @@ def blobs() -> tuple[Split, Split]:
     labels = torch.arange(6000) % 4
     inputs = torch.randn(4, 20, generator=random)[labels] + torch.randn(6000, 20, generator=random)
     return (inputs[:5000], labels[:5000]), (inputs[5000:], labels[5000:])
+
+
+def large_cnn() -> nn.Module:
+    """For MNIST: 105,866 parameters, whose round needs --block-symbols or --scheme energy."""
+    return nn.Sequential(
+        *(nn.Conv2d(1, 16, 3, padding=1), nn.ReLU(), nn.MaxPool2d(2)),
+        *(nn.Conv2d(16, 32, 3, padding=1), nn.ReLU(), nn.MaxPool2d(2)),
+        *(nn.Flatten(), nn.Linear(1568, 64), nn.ReLU(), nn.Linear(64, 10)),
+    )

@@ -3,8 +3,8 @@ import subprocess
 import sys
 
 
-def figures_printed_by(script):
-    output = subprocess.check_output([sys.executable, script], text=True, timeout=200)
+def figures_printed_by(script, *flags):
+    output = subprocess.check_output([sys.executable, script, *flags], text=True, timeout=200)
     return [float(line.split()[-1]) for line in output.splitlines()]
 
 
@@ -26,3 +26,9 @@ def test_ones_own_model_and_data(checkout, ota_fl, tmp_path):
     script = checkout / "examples/own_model.py"
     ota_fl("run", "--model", f"{script}:network", "--dataset", f"{script}:blobs", "--out", tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["final_accuracy"] > 0.95
+
+
+def test_the_flower_app_learns(checkout, data_dir):
+    flags = ["--data-dir", data_dir, "--rounds", "4"]
+    (accuracy,) = figures_printed_by(checkout / "examples/flower_app.py", *flags)
+    assert accuracy > 0.6

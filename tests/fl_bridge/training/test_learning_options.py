@@ -283,6 +283,19 @@ def test_a_run_through_sim_resumes_to_pytorchs_steps(run, tmp_path, optimizer):
     np.testing.assert_allclose(torch.load(tmp_path / "model.pt")["weight"], expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("optimizer", ["momentum", "adam"])
+def test_an_optimiser_with_carry_resumes_exactly(run, tmp_path, optimizer):
+    options = BASE | {"optimizer": optimizer, "carry": 2}
+    run(**options)
+    unbroken = torch.load(tmp_path / "model.pt")["weight"]
+    for file in [*tmp_path.iterdir()]:
+        if file.is_file() and file.name not in ("linear.py", "data.npz"):
+            file.unlink()
+    run(**options, rounds=4)
+    assert run(resume=True, epochs=2).summary["rounds"] == 8
+    assert torch.equal(torch.load(tmp_path / "model.pt")["weight"], unbroken)
+
+
 def test_a_schedule_that_has_reached_zero_is_not_extended(run):
     run(**BASE, lr_schedule="cosine")
     assert "--decay-rounds 12" in run(resume=True, epochs=3).err
