@@ -16,7 +16,7 @@ from ota_blocks.modem.droop import Resampler
 from ota_blocks.modem.preamble import PIECE, find_burst
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.transmitter import burst_symbols, modulate
-from ota_radios.profile import CABLED_PROFILES, shipped_profile
+from ota_radios.profile import FREE_PROFILES, SHIPPED_PROFILES, shipped_profile
 
 REPEATS, CALLS = 5, 20
 
@@ -32,8 +32,12 @@ def _calls_per_second(work: Callable[[], object]) -> list[float]:
     return rates
 
 
+def _scheme_for(profile: str) -> str:
+    return "energy" if profile in FREE_PROFILES else "coherent"
+
+
 def _rounds_per_second(profile: str) -> list[float]:
-    with open_link("emulated", profile=profile) as link:
+    with open_link("emulated", profile=profile, scheme=_scheme_for(profile)) as link:
         gradients = np.random.default_rng(0).normal(size=(link.options.devices, 1758))
         return _calls_per_second(lambda: link.aggregate(gradients))
 
@@ -43,7 +47,8 @@ def _in_bench_time(profile: str, dimension: int, rounds: int, lead: str = '"auto
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "bench.toml")
         path.write_text(shipped_profile(profile).read_text().replace('"auto"', lead))
-        with open_link("emulated", profile=path, dimension=dimension) as link:
+        scheme = _scheme_for(profile)
+        with open_link("emulated", profile=path, dimension=dimension, scheme=scheme) as link:
             rng, reports = np.random.default_rng(0), []
             for _ in range(rounds):
                 link.aggregate(rng.normal(size=(link.options.devices, dimension)))
@@ -74,9 +79,9 @@ def _modem_rows() -> list[list[str]]:
 
 
 def main(options: RunOptions) -> None:
-    rows = [[f"`{name}`", with_spread(_rounds_per_second(name))] for name in CABLED_PROFILES]
+    rows = [[f"`{name}`", with_spread(_rounds_per_second(name))] for name in SHIPPED_PROFILES]
     print_table("The link on emulated radios, D = 1,758", ["Profile", "Rounds/s"], rows)
-    rows = [_in_bench_time(name, 1758, 200) for name in CABLED_PROFILES]
+    rows = [_in_bench_time(name, 1758, 200) for name in SHIPPED_PROFILES]
     rows += [
         _in_bench_time("four-usrps", 1758, 20, "0.1"),
         _in_bench_time("four-usrps", 200_000, 20),

@@ -21,6 +21,7 @@ from fl_bridge.data.partition import Batches
 from fl_bridge.run_options import RunOptions
 from fl_bridge.training.state import State
 from fl_bridge.training.trainer import Trainer
+from ota_blocks.schemes.loading import shipped_schemes
 
 REPEATS = 7
 PARTS = ("gradients", "channel", "testing")
@@ -67,7 +68,9 @@ def _baseline(options: RunOptions, data: Dataset, threads: int) -> Contender:
 def _ours(name: str, options: RunOptions, data: Dataset, stack: ExitStack, **how: Any) -> Contender:
     model, data, *_ = match(str(options.model), data, options.seed)
     learner = make_learner(model, data, options)
-    link = stack.enter_context(open_link(options.backend, dimension=len(learner.initial_weights)))
+    sizes = {"dimension": len(learner.initial_weights)}
+    link = stack.enter_context(open_link(options.backend, scheme=options.scheme, **sizes))
+    options = replace(options, learning_rate=link.usual_step)
     state = State(learner.initial_weights, data.fingerprint, untrained_loss=0)
     trainer = Trainer(options, learner, Batches(data, options), link, state)
     contender = Contender(name, trainer, **how)
@@ -111,6 +114,11 @@ def main(options: RunOptions) -> None:
             _ours("`numpy`, one core", paper, data, stack, tests_per_repeat=10, on_one_core=True),
             _ours("`sim`", replace(paper, backend="sim"), data, stack, tests_per_repeat=5),
             _ours("`numpy`, general path", general, data, stack),
+        ]
+        ours += [
+            _ours(f"`sim`, {name}", replace(paper, backend="sim", scheme=name), data, stack)
+            for name in shipped_schemes()
+            if name != paper.scheme
         ]
         large = [_ours("`numpy`, general path", mlp, data, stack)]
         _race(

@@ -75,7 +75,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     arguments, unknown = build_parser(argv).parse_known_args(argv)
     if unknown:
         parser = arguments.parser
-        flags = re.findall(r"--[\w-]+", parser.format_usage())
+        flags = [flag for flag in parser._option_string_actions if flag.startswith("--")]
         typed = [word.partition("=")[0] for word in unknown if re.match(r"--?[A-Za-z]", word)]
         meant = [flag for word in typed if word not in flags and (flag := nearest(word, flags))]
         cure = f"Did you mean {', '.join(meant)}?" if meant else f"See `{parser.prog} --help`."

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fl_bridge.links.backends import RADIO_BACKEND_NAMES
+from fl_bridge.run_options import YIELDING
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import Option, Options, parse_options
 from ota_blocks.core.values import Choice, FilePath, Flag, Real, Whole
@@ -19,7 +20,7 @@ def flag_of(name: str) -> str:
 
 
 def add_flags(
-    parser: argparse.ArgumentParser,
+    parser: argparse._ActionsContainer,
     options: type[Options],
     names: Iterable[str] | None = None,
     with_defaults: bool = True,
@@ -32,7 +33,7 @@ def add_flags(
 def add_scheme_flags(parser: argparse.ArgumentParser, scheme: str) -> None:
     """Load a user's scheme, and add a flag for each of its options."""
     own = load_scheme(scheme).definitions()
-    taken = {action.dest for action in parser._actions} - shipped_scheme_options().keys()
+    taken = {action.dest for action in parser._actions} - {*shipped_scheme_options(), *YIELDING}
     for name in own.keys() & {*taken, *parser._defaults}:
         raise InputError(f"{scheme} has an option {name}, and so has ota-fl. Rename it.")
     _add(

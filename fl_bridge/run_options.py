@@ -1,17 +1,19 @@
 """The options of a training run: those of the link, of the data and of learning."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from fl_bridge.data_options import DataOptions
 from fl_bridge.learning_options import LearningOptions
 from fl_bridge.links.backends import BACKEND_NAMES
-from ota_blocks.core.errors import blaming
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import Option, option
 from ota_blocks.core.toml_file import read_toml
-from ota_blocks.core.values import FilePath, Flag, Text
+from ota_blocks.core.values import FilePath, Flag, Text, is_factory
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.loading import load_scheme
 from ota_blocks.schemes.scheme import Scheme
 from ota_radios.radio_options import RadioOptions
 
@@ -20,6 +22,13 @@ PLACES = ("data_dir", "offline", "out")
 CODE_OPTIONS = ("model", "loss", "permutation", "scheme")
 FILE_OPTIONS = (*CODE_OPTIONS, "profile")
 """Options that may name a user's code, or any file whose content decides a run's numbers."""
+YIELDING = {
+    *("label_column", "device_column", "ignore_columns", "image_size", "loss", "targets"),
+    *("classes_per_device", "samples_per_class", "participation", "weight_by", "optimizer"),
+    *("momentum", "weight_decay", "lr_schedule", "decay_rounds", "decay_factor", "warmup_rounds"),
+    "local_learning_rate",
+}
+"""Options that came after users' schemes did. A scheme with such a name keeps it for itself."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,37 @@ class RunOptions(DataOptions, LearningOptions, RadioOptions, LinkOptions):
         for decided in ("dimension", "recording", "driver_log"):  # by the model and the folder
             del definitions[decided]
         return definitions
+
+    @classmethod
+    def parse(
+        cls, given: Mapping[str, Any], base: Path | None = None, own_scheme: bool = False
+    ) -> dict[str, Any]:
+        """This loads no scheme, so a value that may be one's own is checked only later."""
+        if not (own_scheme or is_factory(str(given.get("scheme")).strip())):
+            return super().parse(given, base)
+        clean = super().parse({k: v for k, v in given.items() if k not in YIELDING}, base, True)
+        for name in YIELDING & given.keys():
+            try:
+                clean |= super().parse({name: given[name]}, base)
+            except InputError:
+                clean[name] = given[name]
+        return {name: clean[name] for name in given}
+
+    @classmethod
+    def from_mapping(cls, given: Mapping[str, Any], base: Path | None = None) -> "RunOptions":
+        scheme, names = str(given.get("scheme")).strip(), YIELDING & given.keys()
+        is_loaded = names and is_factory(scheme) and not given.get("connect")
+        theirs = names & load_scheme(scheme).definitions().keys() if is_loaded else set()
+        options = super().from_mapping({k: v for k, v in given.items() if k not in theirs}, base)
+        kept = {name: given[name] for name in sorted(theirs)}
+        return replace(options, scheme_options=options.scheme_options | kept) if kept else options
+
+    def __post_init__(self) -> None:
+        vars(self).update(super().parse({name: getattr(self, name) for name in YIELDING}))
+        super().__post_init__()
+
+    def _reserved(self) -> set[str]:
+        return super()._reserved() - YIELDING
 
 
 LINK_KEYWORDS = {"connect", *LinkOptions.definitions(), *RadioOptions.definitions()}

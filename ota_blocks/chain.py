@@ -3,13 +3,13 @@
 select → scheme.transmit → the channel model, or radios → scheme.receive → put back
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from ota_blocks.channel.model import ChannelModelStage
-from ota_blocks.core.arrays import Array
+from ota_blocks.core.arrays import Array, keep_freed_memory
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import QUIET, Stage
 from ota_blocks.link_options import LinkOptions
@@ -23,6 +23,7 @@ class Chain:
     """Each stage takes its own options from one of three sets, which differ in the dimension."""
 
     def __init__(self, options: LinkOptions) -> None:
+        keep_freed_memory()
         self.scheme = options.make_scheme()
         ours: dict[str, Any] = options.without_scheme_options() | {"scheme": self.scheme}
         self.on_air = ours | {"dimension": 2 * options.symbols_sent()}
@@ -43,6 +44,11 @@ class Chain:
         """A whole round over the channel model."""
         air = InvertChannelStage.taking(self.on_air), ChannelModelStage.taking(self.on_air)
         return [*self.device_stages(), *air, *self.base_station_stages()]
+
+
+def drawing_ahead(stages: Iterable[Stage]) -> Callable[[], None]:
+    """Return what prepares a simulation's next round. It may run while the gradients are made."""
+    return next(stage for stage in stages if isinstance(stage, ChannelModelStage)).draw_ahead
 
 
 def run_stages(stages: Iterable[Stage], values: Array, frame: Frame) -> Array:

@@ -177,7 +177,7 @@ class LinkOptions(Options):
         """Load the scheme, and give it its options."""
         kind = load_scheme(self.scheme)
         own = kind.definitions()
-        for name in own.keys() & self.__dataclass_fields__.keys():
+        for name in own.keys() & self._reserved():
             raise InputError(f"{self.scheme} has an option {name}, and so has ota-fl. Rename it.")
         for name in self.scheme_options.keys() - own.keys() - shipped_scheme_options().keys():
             cure = f"The scheme {self.scheme} has {', '.join(own) or 'none'}. Leave it out."
@@ -200,9 +200,13 @@ class LinkOptions(Options):
     def symbols_sent(self) -> int:
         return GuardedScheme(self.make_scheme()).symbols(self.elements_sent())
 
+    def _reserved(self) -> set[str]:
+        """Return the names that no scheme may give an option."""
+        return set(self.__dataclass_fields__)
+
 
 def _after_scheme(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     for name, value in ours.items():
         merged |= {name: value, **(theirs if name == "scheme" else {})}
-    return merged
+    return merged | {name: theirs[name] for name in merged.keys() & theirs.keys()}

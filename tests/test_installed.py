@@ -43,7 +43,7 @@ def test_the_wheel_and_a_git_url_work_through_the_systems_gnu_radio(checkout, da
     flags = ["--profile", "one-b210", "--backend", "emulated"]
     assert "No PyTorch" in run(ota_fl, "doctor", *flags, cwd=tmp_path)
 
-    # A plain install, from the wheel. Gigabytes of PyTorch are borrowed, and pip adds the rest.
+    # A plain install, from git. Gigabytes of PyTorch are borrowed, and pip adds the rest.
     run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     (wheel,) = tmp_path.glob("*.whl")
     packed = zipfile.ZipFile(wheel).namelist()
@@ -58,7 +58,8 @@ def test_the_wheel_and_a_git_url_work_through_the_systems_gnu_radio(checkout, da
         ):
             (site / path.name).symlink_to(path)
     run(*pip, "uninstall", "--yes", "ota-fl")
-    run(*pip, "install", "--no-compile", wheel)
+    run(*pip, "install", "--no-compile", f"git+{source.as_uri()}")
+    assert [name for name in packed if not (site / name).exists()] == []
     probe = (
         "import numpy, importlib.util as u; print(numpy.__version__[0], u.find_spec('gnuradio'))"
     )

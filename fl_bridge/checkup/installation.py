@@ -1,6 +1,7 @@
 """Is everything installed, and does a round pass through GNU Radio?"""
 
 import platform
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -15,6 +16,17 @@ from ota_blocks import __version__
 from ota_blocks.core.errors import LinkError
 
 _PROBE_SECONDS = 60
+_QT_SINK = """import os
+from PyQt5 import QtCore, QtWidgets
+from gnuradio import qtgui
+print(QtCore.qVersion(), flush=True)
+application = QtWidgets.QApplication([])
+qtgui.time_sink_f(16, 1, "", 1, None)
+os._exit(0)"""
+_WRONG_QWT = (
+    "Its Qwt library is built for Qt 6, and GNU Radio uses Qt 5. With conda, run:\n"
+    "conda install -c conda-forge 'qwt=6.3.0=*_0'"
+)
 
 
 def check_installation() -> Iterator[Finding]:
@@ -44,12 +56,34 @@ def check_installation() -> Iterator[Finding]:
         yield Finding(FAIL, str(error))
 
 
+def check_windows() -> Iterator[Finding]:
+    """Build a stock Qt sink off screen. A bad Qt ends the whole process, so it is a child."""
+    python = find_radio_python()
+    probe = _run(python, _QT_SINK, QT_QPA_PLATFORM="offscreen")
+    words = probe.stderr.strip().rpartition("\n")[2] or f"exit status {probe.returncode}"
+    if not probe.returncode:
+        yield Finding(OK, f"Qt {probe.stdout.split()[-1]} builds GNU Radio's displays")
+        if not _printed_by(python, "import PyQt5.QtWidgets, pyqtgraph; print(pyqtgraph)"):
+            yield Finding(NOTE, f"No pyqtgraph in {python}, which only --live needs")
+    elif not probe.stdout and re.search("ModuleNotFoundError|cannot import name 'qtgui'", words):
+        yield Finding(NOTE, f"No Qt, which only windows need ({words})")
+    else:
+        mixes_qts = "QApplication before a QWidget" in probe.stderr
+        cure = _WRONG_QWT if mixes_qts else "Install gnuradio and PyQt5 again, from one source."
+        yield Finding(FAIL, f"Windows cannot open, although runs without one work: {words}\n{cure}")
+
+
 def _printed_by(python: str, code: str) -> str:
     """Return the last line that the code prints, or nothing if it fails."""
+    probe = _run(python, code)
+    return "" if probe.returncode else probe.stdout.strip().rpartition("\n")[2]
+
+
+def _run(python: str, code: str, **variables: str) -> "subprocess.CompletedProcess[str]":
     try:
-        probe = subprocess.run(
+        return subprocess.run(
             [python, "-c", code],
-            env=radio_environment(python),
+            env=radio_environment(python) | variables,
             capture_output=True,
             text=True,
             errors="replace",
@@ -57,8 +91,7 @@ def _printed_by(python: str, code: str) -> str:
             cwd="/",
         )
     except subprocess.TimeoutExpired:
-        return ""
-    return "" if probe.returncode else probe.stdout.strip().rpartition("\n")[2]
+        return subprocess.CompletedProcess(python, 1, "", f"no answer in {_PROBE_SECONDS} s")
 
 
 def _check_simulation() -> Finding:

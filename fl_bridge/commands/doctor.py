@@ -12,7 +12,7 @@ from fl_bridge import cli
 from fl_bridge.checkup.bench import check_bench
 from fl_bridge.checkup.bug_report import BugReport
 from fl_bridge.checkup.finding import FAIL, show
-from fl_bridge.checkup.installation import check_installation
+from fl_bridge.checkup.installation import check_installation, check_windows
 from fl_bridge.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
 from fl_bridge.links.backends import BACKENDS
 from ota_blocks.core.errors import InputError, blaming
@@ -49,12 +49,14 @@ def main(arguments: argparse.Namespace) -> int:
                 path = Path(FilePath().parse(arguments.report))
             report = BugReport(path, Path(scratch))
         sound = show("Installation", check_installation(), transcript)
-        if sound and "profile" in given:
+        has_windows = not sound or show("Windows", check_windows(), transcript)
+        if sound and "profile" in given:  # which needs no window
             options = given | (report.link_options() if report else {})
             findings = check_bench(backend, reports=reports, **options)
             sound = show(f"Bench ({BACKENDS[backend].title})", findings, transcript)
             if not BACKENDS[backend].is_real and any("gain" in line for line in transcript):
                 print(_EMULATED_LEVELS)
+        sound = sound and has_windows
         print("All is well." if sound else f"Mend what is marked {FAIL}, and run this again.")
         if report:
             print(report.write(transcript, given.get("profile"), reports))

@@ -1,4 +1,13 @@
-"""Train a model with gradients that are added up over the air."""
+"""Train a model with gradients that are added up over the air.
+
+examples:
+  ota-fl run --live                                the paper's experiment, in a window
+  ota-fl run --phase-noise high --carry auto       a countermeasure
+  ota-fl run --scheme energy --phase-noise 2.5     a scheme that needs no phase
+  ota-fl run --dataset photos/ --model net.py:make --block-symbols 879
+  ota-fl run --backend emulated --profile four-usrps --rounds 50
+  ota-fl run --resume --out runs/mine --epochs 10
+"""
 
 import argparse
 import logging
@@ -8,22 +17,46 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge import cli
+from fl_bridge.data_options import DataOptions
 from fl_bridge.flags import add_flags, flag_of, given_flags, peek
+from fl_bridge.learning_options import LearningOptions
 from fl_bridge.run_options import RunOptions, overridden, read_config, usual_options
 from ota_blocks.core.options import no_effect
+from ota_blocks.link_options import SIMULATION_ONLY, shipped_scheme_options
 from ota_blocks.schemes.loading import load_scheme, shipped_schemes
+from ota_radios.radio_options import RadioOptions
+
+_SENDING = ("scheme", "permutation", "carry", "carry_order", "assumed_phase_noise")
+_CHANNEL = ("phase_noise", "threshold")
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    parser.set_defaults(in_window=False)  # a user's scheme may take --live for itself
+    parser.usage = "%(prog)s [options]"
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    topics = {
+        "data": [*DataOptions.definitions()],
+        "model and learning": [*LearningOptions.definitions()],
+        "what the devices send": [*_SENDING, *shipped_scheme_options()],
+        "the channel": [*_CHANNEL, *SIMULATION_ONLY],
+        "radios": [*RadioOptions.definitions(), "record"],
+    }
+    run = parser.add_argument_group("the run")
+    run.add_argument(
+        "--live", dest="in_window", action="store_true", help="Watch the run in a window."
+    )
+    run.add_argument(
         "--config", type=Path, metavar="FILE", help="A TOML file of options. Flags win over it."
     )
-    parser.add_argument(
+    run.add_argument(
         "--resume", action="store_true", help="Carry on with the run in --out, or extend it."
     )
-    add_flags(parser, RunOptions)
+    known = RunOptions.definitions()
+    add_flags(run, RunOptions, [n for n in known if not any(n in t for t in topics.values())])
+    for title, names in topics.items():
+        add_flags(parser.add_argument_group(title), RunOptions, [n for n in names if n in known])
 
 
 def named_scheme(words: Sequence[str]) -> str | None:
@@ -67,19 +100,27 @@ def main(arguments: argparse.Namespace) -> int:
         from_file = _for_another_scheme(from_file, flags)
     given = overridden(from_file, flags)
 
+    from fl_bridge.training.live import LiveProgress
     from fl_bridge.training.progress import TerminalProgress
     from fl_bridge.training.run import train
 
-    with TerminalProgress() as progress:
+    with LiveProgress() if arguments.in_window else TerminalProgress() as progress:
         folder = train(given, resume=arguments.resume, progress=progress)
     summary = folder.read_summary()
+    status = _announce(summary, folder.path)
+    progress.linger(summary["status"])
+    return status
+
+
+def _announce(summary: dict[str, Any], folder: Path) -> int:
+    """Say how the run ended, and return the exit status."""
     if summary["status"] == "diverged":
-        log.error("%s\nThe results up to there are in %s", summary["message"], folder.path)
+        log.error("%s\nThe results up to there are in %s", summary["message"], folder)
         return cli.DIVERGED
     if summary["status"] != "finished":
         log.error(
             "Stopped after round %d: %s\nTo carry on: ota-fl run --resume --out %s",
-            *(summary["rounds"], summary["message"], shlex.quote(str(folder.path))),
+            *(summary["rounds"], summary["message"], shlex.quote(str(folder))),
         )
         return cli.INTERRUPTED if summary["status"] == "interrupted" else cli.FAILED
     if "final_r2" in summary:
@@ -88,6 +129,7 @@ def main(arguments: argparse.Namespace) -> int:
         score = f"{summary['final_accuracy']:.1%} test accuracy"
     print(
         f"{score} on {summary['dataset']} after {summary['rounds']} rounds "
-        f"({summary['backend']}). Results: {folder.path}"
+        f"({summary['backend']}). Results: {folder}",
+        flush=True,
     )
     return 0

@@ -13,6 +13,7 @@ from platformdirs import user_cache_path, user_data_path
 
 from fl_bridge.links.radio_python import (
     VARIABLE,
+    check_display,
     expose_packages,
     package_folders,
     radio_environment,
@@ -85,6 +86,5 @@ def _scheme_path(schemes: Mapping[str, str]) -> str:
 def open_companion(flowgraph: Path, schemes: Mapping[str, str]) -> NoReturn:
     """Become GRC, with the definitions of the user's ``schemes`` too."""
     script, python = find_companion()
-    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
-        raise LinkError("GRC needs a display, and DISPLAY is not set. Over ssh, use ssh -X.")
+    check_display("GRC")
     os.execve(script, [script, str(flowgraph)], companion_environment(python, schemes))

@@ -43,21 +43,17 @@ class GeneralLearner(Learner):
         self.model = model.to(self._device).train()
         self._buffers = Buffers(model)
         with users_code(self._name):
-            self._trained, graph_size = self._try_out(options.batch_size)
+            self._trained, self._graph_size = self._try_out(options.batch_size)
         self._buffers = Buffers(model)  # a first pass may have made more
         self._after_updates: list[dict[str, Array]] = []
         self._test_threads = torch.get_num_threads()
-        self._train_threads = 1 if graph_size < _SMALL_GRAPH else self._test_threads
+        self._train_threads = 1 if self._graph_size < _SMALL_GRAPH else self._test_threads
         super().__init__(model, self._trained)
         self._test_layout = self._fastest_layout()
 
     def updates(self, weights: Array, batches: Array, round_number: int, step: float) -> Array:
-        _use_threads(self._train_threads)
-        self.model.train()
-        # For dropout, which must not depend on where a run was resumed.
-        torch.manual_seed(int(generator(self._seed, round_number, "dropout").integers(2**63)))
+        self._begin_round(round_number)
         updates = np.empty((len(batches), len(weights)), np.float32)
-        self._after_updates = []
         with users_code(self._name):
             for device, own_batches in enumerate(batches):
                 with self._buffers.put_back():
@@ -82,6 +78,15 @@ class GeneralLearner(Learner):
         with users_code(self._name), torch.no_grad(), self._buffers.put_back():
             return self._objective.scores(torch.cat([*map(self._outputs, batches)]), labels)
 
+    def _begin_round(self, round_number: int) -> None:
+        _use_threads(self._train_threads)
+        self.model.train()
+        # For dropout, which must not depend on where a run was resumed.
+        seed = int(generator(self._seed, round_number, "dropout").integers(2**63))
+        # torch.manual_seed visits every kind of accelerator, which takes longer than a small pass.
+        (torch.default_generator if self._device.type == "cpu" else torch).manual_seed(seed)
+        self._after_updates = []
+
     def _outputs(self, inputs: torch.Tensor) -> torch.Tensor:
         result = self.model(inputs)
         with blaming(self._name):
@@ -97,9 +102,12 @@ class GeneralLearner(Learner):
         )
         return torch.cat([part.to_dense().reshape(-1) for part in parts]).cpu().numpy()
 
-    def _loss(self, batch: Array) -> torch.Tensor:
+    def _samples(self, batch: Array) -> list[torch.Tensor]:
         rows = torch.from_numpy(batch).to(self._device)
-        inputs, labels = (torch.as_tensor(part).index_select(0, rows) for part in self._train)
+        return [torch.as_tensor(part).index_select(0, rows) for part in self._train]
+
+    def _loss(self, batch: Array) -> torch.Tensor:
+        inputs, labels = self._samples(batch)
         return self._objective.loss(self._outputs(inputs), labels)
 
     def _try_out(self, batch_size: int) -> tuple[list[nn.Parameter], int]:

@@ -17,7 +17,8 @@ def describe(data: Dataset) -> list[str]:
 
 
 def announcement(data: Dataset) -> str:
-    return "\n  ".join([f"Data: {data.name}", *describe(data)])
+    other = f", whose IDX files are not {data.asked_as}" if data.asked_as else ""
+    return "\n  ".join([f"Data: {data.name}{other}", *describe(data)])
 
 
 def for_summary(data: Dataset) -> dict[str, Any]:

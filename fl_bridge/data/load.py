@@ -48,12 +48,13 @@ def _load_public(reading: Reading) -> Dataset:
     else:
         paths = public.locate(name, options.data_dir, options.offline)
     splits = (cifar if name == "cifar10" else idx).read_splits(paths)
+    is_that = name == "cifar10" or idx.identify(splits) == name
+    sources = ("", "") if is_that else (paths[0].name, paths[2].name)
     with _refusing(paths[0].parent, reading):
-        data = assemble(name, files.standard_parts(splits, "", "", reading), reading)
-    if name == "cifar10" or idx.identify(splits) == name:
+        data = assemble(name, files.standard_parts(splits, *sources, reading), reading)
+    if is_that:
         return replace(data, is_stand_in=is_stand_in)
-    note = f"These IDX files are not {name}, so the results name them by their place."
-    return replace(data, name=str(idx.place_of(paths)), asked_as=name, notes=(note, *data.notes))
+    return replace(data, name=str(idx.place_of(paths)), asked_as=name)
 
 
 def _read_own(name: str, reading: Reading) -> list[Part]:

@@ -22,10 +22,13 @@ def checked_gradients(
     values = _as_array(gradients, wanted)
     if values.shape != shape or values.dtype.kind not in "fiu":
         raise InputError(f"{wanted}, not {values.dtype} of shape {values.shape}")
-    with np.errstate(over="ignore", invalid="ignore"):
-        if weights is not None:
-            values = np.where(weights[:, None] > 0, values * weights[:, None].astype(np.float32), 0)
-        values = np.ascontiguousarray(values, np.float32)
+    if weights is not None or values.dtype != np.float32:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if weights is not None:
+                factors = weights[:, None].astype(np.float32)
+                values = np.where(weights[:, None] > 0, values * factors, 0)
+            values = values.astype(np.float32, copy=False)
+    values = np.ascontiguousarray(values)
     if not np.isfinite(values).all():
         device, element = np.argwhere(~np.isfinite(values))[0]
         raise InputError(

@@ -19,6 +19,7 @@ from ota_blocks.schemes.scheme import USUAL_STEP
 from ota_blocks.selection.permutation import checked_order
 
 SomeLink = TypeVar("SomeLink", bound="Link")
+_NO_SYMBOLS = np.zeros(0, np.complex64)
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,8 @@ class Link(ABC):
     """Figures of the last round, such as ``devices_active`` and ``symbols``."""
     carried: Array | None
     """With carry, the indices of the elements that the last round sent. The others are 0."""
+    received: Array
+    """Up to 256 of the symbols that the base station got in the last round, evenly spaced."""
     warnings: list[str]
     """What the radio side had to say about the last call. It is logged too."""
     scheme_sha256: str
@@ -55,6 +58,7 @@ class Link(ABC):
         self.round = 0
         self.report = {}
         self.carried = None
+        self.received = _NO_SYMBOLS
         self.warnings = []
         self.versions = {}
         self._elements = self.options.dimension
@@ -95,6 +99,7 @@ class Link(ABC):
         self._orders.is_sent = True
         self._downlink = _prefixed(reply, DOWNLINK_PREFIX)
         self.report = reply.get("report", {})
+        self.received = reply.get("received", _NO_SYMBOLS)
         self.round += 1
 
         estimate = np.array(reply["estimate"])

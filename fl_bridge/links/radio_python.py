@@ -58,6 +58,11 @@ def find_radio_python() -> str:
     )
 
 
+def check_display(who: str) -> None:
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
+        raise LinkError(f"{who} needs a display, and DISPLAY is not set. Over ssh, use ssh -X.")
+
+
 def package_folders() -> dict[str, Path]:
     return {name: Path(importlib.import_module(name).__path__[0]) for name in RADIO_PACKAGES}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fl_bridge.run_options import RunOptions, overridden
+from fl_bridge.run_options import YIELDING, RunOptions, overridden
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import parse_options
 from ota_blocks.core.toml_file import read_toml
@@ -99,7 +99,7 @@ def _with_own_options(points: list[Point]) -> list[Point]:
     names = [point.given.get("scheme", ours["scheme"].default) for point in points]
     known = {name: load_scheme(name).definitions() for name in set(names)}
     anyones = {name for options in known.values() for name in options}
-    anyones -= RunOptions.__dataclass_fields__.keys()
+    anyones -= RunOptions.__dataclass_fields__.keys() - YIELDING
     settled = []
     for point, scheme in zip(points, names, strict=True):
         own = known[scheme]

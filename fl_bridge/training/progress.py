@@ -4,12 +4,15 @@ import logging
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from fl_bridge.metrics import in_words
+
+if TYPE_CHECKING:  # it imports PyTorch
+    from fl_bridge.training.trainer import Trainer
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +23,9 @@ class Progress:
     def tell(self, text: str, level: int = logging.INFO) -> None:
         """Take what a sweep would only repeat for each of its points."""
 
+    def follow(self, trainer: "Trainer", earlier_tests: list[dict[str, float]]) -> None:
+        """Take what a window needs, before the first round."""
+
     def start(self, done: int, total: int) -> None:
         pass
 
@@ -28,6 +34,9 @@ class Progress:
 
     def tested(self, row: Mapping[str, float], ends_epoch: bool) -> None:
         pass
+
+    def linger(self, status: str) -> None:
+        """Called last, when the results are saved and announced."""
 
 
 class TerminalProgress(Progress, ExitStack):

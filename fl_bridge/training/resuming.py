@@ -4,15 +4,19 @@ import logging
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fl_bridge.data import idx
 from fl_bridge.data.dataset import Dataset
+from fl_bridge.data_options import DATASETS
 from fl_bridge.flags import flag_of
 from fl_bridge.run_options import PLACES, RunOptions, overridden
 from fl_bridge.training import record
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.state import State
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 
 if TYPE_CHECKING:  # it imports PyTorch
@@ -59,13 +63,22 @@ def resumed_options(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]:
         if (
             is_known
             and name not in _MAY_CHANGE_ON_RESUME
-            and value != (old := getattr(before, name))
+            and value != (old := (vars(before) | before.scheme_options)[name])
         ):
             raise InputError(
                 f"the run in {folder.path} has {name} = {old}, not {value}. "
                 f"Resume without {flag_of(name)}, or start a new run in another --out."
             )
+    if "data_dir" in given and _is_named_by_its_folder(before.dataset):
+        del stored["dataset"]  # --data-dir finds it again, as it did at first
     return overridden(stored, given)
+
+
+def _is_named_by_its_folder(dataset: str | None) -> bool:
+    """IDX files that are not the public set's. The folder may have moved since."""
+    if dataset is None or dataset in DATASETS or is_factory(dataset):
+        return False
+    return not Path(dataset).exists() or bool(idx.find_files(Path(dataset)))
 
 
 def refuse_if_misread(state: State | None, corrections: Iterable[str]) -> None:

@@ -14,7 +14,7 @@ from fl_bridge.training.participation import Turnout, turnout
 from fl_bridge.training.record import note_radio_warnings
 from fl_bridge.training.state import State
 from fl_bridge.training.step_sizes import step_share, with_span
-from ota_blocks.core.arrays import Array
+from ota_blocks.core.arrays import Array, keep_freed_memory
 from ota_blocks.link_options import LinkOptions
 
 DIVERGED_LOSS_RATIO = 20
@@ -32,7 +32,10 @@ class Trainer:
         self.learner, self.batches, self.link, self.state = learner, batches, link, state
         self.total_rounds = options.rounds or options.epochs * batches.rounds_per_epoch
         self.options = with_span(options, self.total_rounds, batches.rounds_per_epoch)
+        self.truth_and_estimate: tuple[Array, Array] = (np.full_like(state.weights, np.nan),) * 2
+        """The last round's mean gradient, and what the air made of it."""
         self._settings: LinkOptions | None = None
+        keep_freed_memory()
 
     @property
     def epoch(self) -> int:
@@ -54,9 +57,7 @@ class Trainer:
         with np.errstate(over="ignore", invalid="ignore"):
             updates = self._updates(self.batches.of_round(state.round), who)
             buffers = self.learner.buffers_after_updates(who.shares)
-            truth = (
-                updates.mean(axis=0) if who.shares is None else np.average(updates, 0, who.shares)
-            )
+            truth = _mean(updates) if who.shares is None else np.average(updates, 0, who.shares)
             if not np.isfinite(truth).all():
                 raise DivergedError("its gradients are no longer finite")
             magnitudes = np.abs(updates)
@@ -73,10 +74,11 @@ class Trainer:
             weights = state.weights - np.float32(size) * step
             if not np.isfinite(weights).all():
                 raise DivergedError("its weights are no longer finite")
-            self._add_magnitudes(magnitudes.mean(axis=0))
+            self._add_magnitudes(_mean(magnitudes))
         state.weights, state.optimizer = weights, memory
         self.learner.load_buffers(buffers)
         state.round += 1
+        self.truth_and_estimate = truth, estimate
         self._note_setting_changes()
         note_radio_warnings(state, self.link)
         return self._account(estimate, truth)
@@ -159,6 +161,11 @@ class Trainer:
         del now["dimension"], now["scheme_options"]
         if changed := {k: v for k, v in now.items() if k in known and known[k] != v}:
             self.state.setting_changes.append({"round": self.state.round, **changed})
+
+
+def _mean(rows: Array) -> Array:
+    """The same as ``mean(axis=0)``, in half the time for a small model."""
+    return np.add.reduce(rows) / len(rows)
 
 
 def _ratio(error: float, power: float) -> float:

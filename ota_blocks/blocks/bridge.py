@@ -1,7 +1,7 @@
 """The two ends of the bridge inside a flowgraph: gradients come in, the estimate goes back."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -57,6 +57,8 @@ class BridgeSource(FrameBlock):
         self.endpoint = local_endpoint(endpoint)
         self.unanswered: tuple[Array, Frame] | None = None
         """The last request's values and frame, until its reply has gone."""
+        self.between_rounds: Callable[[], None] = lambda: None
+        """Called after each reply, while the chain is empty and the run computes."""
         self._is_stopped = self._was_cut_off = False
 
         # A ZMQ socket belongs to one thread, so the sink hands its replies to this one.
@@ -121,6 +123,7 @@ class BridgeSource(FrameBlock):
         awaited = self.unanswered[1].reply_to if self.unanswered else None
         if awaited and awaited[1::2] == [client.hex(), int(serial)]:
             self.unanswered = None
+            self.between_rounds()
 
     def _receive(self, output_items: list[Array]) -> Frame | None:
         """Take one request. A bad one is answered here, and never enters the flowgraph."""

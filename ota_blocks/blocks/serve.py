@@ -30,8 +30,14 @@ class Served(Protocol):
     def wait(self) -> None: ...
 
 
-def serve(build: Callable[[dict[str, Any]], Served]) -> NoReturn:
-    """Build a flowgraph from the parent's options, and run it for as long as the parent wants."""
+def serve(
+    build: Callable[[dict[str, Any]], Served],
+    stay: Callable[[threading.Event], object] = threading.Event.wait,
+) -> NoReturn:
+    """Build a flowgraph from the parent's options, and run it for as long as the parent wants.
+
+    ``stay`` has the main thread meanwhile, and must return once its event is set.
+    """
     # Libraries print to stdout, so the parent gets a copy of it to itself.
     to_parent = os.fdopen(os.dup(1), "w")
     _parents.append(to_parent)
@@ -47,7 +53,7 @@ def serve(build: Callable[[dict[str, Any]], Served]) -> NoReturn:
         print("error", json.dumps(str(error)), file=to_parent, flush=True)
         os._exit(1)
     print("endpoint", flowgraph.endpoint, file=to_parent, flush=True)
-    released.wait()
+    stay(released)
     flowgraph.stop()
     flowgraph.wait()
     os._exit(0)

@@ -1,6 +1,7 @@
 """The flowgraph of the ``sim`` backend. A link runs this module as its child process."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
@@ -9,11 +10,29 @@ import numpy as np
 from gnuradio import gr
 
 from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
+from ota_blocks.blocks.frame_block import FrameBlock
 from ota_blocks.blocks.serve import serve
 from ota_blocks.blocks.stages import StageBlock
-from ota_blocks.chain import Chain
+from ota_blocks.chain import Chain, drawing_ahead
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.stage import Stage
 from ota_blocks.link_options import LinkOptions
+
+
+class FusedStages(StageBlock):
+    """Runs stages in a row. Handing a round to another block's thread takes longer than most."""
+
+    def __init__(self, stages: Sequence[Stage]) -> None:
+        self._stages = stages
+        FrameBlock.__init__(self, "FusedStages", [stages[0].takes], [stages[-1].gives])
+
+    def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
+        values = inputs[0]
+        for stage in self._stages:
+            self._label = stage.name  # for its errors
+            values = stage(values, frame)
+        return [values]
 
 
 class Simulation(gr.top_block):
@@ -21,11 +40,9 @@ class Simulation(gr.top_block):
         super().__init__("ota-fl simulation")
         source = BridgeSource(options.devices, options.dimension)
         self.endpoint = source.endpoint
-        self.chain = [
-            source,
-            *(StageBlock(stage) for stage in Chain(options).simulation_stages()),
-            BridgeSink(options.dimension),
-        ]
+        stages = Chain(options).simulation_stages()
+        source.between_rounds = drawing_ahead(stages)
+        self.chain = [source, FusedStages(stages), BridgeSink(options.dimension)]
         self.connect(*self.chain)
 
 

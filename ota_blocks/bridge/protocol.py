@@ -57,7 +57,7 @@ def reply_to(kind: Kind, serial: int, frame: Frame, estimate: Array | None) -> M
     if kind == Kind.HELLO:
         fields["about"] = frame.about
     elif kind == Kind.ROUND:
-        fields |= {"estimate": estimate, **_selected(known, ("carried",))}
+        fields |= {"estimate": estimate, **_selected(known, ("carried", "received"))}
     return Message(kind, serial, frame.round, fields)
 
 

@@ -17,7 +17,7 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.options import Need, option
-from ota_blocks.core.randomness import complex_normal, generator, polar
+from ota_blocks.core.randomness import complex_normal, generator, phasors
 from ota_blocks.core.stage import DEVICES, DIMENSION, INPUTS, SEED, Port, Stage
 from ota_blocks.core.symbols import mean_power, symbol_count
 from ota_blocks.core.values import Real, RealOrList
@@ -47,7 +47,8 @@ def wiener_phase(seed: int, round_number: int, devices: int, ages: Array, varian
     pairs = complex_normal(rng, (-(-devices // 2), len(ages)), 2 * variance)
     pairs[:, 0] = 0
     np.cumsum(pairs, axis=1, out=pairs)
-    phase = np.stack([pairs.real, pairs.imag], axis=1).reshape(-1, len(ages))[:devices]
+    phase = np.empty((devices, len(ages)), np.float32)
+    phase[0::2], phase[1::2] = pairs.real, pairs.imag[: devices // 2]
     if ages[-1] != len(ages) - 1:
         phase -= phase[:, np.arange(len(ages)) - ages]
     return phase
@@ -80,16 +81,16 @@ def offset_coherence(ages: Array, frequency_offset: float | tuple[float, ...]) -
 
 def rotate(symbols: Array, phase: Array) -> Array:
     """Return x exp(jφ)."""
-    rotated = polar(1.0, phase)
+    rotated = phasors(phase)
     rotated *= symbols
     return rotated
 
 
-def superpose(sent: Array, gains: Array, phase: Array) -> Array:
-    """Σ_k h_k exp(jφ_k,s) x_k,s: (K, S) to (S,)."""
-    arriving = rotate(sent, phase)
-    arriving *= gains
-    return arriving.sum(axis=0)
+def superpose(sent: Array, gains: Array, turns: Array) -> Array:
+    """Σ_k h_k exp(jφ_k,s) x_k,s: (K, S) to (S,). It uses up the ``turns`` exp(jφ)."""
+    turns *= sent
+    turns *= gains
+    return turns.sum(axis=0)
 
 
 def thermal_noise(seed: int, round_number: int, symbols: int, variance: float) -> Array:
@@ -175,6 +176,8 @@ class ChannelModelStage(Stage):
         check_offsets(self.frequency_offset, self.devices)
         self.symbols = symbol_count(self.dimension)
         self._ages = symbol_ages(self.symbols, self.block_symbols, self.resync)
+        self._next: Frame | None = None
+        self._ahead: dict[tuple[object, ...], tuple[Array, Array]] = {}
         self._airtime = lru_cache(1)(
             partial(airtime, self.symbols, block_symbols=self.block_symbols, resync=self.resync)
         )
@@ -224,8 +227,21 @@ class ChannelModelStage(Stage):
         )
         frame.report["symbols"] = self._airtime(round(self.devices * frame.turnout))
         frame.report["power"] = mean_power(values) / frame.turnout
-        noise = thermal_noise(*draw, self.symbols, self.thermal_noise)
-        return superpose(values, gains, self.phase(frame)) + noise
+        turns, noise = self._ahead.get(self._key(frame)) or self._draw(frame)
+        self._ahead, self._next = {}, Frame(frame.round + 1, frame.seed)
+        return superpose(values, gains, turns) + noise
+
+    def draw_ahead(self) -> None:
+        """Draw the next round's noise now. Call it only while no round is under way."""
+        if frame := self._next:
+            self._ahead, self._next = {self._key(frame): self._draw(frame)}, None
+
+    def _key(self, frame: Frame) -> tuple[object, ...]:
+        return frame.seed, frame.round, self.phase_noise, self.thermal_noise
+
+    def _draw(self, frame: Frame) -> tuple[Array, Array]:
+        noise = thermal_noise(self.seed_of(frame), frame.round, self.symbols, self.thermal_noise)
+        return phasors(self.phase(frame)), noise
 
     def _take_turns(self, values: Array, gains: Array, frame: Frame) -> Array:
         if frame.active is None or frame.payload is None or frame.power is None:

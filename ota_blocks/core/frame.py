@@ -48,6 +48,8 @@ class Frame:
     """(K,) results of the scheme's precoder, for a transmitter that was given no scheme."""
     burst: dict[str, Any] = field(default_factory=dict)
     """What a transmitter needs to shape its samples."""
+    received: Array | None = None
+    """An even sample of the symbols that the base station got, for a display."""
 
     state: dict[str, Array] = field(default_factory=dict)
     """What stages keep between rounds, while it is saved or loaded."""

@@ -9,6 +9,9 @@ from numpy.random.bit_generator import ISeedSequence
 
 from ota_blocks.core.arrays import Array
 
+_CHUNK = 2**14  # whose intermediate arrays stay in the cache
+_HALF, _TO_UNIT, _TO_ANGLE = np.array([0.5, 2.0**-32, 2 * np.pi * 2.0**-32], np.float32)
+
 
 class _HashedSeed(ISeedSequence):
     """Several times quicker than NumPy's SeedSequence, of which a round would need four."""
@@ -34,11 +37,19 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], variance: f
     are promised to stay the same in every NumPy, which the two sides of the bridge may not share.
     The tail ends at 6.8 standard deviations.
     """
-    bits = rng.bit_generator.random_raw(shape).view(np.uint32)
-    uniform = (bits.astype(np.float32) + np.float32(0.5)) * np.float32(2.0**-32)
-    radius = np.sqrt(-np.log(np.ascontiguousarray(uniform[..., 0::2])))
-    radius *= np.float32(np.sqrt(variance))
-    return polar(radius, uniform[..., 1::2] * np.float32(2 * np.pi))
+    values = np.empty(shape, np.complex64)
+    flat, deviation = values.reshape(-1), np.float32(math.sqrt(variance))
+    for start in range(0, len(flat), _CHUNK):
+        part = flat[start : start + _CHUNK]
+        uniform = rng.bit_generator.random_raw(len(part)).view(np.uint32).astype(np.float32)
+        uniform += _HALF
+        radius = np.log(uniform[0::2] * _TO_UNIT)
+        np.sqrt(np.negative(radius, out=radius), out=radius)
+        radius *= deviation
+        angle = uniform[1::2] * _TO_ANGLE
+        np.multiply(radius, np.cos(angle), out=part.real)
+        np.multiply(radius, np.sin(angle, out=angle), out=part.imag)
+    return values
 
 
 def random_bytes(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -55,9 +66,9 @@ def signs(values: Array, rng: np.random.Generator) -> Array:
     return result
 
 
-def polar(radius: Array | float, angle: Array) -> Array:
-    """Return complex64 r exp(jφ), several times faster than NumPy's complex exp."""
+def phasors(angle: Array) -> Array:
+    """Return complex64 exp(jφ), several times faster than NumPy's complex exp."""
     values = np.empty(angle.shape, np.complex64)
-    values.real = radius * np.cos(angle)
-    values.imag = radius * np.sin(angle)
+    np.cos(angle, out=values.real)
+    np.sin(angle, out=values.imag)
     return values

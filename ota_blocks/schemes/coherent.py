@@ -21,9 +21,9 @@ def symbol_gains(estimator: str, coherent: Array, share: float) -> Array:
     ``practical`` is 1/p, ``unbiased`` is 1/(p c_s), and ``weighted`` is c_s / (p mean(c²)).
     A gain beyond the range of floats is infinite.
     """
+    if estimator == "practical":
+        return np.full(len(coherent), 1 / share if share else np.inf)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        if estimator == "practical":
-            return np.ones(len(coherent)) / share
         if estimator == "unbiased":
             return 1 / (share * coherent)
         if estimator == "weighted":

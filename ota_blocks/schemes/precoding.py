@@ -71,7 +71,7 @@ class ChannelAwareStage(SchemeStage):
             frame.active = is_active(gains, self.threshold * knows_fading(self.guarded.knowledge))
             if frame.weights is not None:
                 frame.active &= self.present(frame)[:, None]
-        return gains, np.reshape(frame.active, gains.shape).astype(bool)
+        return gains, np.asarray(frame.active, bool).reshape(gains.shape)
 
 
 class InvertChannelStage(ChannelAwareStage):
@@ -129,7 +129,7 @@ class InvertChannelStage(ChannelAwareStage):
         symbols = values.shape[1]
         gains, active = self.known_channel(frame, symbols)
         is_sounded = knows_fading(self.guarded.knowledge)
-        taking_part = int(self.present(frame).sum())
+        taking_part = int(np.count_nonzero(self.present(frame)))
         frame.report["pilots"] = is_sounded * pilots(symbols, taking_part, self.block_symbols)
         if self.guarded.takes_turns:
             power = self._power or 1.0

@@ -1,6 +1,7 @@
 """The stages at the two ends of any scheme: its symbols, and its estimate."""
 
 import copy
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from ota_blocks.core.stage import DEVICES, DIMENSION, SEED, Port, Stage
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.loading import make_scheme
 from ota_blocks.schemes.scheme import Round, Scheme
+
+_MOST_SHOWN = 256
 
 
 class AnyScheme:
@@ -130,7 +133,8 @@ class ReceiveStage(_EndStage):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
-        self._ages = symbol_ages(self.symbols, self.block_symbols, self.resync)
+        ages = symbol_ages(self.symbols, self.block_symbols, self.resync)
+        self._coherence = lru_cache(1)(partial(coherence, ages))
         self._stated = {"scheme": self.guarded.origin.name, **self.guarded.scheme.as_dict()}
 
     @property
@@ -161,11 +165,12 @@ class ReceiveStage(_EndStage):
         turnout = frame.turnout if frame.carried is None else 1.0  # Carry has made up for it
         share = self._active_share(frame) * turnout if frame.share is None else frame.share
         known: dict[str, Array | float] = {"share": share}
-        known["coherence"] = coherence(self._ages, self.phase_noise)
+        known["coherence"] = self._coherence(self.phase_noise).copy()
         if (noise := frame.settings.get("thermal_noise")) is not None:
             known["thermal_noise"] = noise / scale**2
         if scale != 1:  # in float64, whose range holds any scale
             values = (values.astype(complex) / scale).astype(np.complex64)
+        frame.received = values[:: -(-len(values) // _MOST_SHOWN)].copy()
         estimate = self.guarded.receive(values, told := self.round_of(frame, **known))
         # A scheme in which nobody falls silent had no need of the share, until devices were absent.
         if turnout < 1 and self.guarded.scheme.is_unbiased and "share" not in told._asked:

@@ -23,13 +23,17 @@ def sending_order(permutation: str, dimension: int, round_number: int, seed: int
     if permutation == "flip":
         return np.arange(dimension - 1, -1, -1)
     if permutation == "roll":
-        shift = 2 * (round_number % symbol_count(dimension))
-        return np.concatenate(
-            [np.arange(dimension - shift, dimension), np.arange(dimension - shift)]
-        )
+        return rolled(np.arange(dimension), round_number)
     if permutation == "random":
         return generator(seed, round_number, "permutation").permutation(dimension)
     raise InputError(f"permutation must be original, flip, roll or random, not {permutation!r}")
+
+
+def rolled(values: Array, round_number: int, is_undone: bool = False) -> Array:
+    """Put (..., D) values in the order of ``roll``, or back. Slices are faster than indices."""
+    shift = 2 * (round_number % symbol_count(values.shape[-1]))
+    cut = shift if is_undone else -shift
+    return np.concatenate([values[..., cut:], values[..., :cut]], axis=-1)
 
 
 def sort_order(gradients: Array) -> Array:
@@ -119,6 +123,8 @@ class PermuteStage(_OrderedStage):
                 frame.order = sort_order(values)
         elif frame.carried is not None and np.size(frame.order) > self.dimension:
             frame.order = order_among(frame.order, frame.carried)
+        if self.permutation == "roll":
+            return rolled(values, frame.round)
         return permute(values, self.order(frame))
 
 
@@ -139,4 +145,6 @@ class UnpermuteStage(_OrderedStage):
                 f"the devices sent with {sent_with}, but this block undoes {self.permutation}. "
                 "Give both the same permutation."
             )
+        if self.permutation == "roll":
+            return rolled(values, frame.round, is_undone=True)
         return unpermute(values, self.order(frame))

@@ -1,4 +1,5 @@
 import os
+import re
 import sys
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 
 from fl_bridge import cli
 from fl_bridge.plots.style import plain
-from fl_bridge.run_options import read_config
+from fl_bridge.run_options import RunOptions, read_config
 from ota_blocks.core.errors import InputError
 
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
@@ -67,3 +68,15 @@ def test_an_ascii_locale_runs_with_accents_in_paths(spawn, tmp_path, rng):
     output = process.communicate(timeout=120)[0]
     assert process.returncode == 0, output
     assert read_config(tmp_path / "été/config.toml")["dataset"] == str(tmp_path / "données.npz")
+
+
+def test_the_help_of_run_opens_with_examples_that_parse_and_has_every_flag(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        cli.main(["run", "--help"])
+    examples, flags = capsys.readouterr().out.split("\nthe run:\n")
+    for name in ["live", "config", "resume", *RunOptions.definitions()]:
+        assert len(re.findall(rf"^  --{name.replace('_', '-')}[ ,]", flags, re.MULTILINE)) == 1
+    lines = re.findall(r"^  ota-fl (.*?)(?:  |$)", examples, re.MULTILINE)
+    assert len(lines) > 3
+    for line in lines:
+        assert cli.build_parser().parse_args(line.split()).main

@@ -136,7 +136,7 @@ def test_training_through_the_live_flowgraph(
         return ["run", "--data-dir", data_dir, "--out", tmp_path / name, "--seed", 3]
 
     early = spawn(*flags("before"), "--connect", free_endpoint, "--epochs", 2)
-    assert "Waiting" in early.stdout.readline()
+    assert any("Waiting" in line for line in early.stdout)
     ask = window("ota_fl_live", [["learning", 0]], endpoint=free_endpoint)
     assert early.wait(120) == 0
     assert ota_fl(*flags("again"), "--connect", free_endpoint, "--epochs", 2).status == 0

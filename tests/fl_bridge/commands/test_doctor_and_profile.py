@@ -5,9 +5,11 @@ import sys
 import pytest
 
 from fl_bridge.checkup.bench import check_bench
+from fl_bridge.checkup.installation import check_windows
 from fl_bridge.cli import main
 from ota_radios.profile import SHIPPED_PROFILES, load_profile, shipped_profile
 
+ABORTING = "import os, sys; print({!r}, file=sys.stderr); os.abort()"
 WITHOUT_TORCH = """
 import sys
 sys.modules["torch"] = sys.modules["gnuradio.gr"] = None
@@ -76,3 +78,21 @@ def test_doctor_says_what_to_change(tmp_path, emulation, verdict, advice):
     (tmp_path / "bench.toml").write_text(f"{radios}[emulation]\n{emulation}")
     findings = list(check_bench("emulated", str(tmp_path / "bench.toml")))
     assert [f.verdict for f in findings if advice in f.text] == [verdict], findings
+
+
+@pytest.mark.parametrize(
+    ("qt", "verdict", "words"),
+    [
+        (None, "ok", "builds GNU Radio's displays"),
+        ("import no_such_qt", "note", "No Qt"),
+        (ABORTING.format("QWidget: Must construct a QApplication before a QWidget"), "FAIL", "_0"),
+        (ABORTING.format("undefined symbol"), "FAIL", "undefined symbol\nInstall"),
+    ],
+)
+def test_doctor_tries_a_qt_sink_in_a_child(monkeypatch, tmp_path, qt, verdict, words):
+    if qt:
+        (tmp_path / "PyQt5.py").write_text(qt)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    (finding,) = check_windows()
+    assert finding.verdict == verdict
+    assert words in finding.text

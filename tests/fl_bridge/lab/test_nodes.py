@@ -61,7 +61,7 @@ def test_training_outlives_a_node_that_is_killed_and_started_again(
         *("run", "--backend", "emulated", "--profile", profile, "--allow-dropouts"),
         *("--data-dir", data_dir, "--epochs", 1000, "--out", tmp_path / "run"),
     )
-    assert "Waiting up to 120 s" in run.stdout.readline()
+    assert any("Waiting up to 120 s" in line for line in run.stdout)
     for name in "bc":
         start_node(profile, name)
 

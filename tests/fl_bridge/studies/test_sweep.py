@@ -80,7 +80,7 @@ def test_a_failed_crashed_or_diverged_point_stops_no_other(ota_fl, study, tmp_pa
     extra = "".join(f'[[settings]]\npermutation = "roll"\n{line}\n' for line in settings)
     result = ota_fl("sweep", study(epochs=1, extra=extra), "--out", tmp_path / "out")
     assert result.status == 1
-    assert "a round takes 25,000 samples" in result.err
+    assert "cannot be cut into 10,000 parts" in result.err
     assert "ended with status 7" in result.err
     found = rows(tmp_path / "out")
     assert [row["status"] for row in found] == ["finished", "failed", "diverged", "failed"]

@@ -211,7 +211,7 @@ def test_buffers_advance_once_a_round_whatever_else_passes_through_the_model(run
 def test_a_round_that_the_link_fails_leaves_no_trace(run, monkeypatch):
     aggregate = Link.aggregate
 
-    def fail_in_round_4(link, gradients):
+    def fail_in_round_4(link, gradients, **_):
         if link.round == 4:
             raise LinkError("spoiled")
         return aggregate(link, gradients)
@@ -225,7 +225,7 @@ def test_a_round_that_the_link_fails_leaves_no_trace(run, monkeypatch):
 def test_a_run_records_the_power_that_it_sent(run, tmp_path, monkeypatch):
     aggregate, sent = Link.aggregate, []
 
-    def listen(link, gradients):
+    def listen(link, gradients, **_):
         estimate = aggregate(link, gradients)
         sent.append(link.report["power"])
         return estimate

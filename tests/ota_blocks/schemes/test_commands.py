@@ -152,3 +152,29 @@ def test_a_shipped_scheme_is_one_more_file(example, checkout, spawn, data_dir, t
     assert process.wait(200) == 0, process.stdout.read()
     summary = json.loads((tree / "a/summary.json").read_text())
     assert (summary["scheme"], summary["symbols"]) == ("dft-spread", 2 * 879)
+
+
+def test_a_scheme_keeps_a_name_that_a_later_release_took(ota_fl, data_dir, tmp_path):
+    (tmp_path / "old.py").write_text("""
+from ota_blocks.schemes import Real, option
+from ota_blocks.schemes.coherent import Coherent
+class Old(Coherent):
+    loss = option(0.0, Real(), "")
+    momentum = option(1.0, Real(), "")
+    live = option(1.0, Real(), "")
+    def receive(self, total, round):
+        return super().receive(total, round) * (1 - self.loss) * self.momentum * self.live
+""")
+    common = ["run", "--backend", "numpy", "--data-dir", data_dir, "--out"]
+    own = ["--scheme", f"{tmp_path}/old.py:Old", "--loss", 0.5, "--momentum", 4, "--live", 2]
+    assert ota_fl(*common, tmp_path / "own", *own, "--rounds", 2).status == 0
+    assert ota_fl(*common, tmp_path / "own", *own, "--rounds", 4, "--resume").status == 0
+    assert ota_fl(*common, tmp_path / "plain", "--learning-rate", 0.04, "--rounds", 4).status == 0
+    with (
+        np.load(tmp_path / "own/checkpoint.npz") as a,
+        np.load(tmp_path / "plain/checkpoint.npz") as b,
+    ):
+        np.testing.assert_allclose(a["weights"], b["weights"], atol=1e-6)
+    assert "momentum = 4.0" in (tmp_path / "own/config.toml").read_text()
+    refused = ota_fl(*common, tmp_path / "bad", *own, "--optimizer", "lion")
+    assert "optimizer must be one of" in refused.err

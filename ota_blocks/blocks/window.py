@@ -1,0 +1,100 @@
+"""The window of ``ota-fl run --live``. A run starts this module as a child of its own.
+
+It only draws the snapshots that it is sent, so whatever happens to it cannot harm the run.
+"""
+
+import threading
+from typing import Any
+
+import numpy as np
+import zmq
+from PyQt5 import QtCore, QtWidgets
+
+import pyqtgraph  # isort: skip  # after PyQt5, so that it takes GNU Radio's Qt
+
+from ota_blocks.blocks.serve import serve
+from ota_blocks.bridge.sockets import ANY_LOCAL_PORT, new_socket
+from ota_blocks.bridge.wire import Fields, decode_fields
+
+_SIZE = 1200, 660
+_POLL_MS, _MOST_BYTES = 50, 2**20
+_BLUE, _GREY = "#0072b2", "#999999"
+
+
+class LiveWindow(QtWidgets.QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWindowTitle("ota-fl")
+        self.resize(*_SIZE)
+        self._status = QtWidgets.QLabel("Starting the run…")
+        self._status.setTextFormat(QtCore.Qt.PlainText)
+        self._status.setWordWrap(True)
+        self._grid = pyqtgraph.GraphicsLayoutWidget()
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.addWidget(self._status)
+        layout.addWidget(self._grid, stretch=1)
+
+        line = {"pen": pyqtgraph.mkPen(_BLUE, width=2)}
+        dots = {"pen": None, "symbolSize": 4, "symbolPen": None, "symbolBrush": _BLUE}
+        self._plots: dict[str, Any] = {}
+        self._curves = {
+            "scores": self._plot("Learning", "Round", "").plot(**line, symbolSize=3),
+            "errors": self._plot("Error of the estimate", "Round", "NMSE (dB)").plot(pen=_BLUE),
+            "symbols": self._plot("Received symbols", "In-phase", "Quadrature").plot(**dots),
+            "elements": self._plot("Elements of this round", "True mean", "Estimate").plot(**dots),
+        }
+        self._plots["Received symbols"].setAspectLocked()
+        self._plots["Elements of this round"].addItem(
+            pyqtgraph.InfiniteLine(angle=45, pen=_GREY), ignoreBounds=True
+        )
+
+        self._socket = new_socket(zmq.PULL, _MOST_BYTES)
+        self._socket.setsockopt(zmq.CONFLATE, 1)  # only the latest snapshot counts
+        self._socket.bind(ANY_LOCAL_PORT)
+        self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def start(self) -> None:
+        self.show()
+
+    def stop(self) -> None:
+        self.close()
+
+    def wait(self) -> None:
+        pass
+
+    def refresh(self) -> None:
+        if self._socket.poll(0):
+            self._draw(decode_fields(self._socket.recv()))
+
+    def _plot(self, title: str, x: str, y: str) -> Any:
+        plot = self._plots[title] = self._grid.addPlot(*divmod(len(self._plots), 2), title=title)
+        plot.showGrid(x=True, y=True, alpha=0.15)
+        for side, label in (("bottom", x), ("left", y)):
+            plot.getAxis(side).enableAutoSIPrefix(False)
+            plot.setLabel(side, label)
+        plot.getAxis("left").setWidth(70)
+        return plot
+
+    def _draw(self, snapshot: Fields) -> None:
+        self._status.setText(snapshot["status"])
+        self._plots["Learning"].setLabel("left", snapshot["score_label"])
+        for title in ("Learning", "Error of the estimate"):
+            self._plots[title].setXRange(0, snapshot["rounds"])
+        for name, curve in self._curves.items():
+            points = snapshot[name]
+            curve.setData(*points[:, np.isfinite(points).all(axis=0)])
+
+
+def _stay_open(released: threading.Event) -> None:
+    application = QtWidgets.QApplication.instance()
+    (window,) = (w for w in application.topLevelWidgets() if isinstance(w, LiveWindow))
+    timer = QtCore.QTimer()
+    timer.timeout.connect(lambda: application.quit() if released.is_set() else window.refresh())
+    timer.start(_POLL_MS)
+    application.exec_()
+
+
+if __name__ == "__main__":
+    pyqtgraph.setConfigOptions(background="w", foreground="k", antialias=True)
+    pyqtgraph.mkQApp("ota-fl")
+    serve(lambda _: LiveWindow(), _stay_open)

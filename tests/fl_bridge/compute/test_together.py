@@ -1,0 +1,145 @@
+"""The joint pass against plain autograd, one device after another."""
+
+import copy
+import random
+
+import numpy as np
+import pytest
+import torch
+from torch import nn
+from torch.nn import functional
+
+from fl_bridge.compute.choose import make_learner
+from fl_bridge.compute.together.learner import JointLearner
+from fl_bridge.data.dataset import Dataset, Split, Targets
+from fl_bridge.run_options import RunOptions
+from ota_blocks.core.randomness import generator
+
+_rng = np.random.default_rng(0)
+SAMPLES = Split(_rng.standard_normal((60, 2, 8, 8), np.float32), _rng.integers(4, size=60))
+DATA = Dataset("", SAMPLES, SAMPLES, Targets("classes", 4), "", ())
+
+
+class Net(nn.Module):
+    """A convolution, then ``middle`` on (B, 4, 8, 8), then a linear layer."""
+
+    def __init__(self, middle, **layers):
+        super().__init__()
+        self.first, self.last = nn.Conv2d(2, 4, 3, padding=1), nn.Linear(256, 4)
+        self.middle, self.calls = middle, 0
+        for name, layer in layers.items():
+            setattr(self, name, layer)
+
+    def forward(self, x):
+        return self.last(self.middle(self, self.first(x)).contiguous().view(-1, 256))
+
+
+def through(*layers):
+    return Net(lambda net, x: net.layers(x), layers=nn.Sequential(*layers))
+
+
+def twice(layer):
+    return Net(lambda net, x: net.layer(net.layer(x).tanh()) + x, layer=layer)
+
+
+def tied():
+    net = through(nn.Linear(8, 8), nn.Tanh(), nn.Linear(8, 8))
+    net.layers[2].weight = net.layers[0].weight
+    return net
+
+
+def frozen():
+    net = through(nn.Conv2d(4, 4, 1), nn.BatchNorm2d(4).requires_grad_(False))
+    net.layers[0].weight.requires_grad_(False)
+    return net
+
+
+def counting(net, x):
+    net.calls += net.training
+    return x * (1 + (net.calls > 12))
+
+
+def masked():
+    net = through(nn.ReLU())
+    net.first.weight.register_hook(lambda gradient: gradient.clamp(-5, 5))
+    return net
+
+
+class Clipped(torch.autograd.Function):
+    forward = staticmethod(lambda _, x: x.clone())
+    backward = staticmethod(lambda _, gradient: gradient / gradient.norm().clamp(min=5))
+
+
+JOINT = {
+    "in place": lambda: through(nn.ReLU(True), nn.Linear(8, 8), nn.ReLU(True)),
+    "pools": lambda: through(nn.MaxPool2d(2), nn.Conv2d(4, 64, 1), nn.AdaptiveAvgPool2d(2)),
+    "strides": lambda: through(nn.Conv2d(4, 16, (3, 1), 2, (2, 0), 2, groups=2, bias=False)),
+    "same padding": lambda: through(nn.Conv2d(4, 4, 3, padding="same")),
+    "shared weights": tied,
+    "a layer twice": lambda: twice(nn.Conv2d(4, 4, 3, padding=1)),
+    "batch norm": lambda: through(nn.BatchNorm2d(4), nn.ReLU()),
+    "batch norm twice": lambda: twice(nn.BatchNorm2d(4, momentum=None)),
+    "other norms": lambda: through(nn.GroupNorm(2, 4), nn.PReLU(), nn.LayerNorm(8)),
+    "dropout": lambda: through(nn.Dropout2d(0.3), nn.Flatten(), nn.Dropout(0.5, inplace=True)),
+    "frozen": frozen,
+    "along axes": lambda: Net(lambda _, x: (x - x.mean((2, 3), True)).softmax(1).transpose(1, 2)),
+    "sequences": lambda: through(nn.Flatten(2), nn.Conv1d(4, 4, 3, padding=1)),
+}
+ALONE = {
+    "the batch's mean": lambda: Net(lambda _, x: x - x.mean(0)),
+    "a softmax over samples": lambda: Net(lambda _, x: x.softmax(-4)),
+    "the batch's size": lambda: Net(lambda _, x: x * len(x)),
+    "a branch on values": lambda: Net(lambda _, x: x * (1 + (x.max().item() > 2.6))),
+    "noise": lambda: Net(lambda _, x: x + torch.randn_like(x)),
+    "a rare draw": lambda: Net(lambda _, x: x * (1 + (torch.rand(()) < 0.1))),
+    "Python's draws": lambda: Net(lambda _, x: x * (1 + 0 * random.random())),
+    "a count": lambda: Net(counting),
+    "a bare parameter": lambda: Net(lambda net, x: x * net.gain, gain=nn.Parameter(torch.ones(8))),
+    "a hook": masked,
+    "its own backward": lambda: Net(lambda _, x: Clipped.apply(x)),
+}
+
+
+def by_autograd(model, batches):
+    torch.manual_seed(int(generator(0, 7, "dropout").integers(2**63)))
+    gradients, buffers, start = [], [], copy.deepcopy(model.state_dict())
+    for (batch,) in batches:
+        model.train().load_state_dict(start)
+        inputs, labels = (torch.from_numpy(part[batch]) for part in SAMPLES)
+        trained = [parameter for parameter in model.parameters() if parameter.requires_grad]
+        parts = torch.autograd.grad(functional.cross_entropy(model(inputs), labels), trained)
+        gradients.append(torch.cat([part.flatten() for part in parts]))
+        buffers.append({name: buffer.numpy().copy() for name, buffer in model.named_buffers()})
+    model.load_state_dict(start)
+    return np.stack(gradients), buffers
+
+
+@pytest.mark.parametrize("name", JOINT | ALONE)
+def test_each_device_gets_autograds_gradient_and_buffers(name, rng):
+    torch.manual_seed(1)
+    learner = JointLearner(model := (JOINT | ALONE)[name](), DATA, RunOptions(devices=3))
+    assert learner.group == (3 if name in JOINT else 1)
+    batches, shares = rng.integers(60, size=(7, 1, 5)), rng.random(7)  # groups of 3, 3 and 1
+    calls, (gradients, buffers) = model.calls, by_autograd(model, batches)
+    model.calls = calls
+
+    found = learner.updates(learner.initial_weights, batches, 7, 0.1)
+    assert learner.group == (3 if name in JOINT else 1)
+    np.testing.assert_allclose(found, gradients, atol=2e-5 * np.abs(gradients).max())
+    means = learner.buffers_after_updates(shares)
+    assert means.keys() == buffers[0].keys()
+    for key, mean in means.items():
+        np.testing.assert_allclose(
+            mean, np.average([b[key] for b in buffers], 0, shares), atol=1e-6
+        )
+
+
+def test_local_steps_and_a_users_loss_go_device_by_device(tmp_path):
+    (tmp_path / "own.py").write_text("def loss(outputs, labels): return outputs.max()")
+    for options, is_joint in [
+        ({}, True),
+        ({"local_steps": 2}, False),
+        ({"loss": f"{tmp_path}/own.py:loss"}, False),
+    ]:
+        learner = make_learner(through(), DATA, RunOptions(**options))
+        assert isinstance(learner, JointLearner) == is_joint

@@ -1,0 +1,79 @@
+import json
+import os
+import signal
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+from fl_bridge.training import live
+from ota_blocks.bridge.wire import encode_fields
+
+
+def window_of(pid):
+    children = psutil.Process(pid).children()
+    return next((c for c in children if "ota_blocks.blocks.window" in c.cmdline()), None)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="macOS always has a display")
+def test_without_a_display_it_says_so_and_starts_nothing(ota_fl, monkeypatch, tmp_path):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    result = ota_fl("run", "--live", "--out", tmp_path / "run")
+    assert (result.status, (tmp_path / "run").exists()) == (1, False)
+    assert "--live needs a display" in result.err
+
+
+def test_a_window_that_cannot_open_names_the_cure(ota_fl, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "none")
+    assert "Without --live" in ota_fl("run", "--live").err
+
+
+@pytest.mark.parametrize(
+    "flags", ["--carry 50", "--backend emulated --profile one-b210 --scheme vote"]
+)
+def test_the_window_draws_the_runs_own_figures(flags, ota_fl, data_dir, monkeypatch, tmp_path):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    shown, windows, stop = [], [], live.LiveProgress.linger
+
+    def linger(progress, status):
+        windows.append(progress._window.fresh_output(9999))
+        assert not progress._window.has_ended()
+        stop(progress, status)
+
+    monkeypatch.setattr(live.LiveProgress, "linger", linger)
+    monkeypatch.setattr(live, "encode_fields", lambda f: shown.append(f) or encode_fields(f))
+    flags = [*flags.split(), "--data-dir", data_dir, "--out", tmp_path, "--eval-every", 4]
+    assert ota_fl("run", *flags, "--rounds", 4).status == 0
+    assert ota_fl("run", *flags, "--rounds", 12, "--resume", "--live").status == 0
+    assert "Traceback" not in windows[0]
+    assert window_of(os.getpid()) is None
+
+    rows = np.genfromtxt(tmp_path / "metrics.csv", delimiter=",", names=True)[::-1]
+    last = shown[-1]
+    np.testing.assert_allclose(last["scores"], [[12, 8, 4], 100 * rows["test_accuracy"]])
+    np.testing.assert_allclose(last["errors"][1], 10 * np.log10(rows["nmse"]), atol=1e-4)
+    assert ("emulated radios" if "vote" in flags else "simulated") in last["status"]
+    assert last["symbols"].shape == (2, 252 if "vote" in flags else 50)
+    assert last["elements"][1].all()  # with carry, only those that were sent
+
+
+def test_a_run_outlives_a_window_that_freezes_and_then_dies(
+    spawn, wait_until, ota_fl, data_dir, tmp_path
+):
+    flags = ["run", "--backend", "numpy", "--data-dir", data_dir, "--out"]
+    offscreen = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    run = spawn(*flags, tmp_path / "live", "--live", "--epochs", 9999, env=offscreen)
+    wait_until((metrics := tmp_path / "live/metrics.csv").exists)
+    window = window_of(run.pid)
+    for end in (window.suspend, window.kill):
+        end()
+        rows = metrics.read_text().count("\n")
+        wait_until(lambda rows=rows: metrics.read_text().count("\n") > rows + 6)
+    assert any("the run goes on" in line for line in run.stdout)
+    run.send_signal(signal.SIGINT)
+    run.communicate(timeout=60)
+    rounds = json.loads((tmp_path / "live/summary.json").read_text())["rounds"]
+    assert ota_fl(*flags, tmp_path / "plain", "--rounds", rounds).status == 0
+    assert (tmp_path / "plain/metrics.csv").read_text().startswith(metrics.read_text())
