@@ -1,13 +1,25 @@
 # Each target first installs what is missing. Flags go in ARGS: make run ARGS="--epochs 1"
 BIN := .venv/bin
+CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))) conda)
+CONDA_ENV ?= $(CURDIR)/.conda
 
-.PHONY: run test lint setup reference benchmark
+.PHONY: run test test-conda lint setup reference benchmark
 
 run: setup
 	$(BIN)/python fl_bridge/run.py --backend sim $(ARGS)
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+# The tests' data set and tools still come from apt.
+test-conda: $(CONDA_ENV)/ota-fl-installed
+	@scripts/setup.sh --apt-only
+	$(CONDA) run -p $(CONDA_ENV) pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+$(CONDA_ENV)/ota-fl-installed: environment.yml pyproject.toml
+	test -d $(CONDA_ENV) || $(CONDA) env create --yes -p $(CONDA_ENV) -f environment.yml
+	$(CONDA) run -p $(CONDA_ENV) pip install --quiet --editable '.[dev]'
+	touch $@
 
 lint: setup
 	$(BIN)/ruff check

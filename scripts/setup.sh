@@ -35,6 +35,8 @@ if ((${#missing[@]})); then
   "${as_root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}"
 fi
 
+[[ ${1:-} != --apt-only ]] || exit 0
+
 # GNU Radio fails to import under another major version of NumPy than it was built with.
 numpy_major=$($python -I -c 'import numpy; print(numpy.__version__.split(".")[0])')
 wanted="$PWD $($python -V) numpy $numpy_major $(cksum <pyproject.toml)"

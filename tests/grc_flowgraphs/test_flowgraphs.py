@@ -95,6 +95,15 @@ def test_an_edited_flowgraph_with_a_stock_block_is_trained_through(
             )
 
 
+@pytest.mark.parametrize(
+    "name", [name for name, path in grc_flowgraphs.paths().items() if "qt_gui" in path.read_text()]
+)
+def test_a_window_fits_a_small_screen_without_scrolling(window, name, free_endpoint):
+    ask = window(name, [], **{"endpoint": free_endpoint} if name.startswith("ota_fl") else {})
+    width, height, *scrolling = [ask("measure", None, None) for _ in range(2)][-1]
+    assert (width <= 1366, height <= 700, scrolling) == (True, True, [0, 0])
+
+
 def test_the_demo_follows_the_theory_and_its_sliders(window, wait_until):
     ask = window("phase_noise_demo", [["error", 0], ["error", 1], ["phases", 0]])
     wait_until(lambda: ask("read", "error", 0)[0] > 300)

@@ -94,9 +94,8 @@ def test_a_config_as_windows_saves_it_gives_the_same_run(run, ota_fl, data_dir, 
     text = 'Backend = "NumPy"\r\nphase-noise = "0.02"\r\nrounds = 2e1\r\ndata-dir = "données"\r\n'
     (config := tmp_path / "mes essais" / "é.toml").write_bytes(text.encode("utf-16"))
     assert ota_fl("run", "--config", config, "--out", tmp_path / "é b").status == 0
-    assert numbers(tmp_path / "é b") == numbers(
-        run("a", "--rounds", 20, "--phase-noise", 0.02).folder
-    )
+    flags = ["--rounds", 20, "--phase-noise", 0.02, "--data-dir", config.with_name("données")]
+    assert numbers(tmp_path / "é b") == numbers(run("a", *flags).folder)
 
 
 @pytest.mark.parametrize(
