@@ -37,7 +37,8 @@ def test_the_wheel_and_a_git_url_work_through_the_systems_gnu_radio(checkout, da
     ota_fl = venv / "bin/ota-fl"
 
     # A radio host, from git: NumPy and pyzmq, and no PyTorch.
-    run(*pip, "install", "--no-compile", "--no-deps", f"git+{source.as_uri()}", "numpy>=2", "pyzmq")
+    needed = "numpy>=2", "pyzmq", "tomli; python_version < '3.11'"
+    run(*pip, "install", "--no-compile", "--no-deps", f"git+{source.as_uri()}", *needed)
     assert "ota_fl_live" in run(ota_fl, "grc", "--list", cwd=tmp_path)
     assert "sample_rate" in run(ota_fl, "profile", "one-b210", cwd=tmp_path)
     flags = ["--profile", "one-b210", "--backend", "emulated"]

@@ -9,11 +9,6 @@ from typing import Any
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.text import decode_text
 
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
-
 MAX_BYTES = 2**20
 
 log = logging.getLogger(__name__)
@@ -53,6 +48,11 @@ def check_format_version(stated: object, newest: int) -> None:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    # Late, so that a host without tomli can start, and is then told what it lacks.
+    if sys.version_info >= (3, 11):
+        import tomllib
+    else:
+        import tomli as tomllib
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -38,11 +38,12 @@ def test_install_lasts_for_grcs_own_python_and_uninstall_undoes_it(
         return subprocess.run(command, cwd=home, capture_output=True, timeout=120).returncode == 0
 
     imports = launch.find_companion()[1], "-c", "import ota_blocks.blocks, ota_radios"
-    assert not works(*imports)
+    is_installed_there = works(*imports)  # as with conda, where one Python has it all
     scheme = f"{checkout}/examples/own_scheme.py:OwnScheme"
     assert ota_fl("grc", "--install", "--scheme", scheme).status == 0
     assert ota_fl("grc", "--install").status == 0  # which keeps the scheme
     assert works(*imports)
+    assert len([*home.rglob("*.pth")]) == 1
     text = grc_flowgraphs.paths()["ota_fl_scheme"].read_text()
     (home / "own.grc").write_text(
         text.replace("ota_scheme_coherent", "ota_user_own_scheme_ownscheme")
@@ -52,7 +53,8 @@ def test_install_lasts_for_grcs_own_python_and_uninstall_undoes_it(
     assert "OwnScheme', repeats=1)" in (home / "ota_fl_scheme.py").read_text()
     assert ota_fl("grc", "--uninstall").status == 0
     assert not launch.installed_schemes().exists()
-    assert not works(*imports)
+    assert works(*imports) == is_installed_there
+    assert not [*home.rglob("*.pth")]
     assert [path.read_text() for path in home.rglob("config.conf")] == [""]
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from unittest.mock import create_autospec
 
-import osmosdr
 import pmt
 import pytest
 from gnuradio import gr, uhd
@@ -138,6 +137,7 @@ def test_placeholder_addresses_never_reach_a_driver():
 
 
 def test_a_dongle_is_set_up_with_calls_that_osmosdr_has():
+    osmosdr = pytest.importorskip("osmosdr", reason="it is optional, and conda's route has none")
     assert issubclass(osmosdr.source, gr.hier_block2_pb)
     dongle, addresses = create_autospec(osmosdr.source, instance=True), []
     dongle.get_sample_rate.return_value = 1_000_000.026

@@ -17,13 +17,14 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-import osmosdr
 import psutil
 import pytest
 
 from ota_blocks.core.errors import LinkError
 from ota_radios.emulator.stand_ins import STAND_INS
 from ota_radios.families.rtl_sdr import FAMILY
+
+osmosdr = pytest.importorskip("osmosdr", reason="it is optional, and conda's route has none")
 
 HERE = Path(__file__).parent
 PROFILE = "four-usrps-rtl"
