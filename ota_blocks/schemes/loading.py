@@ -111,7 +111,8 @@ def _is_current(scheme: type[Scheme], origin: Origin) -> bool:
 
 
 def _is_scheme(value: object) -> TypeGuard[type[Scheme]]:
-    return inspect.isclass(value) and issubclass(value, Scheme)
+    # Not issubclass, which in Python 3.10 fails on such a "class" as list[int].
+    return inspect.isclass(value) and Scheme in value.__mro__
 
 
 def _hash(file: str) -> str:
