@@ -12,7 +12,7 @@ packages=(
 python=/usr/bin/python3  # the one that apt's GNU Radio is built for
 
 if ! command -v apt-get >/dev/null; then
-  echo "This needs Debian or Ubuntu. For other systems, see the conda route in README.md." >&2
+  echo "This needs Debian or Ubuntu. For other systems, see \"With conda\" in README.md." >&2
   exit 1
 fi
 

@@ -19,7 +19,7 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
 ]
 # These take hours, open a window or wait for one. Here they are only parsed: other tests run them.
-ELSEWHERE = re.compile(r"ota-fl (reproduce|sweep [\w-]+ |grc \w|.*--connect)")
+ELSEWHERE = re.compile(r"ota-fl (reproduce|sweep [\w-]+ |grc \w|.*--(connect|live))")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
