@@ -7,6 +7,7 @@ window's size, and how far it scrolls.
 
 import importlib
 import json
+import os
 import select
 import sys
 
@@ -14,6 +15,8 @@ from gnuradio import blocks
 from PyQt5 import Qt
 
 name, keywords, taps = sys.argv[1], json.loads(sys.argv[2]), json.loads(sys.argv[3])
+answers = os.fdopen(os.dup(1), "w")
+os.dup2(2, 1)  # some builds of GNU Radio log to stdout
 application = Qt.QApplication([])
 module = importlib.import_module(name)
 graph = getattr(module, name)(**keywords)
@@ -36,4 +39,4 @@ while True:
         else:
             rounds = getattr(getattr(graph, target), "rounds_done", None)
             answer = [rounds, list(probes[target, argument].level())]
-        print(json.dumps(answer), flush=True)
+        print(json.dumps(answer), file=answers, flush=True)

@@ -41,6 +41,8 @@ def same_estimates(endpoint, rng, **options):
 def test_every_flowgraph_compiles_without_error_or_warning(compiled):
     output = compiled.result.stdout + compiled.result.stderr
     assert compiled.result.returncode == 0, output
+    # GNU Radio 3.10.5 does not have the Throttle that later versions prefer.
+    output = output.replace(">>> Warning: The block 'pace' is deprecated.", "")
     assert not [line for line in output.lower().split("\n") if "warn" in line or "error:" in line]
     for name in grc_flowgraphs.paths():
         compile((compiled.folder / f"{name}.py").read_text(), name, "exec")

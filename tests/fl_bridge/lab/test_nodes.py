@@ -56,6 +56,8 @@ def test_training_outlives_a_node_that_is_killed_and_started_again(
     write_profile, start_node, spawn, wait_until, has_ended, data_dir, tmp_path
 ):
     profile = write_profile({"tx0": "a", "tx1": "b", "tx2": "c"})
+    # Jitter would outweigh the thermal noise in the odd round of a high SNR.
+    profile.write_text(profile.read_text().replace("[emulation]", "[emulation]\nphase_jitter = 0"))
     victim = start_node(profile, "a")  # one node starts before the training, and two after it
     run = spawn(
         *("run", "--backend", "emulated", "--profile", profile, "--allow-dropouts"),

@@ -3,7 +3,6 @@
 import logging
 import re
 import zipfile
-from ctypes.util import find_library
 from pathlib import Path
 
 import pytest
@@ -42,8 +41,8 @@ def test_each_complaint_has_one_cause_and_its_cure(driver, fault, cure):
 
 
 def test_the_lines_that_we_know_are_in_the_installed_drivers():
-    names = [find_library(name) for name in ("uhd", "rtlsdr", "gnuradio-osmosdr")]
-    files = [next(Path("/usr/lib").glob(f"*/{name}")) for name in names]
+    names = "uhd", "rtlsdr", "gnuradio-osmosdr"  # apt's, also when conda's GNU Radio is tested
+    files = [next(Path("/usr/lib").glob(f"*/lib{name}.so.*")) for name in names]
     texts = [text for file in files for text in re.findall(rb"[ -~]{12,}", file.read_bytes())]
     words = b"\n".join(texts).decode().replace("usb_open error %d", "usb_open error -3")
     words = words.replace("interface error %d", "interface error -6")
