@@ -41,8 +41,8 @@ class DataOptions(Options):
     label_column: str | None = option(
         None,
         Text(numbers=True),
-        "A table's column of labels, by name or by number from 1. By default the one named label, "
-        "class, target or y.",
+        "A table's column of labels, by name or by number from 1, or several with commas between. By "
+        "default the one named label, class, target or y.",
         needs=_OWN,
     )
     device_column: str | None = option(
@@ -68,7 +68,7 @@ class DataOptions(Options):
     )
     targets: str | None = option(
         None,
-        Choice(("classes", "numbers")),
+        Choice(("classes", "numbers", "yes-no")),
         "What the labels are, if not what the loss is usually for.",
     )
     partition: str = option(
@@ -96,9 +96,11 @@ class DataOptions(Options):
         super().__post_init__()
         if self.targets == "numbers" and LOSSES.get(self.loss, "numbers") != "numbers":
             raise InputError(f"the loss {self.loss} is not for numbers. Add --loss mse.")
+        if self.targets == "yes-no" and LOSSES.get(self.loss, "flags") != "flags":
+            raise InputError(f"the loss {self.loss} is not for yes-or-no labels. Add --loss bce.")
 
     @property
     def target_kind(self) -> str | None:
         """classes, numbers or flags. With a user's loss it may be left to the labels."""
         usual = LOSSES.get(self.loss)
-        return usual if usual == "flags" else self.targets or usual
+        return "flags" if usual == "flags" or self.targets == "yes-no" else self.targets or usual

@@ -117,6 +117,9 @@ class GeneralLearner(Learner):
             raise InputError(f"{self._name} has no parameter to train")
         unused = dict(named)
         rng = generator(self._seed, 0, "trial batches")
+        with self._buffers.put_back():
+            first = self._samples(np.arange(batch_size) % len(self._train.labels))[0]
+            self._objective.fit_to(self._outputs(first))
         sizes: list[int] = []
 
         def count(kept: torch.Tensor) -> torch.Tensor:

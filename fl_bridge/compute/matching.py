@@ -4,12 +4,14 @@ import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import nn
+from torch.overrides import TorchFunctionMode
 
+from fl_bridge.compute.buffers import Buffers
 from fl_bridge.compute.outputs import main_output
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.forms import forms_of
@@ -36,15 +38,20 @@ def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Matc
     """Make a model, initialised from the seed, for the first form of the data that it takes."""
     factory = BUILT_IN.get(name) or load_factory(name)
     failures: dict[str, str] = {}
+    corrections: tuple[str, ...] = ()
     for form, how in forms_of(data, standardise):
         given = f"{form.train.inputs.dtype} of shape {form.input_shape}"
         try:
             found = _sized(name, factory, form, seed)
+            if data.train.inputs.dtype.kind in "iu" and _cuts_to_integers(found.model, form):
+                corrections = ("scaled the whole numbers that its model takes for indices",)
+                raise InputError("the model cuts them to whole numbers")
         except InputError as error:
             failures.setdefault(str(error), given)
             continue
         refused = f", having refused {' and '.join(failures.values())}" if failures else ""
-        return found._replace(notes=(f"It takes {given}, {how}{refused}.", *found.notes))
+        notes = f"It takes {given}, {how}{refused}.", *found.notes
+        return found._replace(notes=notes, corrections=(*corrections, *found.corrections))
     raise InputError(
         "\n".join(f"For inputs of {given}: {text}" for text, given in failures.items())
     )
@@ -85,6 +92,33 @@ def _tried(name: str, factory: Factory, data: Dataset, seed: int) -> tuple[nn.Mo
     return model, shape[1]
 
 
+class _CastWatch(TorchFunctionMode):
+    """Sees whether the ``inputs`` themselves, or a view of them, are made integers."""
+
+    def __init__(self, inputs: torch.Tensor) -> None:
+        super().__init__()
+        self._inputs, self.has_seen = inputs, False
+
+    def __torch_function__(
+        self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
+    ) -> Any:
+        result = function(*arguments, **(keywords or {}))
+        if function.__name__ in ("long", "int", "to", "type") and torch.is_tensor(result):
+            is_ours = arguments[0] is self._inputs or arguments[0]._base is self._inputs
+            self.has_seen |= is_ours and result.dtype in (torch.int32, torch.int64)
+        return result
+
+
+def _cuts_to_integers(model: nn.Module, data: Dataset) -> bool:
+    """A model that calls x.long() takes scaled token ids without complaint, and learns little."""
+    inputs = torch.from_numpy(_telling_samples(data))
+    if not inputs.is_floating_point() or not inputs.frac().any():
+        return False
+    with torch.no_grad(), Buffers(model).put_back(), _CastWatch(inputs) as watch:
+        model(inputs)
+    return watch.has_seen
+
+
 def _telling_samples(data: Dataset) -> Array:
     """Two samples. If they may be token ids, those with the extreme ones, which may not fit."""
     inputs = data.train.inputs
@@ -99,8 +133,9 @@ def _takes_any_keyword(factory: Factory) -> bool:
 
 def _wrong_shape(name: str, data: Dataset, found: str) -> str:
     what = "predictions" if data.targets.kind == "numbers" else "logits"
-    cure = " For one logit and two classes, add --loss bce." * (
-        found == "(batch, 1)" and data.classes == 2
+    cure = (
+        " For one logit and two classes, add --loss bce, or to your own loss --targets yes-no."
+        * (found == "(batch, 1)" and data.classes == 2)
     )
     return (
         f"the model {name} must return {what} of shape (batch, {data.targets.outputs}), "

@@ -23,6 +23,7 @@ _BUILT_IN: dict[str, Loss] = {
     "l1": functional.l1_loss,
     "huber": functional.huber_loss,
 }
+_RESHAPING = ("View", "UnsafeView", "Reshape", "Squeeze", "Unsqueeze", "Select")
 
 
 class Objective:
@@ -31,6 +32,20 @@ class Objective:
         self._function = _BUILT_IN.get(name) or _own_loss(name, device)
         takes_numbers = name in _BUILT_IN.keys() - {"cross-entropy", "nll"}
         self._is_one_hot = takes_numbers and targets.kind == "classes"
+        self._cut = 0.0
+        """The output above which a yes-or-no label is taken for yes."""
+        is_single = targets.kind != "classes" and targets.outputs == 1
+        self._is_flat = is_single and name not in _BUILT_IN and not self._pairs_columns(device)
+
+    def fit_to(self, outputs: Tensor) -> None:
+        """Take outputs with their graph. After a sigmoid they are chances, and no logits."""
+        step = outputs.grad_fn
+        while step and step.name().startswith(_RESHAPING):
+            step = step.next_functions[0][0]
+        if self._targets.kind == "flags" and step and step.name().startswith("Sigmoid"):
+            self._cut = 0.5
+            if self._name == "bce":
+                self._function = functional.binary_cross_entropy
 
     def loss(self, outputs: Tensor, labels: Tensor) -> Tensor:
         """Return the mean over a batch."""
@@ -38,6 +53,7 @@ class Objective:
             labels = functional.one_hot(labels, outputs.shape[1]).to(outputs)
         if self._name in _BUILT_IN:
             return self._function(outputs, labels)
+        labels = labels[:, 0] if self._is_flat else labels
         try:
             with users_code(self._name):
                 loss = self._function(outputs, labels)
@@ -63,8 +79,17 @@ class Objective:
         loss = {"test_loss": self.loss(outputs, labels).item()}
         if self._targets.kind == "numbers":
             return self._fit(*(t.cpu().double().numpy() for t in (outputs, labels))) | loss
-        guesses = outputs > 0 if self._targets.kind == "flags" else outputs.argmax(dim=1)
+        guesses = outputs > self._cut if self._targets.kind == "flags" else outputs.argmax(dim=1)
         return {"test_accuracy": (guesses == labels).sum().item() / labels.numel()} | loss
+
+    def _pairs_columns(self, device: torch.device) -> bool:
+        """A loss that squeezes its outputs would compare each with every label of a column."""
+        column = torch.tensor([[0.1], [0.3], [0.9]], device=device)
+        try:
+            same, turned = (self._function(column, y).mean() for y in (column, column.flip(0)))
+            return not torch.isclose(same, turned)
+        except Exception:  # it is reported if it comes with flat labels too
+            return False
 
     def _fit(self, outputs: Array, labels: Array) -> dict[str, float]:
         """R² is 1 − Σ error² / Σ (target − its mean)², averaged over a sample's targets."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fl_bridge.data.cells import MISSING, is_number, to_numbers
 from fl_bridge.data.dataset import check_size
-from fl_bridge.data.names import ROLES, Name
+from fl_bridge.data.names import ROLES, Name, is_device
 from fl_bridge.data.reading import Part, Reading, listed
 from fl_bridge.data.table_text import LABEL_NAMES, Sheet, read_sheet
 from ota_blocks.core.arrays import Array
@@ -26,29 +26,33 @@ def read_tables(files: dict[Path, tuple[str | None, str | None]], reading: Readi
     """Read files, each with its role and its device, as one table: they share the categories."""
     options, reading.is_table = reading.options, True
     sheet, origins = _stacked(list(files), reading)
-    names, label = sheet.names, _label_column(sheet.names, options.label_column)
+    names, targets = sheet.names, _label_columns(sheet.names, options.label_column)
+    title = listed(names[number] for number in targets)
     wanted = [options.device_column] if options.device_column else []
     device = [_column(names, name, "--device-column") for name in wanted]
     listing = filter(None, map(str.strip, (options.ignore_columns or "").split(",")))
     ignored = {_column(names, name, "--ignore-columns") for name in listing}
 
-    has_label = ~_is_missing(sheet.cells[label])
+    has_label = ~np.any([_is_missing(sheet.cells[number]) for number in targets], axis=0)
     is_empty = np.all([_is_missing(sheet.cells[n][~has_label]) for n in sheet.cells], axis=0)
     if count := np.count_nonzero(~is_empty):
         reading.notes.append(f"{count:,} rows have no label, and are left out.")
     if not has_label.any():
-        raise InputError(f"the column {names[label]} is empty. Choose another --label-column.")
+        raise InputError(f"the column {title} is empty. Choose another --label-column.")
     if not has_label.all():
         sheet, origins = sheet._replace(cells=sheet.cells[has_label]), origins[has_label]
 
-    labels = _values(sheet, label)
+    labels = np.column_stack([_values(sheet, number) for number in targets])
     roles = np.array([role or "" for role, _ in files.values()])[origins]
-    columns = {n: _values(sheet, n) for n in sheet.cells if n not in {label, *device, *ignored}}
+    columns = {n: _values(sheet, n) for n in sheet.cells if n not in {*targets, *device, *ignored}}
     for number in [n for n, values in columns.items() if _are_splits(values)][:1]:
         distinct, rows = np.unique(columns.pop(number), return_inverse=True)
         roles = np.array([Name.of(text).role for text in distinct])[rows]
     inputs = _features(columns, names, reading)
-    reading.notes.append(f"The labels are the column {names[label]}.")
+    for name in (names[number] for number in columns if not device):
+        if is_device(re.sub(r"(?i)[ _]?id$", "", name) + "1"):
+            reading.notes.append(f"To give each {name} a device, add --device-column {name}.")
+    reading.notes.append(f"The labels are the column {title}.")
 
     parts = []
     for origin, (path, (_, owner)) in enumerate(files.items()):
@@ -84,9 +88,11 @@ def _stacked(paths: list[Path], reading: Reading) -> tuple[Sheet, Array]:
     return first._replace(cells=pd.concat(frames, ignore_index=True)), origins
 
 
-def _label_column(names: list[str], wanted: str | None) -> int:
+def _label_columns(names: list[str], wanted: str | None) -> list[int]:
     if wanted:
-        return _column(names, wanted, "--label-column")
+        is_one = wanted.casefold() in map(str.casefold, names)
+        listing = [wanted] if is_one else wanted.split(",")
+        return [_column(names, name.strip(), "--label-column") for name in listing]
     for usual in (LABEL_NAMES, ("y",)):
         if found := [n for n, name in enumerate(names) if name.casefold() in usual]:
             break
@@ -95,7 +101,7 @@ def _label_column(names: list[str], wanted: str | None) -> int:
             f"it is unclear which column holds the labels: {listed(names[:-1])}, or {names[-1]}? "
             "Give its name or its number, from 1, in --label-column."
         )
-    return found[0]
+    return found
 
 
 def _column(names: list[str], wanted: str, flag: str) -> int:

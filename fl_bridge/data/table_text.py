@@ -21,6 +21,7 @@ MAX_BYTES = 2**30
 LABEL_NAMES = ("label", "labels", "class", "target")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_LINES = 500
+_TOTAL = re.compile(r"\W*((grand )?totals?|sum|summe|gesamt|average|mean)\W*", re.IGNORECASE)
 _QUOTES = "Put cells that hold the separator, as a decimal comma may, in double quotes."
 
 
@@ -50,13 +51,15 @@ def read_sheet(path: Path, reading: Reading) -> Sheet:
     decimal = decimal_mark((cell for line in body[:50] for cell in line.cells), separator)
     names = _names(header, body)
 
-    content = "\n".join(lines[body[0].number :]).encode()
+    content = _without_total("\n".join(lines[body[0].number :]), separator, reading).encode()
     del lines
     dialect = {"sep": r"\s+" if separator == " " else separator, "decimal": decimal or "."}
     cells = _parsed(content, len(names), body[0].number, **dialect, na_values=MISSING)
     if texts := [n for n in cells if cells[n].dtype.kind not in "iuf"]:
         cells[texts] = _parsed(content, len(names), 0, **dialect, usecols=texts, dtype=object)
-    how = _SEPARATORS.get(separator, repr(separator)) + ", with decimal commas" * (decimal == ",")
+    how = _SEPARATORS.get(separator, repr(separator))
+    if decimal == "," or (decimal and separator == ";"):
+        how += f", with decimal {'commas' if decimal == ',' else 'points'}"
     first = f"The header is line {header.number + 1}" if header else "It has no header"
     reading.notes.append(f"{path.name} is separated by {how}. {first}.")
     return Sheet(names, cells, decimal)
@@ -77,6 +80,16 @@ def _text(path: Path, reading: Reading) -> str:
     if encoding == "cp1252":
         reading.notes.append(f"{path.name} is not UTF-8, and is read as Windows-1252.")
     return text
+
+
+def _without_total(rows: str, separator: str, reading: Reading) -> str:
+    """A spreadsheet may end in a row of sums. A word that begins other rows too is a category."""
+    above, _, last = rows.rstrip(f"\n {separator}").rpartition("\n")
+    first = last.lstrip(separator).partition(separator)[0]
+    if _TOTAL.fullmatch(first) and first not in above:
+        reading.leave_out([f'"{last:.40}"'], "below the rows")
+        return above
+    return rows
 
 
 def _split(head: list[str], separator: str) -> list[_Line]:

@@ -22,7 +22,7 @@ def encode(labels: Array, training: int, reading: Reading) -> tuple[Array, Targe
         try:
             return _classes(labels, reading)
         except InputError:
-            kind = "numbers"
+            kind = "flags" if labels.ndim == 2 and np.isin(labels, (0, 1)).all() else "numbers"
     if kind == "numbers":
         return _numbers(labels, training, reading)
     if kind == "flags" and labels.ndim == 2:

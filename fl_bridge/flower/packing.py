@@ -33,6 +33,12 @@ class Packing:
             if not named and pattern not in _BATCH_NORM:
                 raise InputError(f"buffers: no array is named {pattern!r}. {self._listing()}")
             self.buffers |= named
+        names = [*model]
+        for mean, variance, count in zip(names, names[1:], names[2:], strict=False):
+            # In a list without names, batch norm's statistics stand before its count of batches.
+            is_count = count.isdigit() and model[count].ndim == 0 and model[count].dtype.kind == "i"
+            if is_count and model[mean].shape == model[variance].shape == (model[mean].size,):
+                self.buffers |= {mean, variance}
         self._sent = [name for name in model if name not in self.buffers]
         self._ends = np.cumsum([0, *(model[name].size for name in self._sent)])
         self.dimension = int(self._ends[-1])

@@ -48,8 +48,8 @@ class Loop:
         except DivergedError as error:
             self._count_time()
             return "diverged", (
-                f"The model diverged after round {state.round}: {error}. A lower learning rate, "
-                "less phase noise or the practical estimator prevents that."
+                f"The model diverged after round {state.round}: {error}. A lower learning rate "
+                "prevents that. With phase noise, so may less of it, or the practical estimator."
             )
         except LinkError as error:
             self._count_time()

@@ -82,7 +82,7 @@ def _is_named_by_its_folder(dataset: str | None) -> bool:
 
 
 def refuse_if_misread(state: State | None, corrections: Iterable[str]) -> None:
-    """Call this where a checkpoint does not fit, as a correction may be the reason."""
+    """Call this with the corrections that may have changed what a checkpoint was trained on."""
     faults = " and ".join(dict.fromkeys(corrections))
     if state and faults and state.format_version < _FIRST_WITH_CORRECTIONS:
         raise InputError(
@@ -100,8 +100,8 @@ def check_data(state: State, data: Dataset) -> None:
 
 
 def check_model(state: State, dimension: int, corrections: Iterable[str]) -> None:
+    refuse_if_misread(state, corrections)
     if len(state.weights) != dimension:
-        refuse_if_misread(state, corrections)
         raise InputError(
             f"the checkpoint has {len(state.weights)} parameters and the model now has "
             f"{dimension}. Restore the model's code, or start a new run."

@@ -120,3 +120,17 @@ def test_a_model_that_draws_from_numpy_follows_the_seed(matched):
         for seed in (0, 0, 1)
     )
     assert (torch.equal(first, again), torch.equal(first, other)) == (True, False)
+
+
+def test_token_ids_are_not_scaled_for_a_model_that_would_cut_them(tmp_path):
+    np.savez(tmp_path / "ids.npz", x=TOKENS, y=np.arange(30) % 2)
+    data = load_dataset(RunOptions(dataset=tmp_path / "ids.npz"))
+    for cast, kind in [("x.long()", np.int64), ("(14 * x + 25).round().long()", np.float32)]:
+        (path := tmp_path / f"{kind.__name__}.py").write_text(
+            MODEL.format(first="nn.Embedding(50, 3)", outputs=2, returned="y").replace(
+                "self.first(x)", f"self.first({cast}.clamp(0, 49))"
+            )
+        )
+        found = match(f"{path}:Net", data, seed=0)
+        assert found.data.train.inputs.dtype == kind
+        assert bool(found.corrections) == (kind is np.int64)

@@ -51,3 +51,21 @@ def test_each_kind_of_target_has_its_metric():
 def test_a_loss_that_does_not_fit_is_refused(loss, cause):
     with pytest.raises(InputError, match=cause):
         scores(loss, "classes", OUT, CLASSES)
+
+
+@pytest.mark.parametrize("loss", ["bce", "{}/own.py:chances"])
+def test_a_model_may_end_in_a_sigmoid(loss, tmp_path):
+    (tmp_path / "own.py").write_text("from torch.nn import BCELoss as chances")
+    objective = Objective(loss.format(tmp_path), Targets("flags", 1), torch.device("cpu"))
+    logits = torch.tensor([-2.0, -1, 3], requires_grad=True)
+    outputs, labels = logits.sigmoid()[:, None], torch.tensor([[0.0], [1], [1]])
+    objective.fit_to(outputs)
+    due = np.log1p(np.exp([-2, 1, -3])).mean()
+    assert [*objective.scores(outputs, labels).values()] == pytest.approx([2 / 3, due])
+
+
+@pytest.mark.parametrize("outputs", ["outputs", "outputs.squeeze()"])
+def test_a_users_loss_meets_each_output_with_its_own_label(outputs, tmp_path):
+    (tmp_path / "own.py").write_text(f"def loss(outputs, y): return ({outputs} - y) ** 2")
+    objective = Objective(f"{tmp_path}/own.py:loss", Targets("numbers", 1), torch.device("cpu"))
+    assert objective.loss(torch.tensor([[1.0], [5]]), torch.tensor([[2.0], [5]])) == 0.5

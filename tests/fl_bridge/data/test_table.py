@@ -48,6 +48,7 @@ WAYS = {
     "UTF-16 without a mark": text().encode("utf-16-le"),
     "Windows-1252": text(lineterminator="\r\n").encode("cp1252"),
     "old Mac line ends": text(lineterminator="\r"),
+    "a row of totals": text([*rows(), ["Total:", "24.5", "", "2"], ["", "", "", ""]]),
     "no last line end": text().strip(),
     "semicolons": text(delimiter=";"),
     "bars": text(delimiter="|"),
@@ -160,3 +161,17 @@ def test_a_folder_has_a_table_for_each_split_or_device(load, tmp_path):
 def test_numbers_survive_any_countrys_style(numbers, mark):
     write = german if mark == "," else "{:,}".format
     assert to_numbers([*map(write, numbers)], mark).tolist() == numbers
+
+
+def test_several_columns_are_targets_and_a_column_of_devices_is_pointed_out(load, tmp_path):
+    table = [["x", "client_id", "a", "b"], *([n, n % 3, n % 2, n // 10] for n in range(20))]
+    (path := tmp_path / "t.csv").write_text(text(table))
+    (tmp_path / "own.py").write_text("def loss(outputs, labels): ...")
+    for loss, kind in [("mse", "numbers"), (f"{tmp_path}/own.py:loss", "flags")]:
+        data = load(path, label_column="B, a", loss=loss)
+        x = data.train.inputs[:, 0]
+        assert (data.targets.kind, data.input_shape) == (kind, (2,))
+        assert np.array_equal(data.train.labels, np.column_stack([x // 10, x % 2]))
+    assert "add --device-column client_id" in " ".join(data.notes)
+    own = load(path, label_column="a", loss=loss, targets="yes-no")
+    assert own.targets[:2] == ("flags", 1)

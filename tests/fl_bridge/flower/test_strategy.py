@@ -6,12 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
+import torch
 from flwr.app import Array, ArrayRecord, Message, MetricRecord, RecordDict
 from flwr.clientapp import ClientApp
 from flwr.serverapp import strategy as stock
 
 from fl_bridge import open_link
 from fl_bridge.flower import OverTheAir
+from fl_bridge.flower.packing import Packing
 
 IDEAL = {"phase_noise": 0, "thermal_noise": 0, "threshold": 0}
 NODES = [2**63 + 5, 17, 900, 3]
@@ -235,3 +237,9 @@ def test_mistakes_are_named(fit, keywords, spoil, message):
 def test_a_class_is_no_strategy():
     with pytest.raises(ValueError, match="such as FedAvg\\(\\)"):
         OverTheAir(stock.FedAvg)
+
+
+def test_batch_norms_statistics_are_found_in_a_list_without_names():
+    state = torch.nn.Sequential(torch.nn.BatchNorm1d(3), torch.nn.Linear(3, 3)).state_dict()
+    unnamed = {str(n): tensor.numpy() for n, tensor in enumerate(state.values())}
+    assert Packing(unnamed, ()).buffers == {"2", "3", "4"}
