@@ -41,8 +41,8 @@ class DataOptions(Options):
     label_column: str | None = option(
         None,
         Text(numbers=True),
-        "A table's column of labels, by name or by number from 1, or several with commas between. By "
-        "default the one named label, class, target or y.",
+        "A table's column of labels, by name or by number from 1, or several with commas between. "
+        "By default the one named label, class, target or y.",
         needs=_OWN,
     )
     device_column: str | None = option(

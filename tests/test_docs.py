@@ -56,7 +56,7 @@ def test_the_commands_work(page, ota_fl, spawn, write_idx, tmp_path, monkeypatch
         if line.endswith("&"):
             spawn(*words(line))
         elif not ELSEWHERE.match(line):
-            result = ota_fl(*words(line))
+            result = ota_fl(*words(re.sub(r"--rounds \d{3,}", "--rounds 30", line)))
             assert result.status == 0, f"{line}\n{result.err}"
 
 

@@ -1,5 +1,6 @@
 """Is everything installed, and does a round pass through GNU Radio?"""
 
+import os
 import platform
 import re
 import subprocess
@@ -11,7 +12,7 @@ import numpy as np
 
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.links import open_link
-from fl_bridge.links.radio_python import find_radio_python, radio_environment
+from fl_bridge.links.radio_python import find_radio_python, radio_environment, unreachable_display
 from ota_blocks import __version__
 from ota_blocks.core.errors import LinkError
 
@@ -63,6 +64,8 @@ def check_windows() -> Iterator[Finding]:
     words = probe.stderr.strip().rpartition("\n")[2] or f"exit status {probe.returncode}"
     if not probe.returncode:
         yield Finding(OK, f"Qt {probe.stdout.split()[-1]} builds GNU Radio's displays")
+        if os.environ.get("DISPLAY") and "could not connect" in _run(python, _QT_SINK).stderr:
+            yield Finding(NOTE, f"Qt {unreachable_display()}")
         if not _printed_by(python, "import PyQt5.QtWidgets, pyqtgraph; print(pyqtgraph)"):
             yield Finding(NOTE, f"No pyqtgraph in {python}, which only --live needs")
     elif not probe.stdout and re.search("ModuleNotFoundError|cannot import name 'qtgui'", words):
@@ -70,7 +73,7 @@ def check_windows() -> Iterator[Finding]:
     else:
         mixes_qts = "QApplication before a QWidget" in probe.stderr
         cure = _WRONG_QWT if mixes_qts else "Install gnuradio and PyQt5 again, from one source."
-        yield Finding(FAIL, f"Windows cannot open, although runs without one work: {words}\n{cure}")
+        yield Finding(FAIL, f"No window can open, although runs without one work: {words}\n{cure}")
 
 
 def _printed_by(python: str, code: str) -> str:

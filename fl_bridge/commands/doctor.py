@@ -49,7 +49,7 @@ def main(arguments: argparse.Namespace) -> int:
                 path = Path(FilePath().parse(arguments.report))
             report = BugReport(path, Path(scratch))
         sound = show("Installation", check_installation(), transcript)
-        has_windows = not sound or show("Windows", check_windows(), transcript)
+        has_windows = not sound or show("Graphics", check_windows(), transcript)
         if sound and "profile" in given:  # which needs no window
             options = given | (report.link_options() if report else {})
             findings = check_bench(backend, reports=reports, **options)

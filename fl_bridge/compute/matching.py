@@ -133,10 +133,8 @@ def _takes_any_keyword(factory: Factory) -> bool:
 
 def _wrong_shape(name: str, data: Dataset, found: str) -> str:
     what = "predictions" if data.targets.kind == "numbers" else "logits"
-    cure = (
-        " For one logit and two classes, add --loss bce, or to your own loss --targets yes-no."
-        * (found == "(batch, 1)" and data.classes == 2)
-    )
+    cure = " For one logit and two classes, add --loss bce, or to your own loss --targets yes-no."
+    cure *= found == "(batch, 1)" and data.classes == 2
     return (
         f"the model {name} must return {what} of shape (batch, {data.targets.outputs}), "
         f"not {found}.{cure}"

@@ -63,6 +63,10 @@ def check_display(who: str) -> None:
         raise LinkError(f"{who} needs a display, and DISPLAY is not set. Over ssh, use ssh -X.")
 
 
+def unreachable_display() -> str:
+    return f"cannot connect to the display {os.environ.get('DISPLAY')}. Over ssh, use ssh -X."
+
+
 def package_folders() -> dict[str, Path]:
     return {name: Path(importlib.import_module(name).__path__[0]) for name in RADIO_PACKAGES}
 

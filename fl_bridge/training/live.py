@@ -14,7 +14,7 @@ import zmq
 
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.radio_process import RadioProcess
-from fl_bridge.links.radio_python import check_display
+from fl_bridge.links.radio_python import check_display, unreachable_display
 from fl_bridge.metrics import in_words, metric_in
 from fl_bridge.training.progress import TerminalProgress
 from ota_blocks.bridge.sockets import new_socket
@@ -41,6 +41,8 @@ class LiveProgress(TerminalProgress):
         try:
             self._window = RadioProcess("ota_blocks.blocks.window", {})
         except LinkError as error:
+            if "could not connect to display" in str(error):
+                raise LinkError(f"--live {unreachable_display()}") from None
             raise LinkError(
                 f"--live cannot open its window: {error}\n"
                 "`ota-fl doctor` checks Qt. Without --live, a run needs no window."
@@ -49,13 +51,26 @@ class LiveProgress(TerminalProgress):
         self._socket.setsockopt(zmq.CONFLATE, 1)
         self._socket.connect(self._window.endpoint)
         self._tests: list[Mapping[str, float]] = []
+        self._elements: Array = np.zeros((2, 0))
+        self._sums = np.zeros(2)
+        self._errors: list[tuple[int, float]] = []
         self._due = 0.0
 
     def follow(self, trainer: "Trainer", earlier_tests: list[dict[str, float]]) -> None:
         self._trainer, self._tests = trainer, [*earlier_tests]
+        self._unsent = np.zeros(len(trainer.state.weights))
 
     def advance(self) -> None:
         super().advance()
+        if self._due == math.inf:
+            return
+        (truth, estimate), carried = self._trainer.truth_and_estimate, self._trainer.link.carried
+        if carried is not None:  # an element brings all its gradients since it was last sent
+            self._unsent += truth
+            truth, estimate = self._unsent[carried], estimate[carried]
+            self._unsent[carried] = 0
+        self._elements = np.stack([truth, estimate]).astype(float)
+        self._sums += np.square([estimate - self._elements[0], self._elements[0]]).sum(axis=1)
         if time.monotonic() > self._due:
             self._show("training")
 
@@ -87,13 +102,16 @@ class LiveProgress(TerminalProgress):
     def _snapshot(self, status: str) -> Fields:
         trainer, link = self._trainer, self._trainer.link
         done, metric = trainer.state.round, metric_in(self._tests[-1] if self._tests else ())
-        elements = np.stack(trainer.truth_and_estimate)
+        if self._sums.all():
+            self._errors.append((done, 10 * math.log10(self._sums[0] / self._sums[1])))
+        self._errors = self._errors[:: 1 + (len(self._errors) > 4 * _POINTS)]
+        self._sums[:] = 0
         scores = [(row["round"], 100 * row[metric.column]) for row in self._tests]
-        errors = [(row["round"], 10 * math.log10(row["nmse"] or math.nan)) for row in self._tests]
         words = [
             f"Round {done:,} of {trainer.total_rounds:,}, {status}",
             *map(in_words, self._tests[-1:]),
-            f"scheme {link.options.scheme}",
+            link.options.scheme + " with carry" * bool(link.options.carry),
+            f"phase noise {link.options.phase_noise:g}" + " added" * link.on_radios,
             f"{link.options.devices} devices, {BACKENDS[link.backend].title}",
         ]
         return {
@@ -101,9 +119,9 @@ class LiveProgress(TerminalProgress):
             "rounds": trainer.total_rounds,
             "score_label": metric.axis_label,
             "scores": _thinned(np.reshape(scores, (-1, 2)).T),
-            "errors": _thinned(np.reshape(errors, (-1, 2)).T),
+            "errors": _thinned(np.reshape(self._errors, (-1, 2)).T),
             "symbols": np.stack([link.received.real, link.received.imag]),
-            "elements": _thinned(elements if link.carried is None else elements[:, link.carried]),
+            "elements": _thinned(self._elements),
         }
 
 

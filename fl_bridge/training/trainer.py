@@ -32,7 +32,7 @@ class Trainer:
         self.learner, self.batches, self.link, self.state = learner, batches, link, state
         self.total_rounds = options.rounds or options.epochs * batches.rounds_per_epoch
         self.options = with_span(options, self.total_rounds, batches.rounds_per_epoch)
-        self.truth_and_estimate: tuple[Array, Array] = (np.full_like(state.weights, np.nan),) * 2
+        self.truth_and_estimate: tuple[Array, Array]
         """The last round's mean gradient, and what the air made of it."""
         self._settings: LinkOptions | None = None
         keep_freed_memory()

@@ -18,6 +18,9 @@ from ota_blocks.bridge.wire import Fields, decode_fields
 
 _SIZE = 1200, 660
 _POLL_MS, _MOST_BYTES = 50, 2**20
+_CAPTION = (
+    "An exact estimate lies on the grey line. A large error does little harm if it averages out."
+)
 _BLUE, _GREY = "#0072b2", "#999999"
 
 
@@ -33,13 +36,14 @@ class LiveWindow(QtWidgets.QWidget):
         layout = QtWidgets.QVBoxLayout(self)
         layout.addWidget(self._status)
         layout.addWidget(self._grid, stretch=1)
+        layout.addWidget(QtWidgets.QLabel(_CAPTION))
 
-        line = {"pen": pyqtgraph.mkPen(_BLUE, width=2)}
         dots = {"pen": None, "symbolSize": 4, "symbolPen": None, "symbolBrush": _BLUE}
+        line = dots | {"pen": _BLUE}
         self._plots: dict[str, Any] = {}
         self._curves = {
-            "scores": self._plot("Learning", "Round", "").plot(**line, symbolSize=3),
-            "errors": self._plot("Error of the estimate", "Round", "NMSE (dB)").plot(pen=_BLUE),
+            "scores": self._plot("Learning", "Round", "").plot(**line),
+            "errors": self._plot("Error of the estimate", "Round", "NMSE (dB)").plot(**line),
             "symbols": self._plot("Received symbols", "In-phase", "Quadrature").plot(**dots),
             "elements": self._plot("Elements of this round", "True mean", "Estimate").plot(**dots),
         }
@@ -83,6 +87,7 @@ class LiveWindow(QtWidgets.QWidget):
         for name, curve in self._curves.items():
             points = snapshot[name]
             curve.setData(*points[:, np.isfinite(points).all(axis=0)])
+            curve.getViewBox().updateAutoRange()  # now, or the axes are painted a frame late
 
 
 def _stay_open(released: threading.Event) -> None:

@@ -49,7 +49,7 @@ def airtime(symbols: int, devices: int, block_symbols: int = 0, resync: int = 0)
 RESYNC = option(
     0,
     Whole(),
-    "Measure the channels again after every L symbols; 0 for never.",
+    "Measure the channels again after every so many symbols; 0 for never.",
     "symbols",
     Need(
         "more symbols than that sent at once in a round, and in a coherence block",

@@ -111,7 +111,7 @@ documentation: |-
 
   Devices: Number of devices K.
   Dimension: Number of gradient elements D.
-  Carry: Send only M symbols a round, from a buffer that keeps the rest; auto chooses M, and 0 turns this off.
+  Carry: Send only so many symbols a round, from a buffer that keeps the rest; auto chooses them, and 0 turns this off.
   Carry order: Whether carry sends the elements in turn, or large ones more often.
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02).
   Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.

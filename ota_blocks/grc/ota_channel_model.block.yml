@@ -115,7 +115,7 @@ documentation: |-
   Fading power: Mean power σh² of the Rayleigh fading.
   Frequency offset: Each device's fixed offset, as a list; or one number, the standard deviation with which they are drawn from the seed.
   CSI error: Variance of the true channel around the one that the device knows.
-  Resync: Measure the channels again after every L symbols; 0 for never.
+  Resync: Measure the channels again after every so many symbols; 0 for never.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   Inputs: Number of input ports; they share the devices equally.
   Seed: Seed of everything random.

@@ -96,7 +96,7 @@ documentation: |-
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02). It can change while the flowgraph runs.
   Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.
   Fading power: Mean power σh² of the Rayleigh fading.
-  Resync: Measure the channels again after every L symbols; 0 for never.
+  Resync: Measure the channels again after every so many symbols; 0 for never.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   Estimator: The base station's gain for each symbol.
 file_format: 1

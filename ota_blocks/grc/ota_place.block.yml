@@ -54,7 +54,7 @@ documentation: |-
   Output mean: the D elements of the estimate.
 
   Dimension: Number of gradient elements D.
-  Carry: Send only M symbols a round, from a buffer that keeps the rest; auto chooses M, and 0 turns this off.
+  Carry: Send only so many symbols a round, from a buffer that keeps the rest; auto chooses them, and 0 turns this off.
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02).
   Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
 file_format: 1

@@ -97,7 +97,7 @@ def updated_sizes(sizes: Array, received: Array, waits: Array, seen: Array) -> A
 CARRY = option(
     0,
     Whole(words=("auto",)),
-    "Send only M symbols a round, from a buffer that keeps the rest; auto chooses M, "
+    "Send only so many symbols a round, from a buffer that keeps the rest; auto chooses them, "
     "and 0 turns this off.",
     "symbols",
 )

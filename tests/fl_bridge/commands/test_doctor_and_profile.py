@@ -90,6 +90,7 @@ def test_doctor_says_what_to_change(tmp_path, emulation, verdict, advice):
     ],
 )
 def test_doctor_tries_a_qt_sink_in_a_child(monkeypatch, tmp_path, qt, verdict, words):
+    monkeypatch.delenv("DISPLAY", raising=False)
     if qt:
         (tmp_path / "PyQt5.py").write_text(qt)
         monkeypatch.setenv("PYTHONPATH", str(tmp_path))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from fl_bridge.plots.comparison import Condition
-from fl_bridge.report import claims, monte_carlo
+from fl_bridge.report import claims
 from fl_bridge.report.comparison import Comparison
 from fl_bridge.report.settings import Setting, describe
 
@@ -74,7 +74,6 @@ def test_the_papers_claims_are_judged_on_its_scheme_alone():
 def test_a_sweep_over_schemes_reports_winners_and_the_power_sent(
     ota_fl, data_dir, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(monte_carlo, "ROUNDS", 20)
     (study := tmp_path / "s.toml").write_text(
         'backend = "numpy"\nepochs = 2\n[grid]\nsnr = [-7, 13]\n'
         '[[settings]]\nscheme = "digital"\n'

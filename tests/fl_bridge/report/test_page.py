@@ -10,7 +10,7 @@ from ota_blocks.physics.theory import moments
 
 
 @pytest.fixture(autouse=True)
-def few_rounds(monkeypatch):
+def enough_rounds(monkeypatch, short_monte_carlo):
     monkeypatch.setattr(monte_carlo, "ROUNDS", 200)
 
 

@@ -28,6 +28,9 @@ def test_without_a_display_it_says_so_and_starts_nothing(ota_fl, monkeypatch, tm
 def test_a_window_that_cannot_open_names_the_cure(ota_fl, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "none")
     assert "Without --live" in ota_fl("run", "--live").err
+    monkeypatch.delenv("QT_QPA_PLATFORM")
+    monkeypatch.setenv("DISPLAY", "unix:987")
+    assert "cannot connect to the display unix:987" in ota_fl("run", "--live").err
 
 
 @pytest.mark.parametrize(
@@ -53,10 +56,22 @@ def test_the_window_draws_the_runs_own_figures(flags, ota_fl, data_dir, monkeypa
     rows = np.genfromtxt(tmp_path / "metrics.csv", delimiter=",", names=True)[::-1]
     last = shown[-1]
     np.testing.assert_allclose(last["scores"], [[12, 8, 4], 100 * rows["test_accuracy"]])
-    np.testing.assert_allclose(last["errors"][1], 10 * np.log10(rows["nmse"]), atol=1e-4)
+    assert last["errors"][0, 0] == 12
     assert ("emulated radios" if "vote" in flags else "simulated") in last["status"]
     assert last["symbols"].shape == (2, 252 if "vote" in flags else 50)
     assert last["elements"][1].all()  # with carry, only those that were sent
+
+
+def test_on_an_ideal_channel_carried_sums_are_shown_as_exact(
+    ota_fl, data_dir, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    shown = []
+    monkeypatch.setattr(live, "encode_fields", lambda f: shown.append(f) or encode_fields(f))
+    flags = "--backend numpy --carry 300 --phase-noise 0 --threshold 0 --thermal-noise 0 --rounds 9"
+    ota_fl("run", "--live", *flags.split(), "--data-dir", data_dir, "--out", tmp_path)
+    np.testing.assert_allclose(*shown[-1]["elements"], atol=1e-6)
+    assert shown[-1]["errors"][1].max() < -100
 
 
 def test_a_run_outlives_a_window_that_freezes_and_then_dies(
