@@ -1,9 +1,11 @@
 """Rounds per second at the paper's settings, and where a round's time goes."""
 
+import multiprocessing
 import os
 import statistics
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -37,7 +39,15 @@ class Contender:
     rates: list[float] = field(default_factory=list)
     seconds: Counter[str] = field(default_factory=Counter)
 
+    process: ProcessPoolExecutor | None = None
+    """Where it runs, if not here."""
+
     def run(self) -> None:
+        if self.process:
+            rate, seconds = self.process.submit(_run_own_baseline).result()
+            self.rates.append(rate)
+            self.seconds.update(seconds)
+            return
         if self.threads:
             torch.set_num_threads(self.threads)
         with one_core() if self.on_one_core else nullcontext():
@@ -56,13 +66,28 @@ class Contender:
         return [f"{1000 * s / rounds:.2f}" for s in (*parts, self.seconds["all"] - sum(parts))]
 
 
-def _baseline(options: RunOptions, data: Dataset, threads: int) -> Contender:
-    contender = Contender(
-        f"baseline, {threads} thread(s)", Baseline(options, data), threads=threads
-    )
+_own_baseline: list[Contender] = []
+
+
+def _make_own_baseline(options: RunOptions, threads: int) -> None:
+    contender = Contender("", Baseline(options, load_dataset(options)), threads=threads)
     for method, part in zip(("gradients", "channel", "test"), PARTS, strict=True):
         clock_method(contender.loop, method, contender.seconds, part)
-    return contender
+    _own_baseline.append(contender)
+
+
+def _run_own_baseline() -> tuple[float, Counter[str]]:
+    (contender,) = _own_baseline
+    contender.seconds.clear()
+    contender.run()
+    return contender.rates[-1], contender.seconds
+
+
+def _baseline(options: RunOptions, threads: int, stack: ExitStack) -> Contender:
+    """In a process of its own, as a researcher's loop is: ota-fl tunes its process's allocator."""
+    spawn = multiprocessing.get_context("spawn")
+    process = ProcessPoolExecutor(1, spawn, _make_own_baseline, (options, threads))
+    return Contender(f"baseline, {threads} thread(s)", None, process=stack.enter_context(process))
 
 
 def _ours(name: str, options: RunOptions, data: Dataset, stack: ExitStack, **how: Any) -> Contender:
@@ -123,7 +148,7 @@ def main(options: RunOptions) -> None:
         large = [_ours("`numpy`, general path", mlp, data, stack)]
         _race(
             f"The paper's CNN on {data.name}",
-            [_baseline(paper, data, n) for n in thread_counts],
+            [_baseline(paper, n, stack) for n in thread_counts],
             ours,
         )
-        _race("`mlp`, 101,770 parameters", [_baseline(mlp, data, n) for n in thread_counts], large)
+        _race("`mlp`, 101,770 parameters", [_baseline(mlp, n, stack) for n in thread_counts], large)

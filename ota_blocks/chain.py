@@ -3,7 +3,7 @@
 select → scheme.transmit → the channel model, or radios → scheme.receive → put back
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -44,11 +44,6 @@ class Chain:
         """A whole round over the channel model."""
         air = InvertChannelStage.taking(self.on_air), ChannelModelStage.taking(self.on_air)
         return [*self.device_stages(), *air, *self.base_station_stages()]
-
-
-def drawing_ahead(stages: Iterable[Stage]) -> Callable[[], None]:
-    """Return what prepares a simulation's next round. It may run while the gradients are made."""
-    return next(stage for stage in stages if isinstance(stage, ChannelModelStage)).draw_ahead
 
 
 def run_stages(stages: Iterable[Stage], values: Array, frame: Frame) -> Array:

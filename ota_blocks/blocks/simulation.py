@@ -13,7 +13,8 @@ from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
 from ota_blocks.blocks.frame_block import FrameBlock
 from ota_blocks.blocks.serve import serve
 from ota_blocks.blocks.stages import StageBlock
-from ota_blocks.chain import Chain, drawing_ahead
+from ota_blocks.chain import Chain
+from ota_blocks.channel.model import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import Stage
@@ -41,7 +42,8 @@ class Simulation(gr.top_block):
         source = BridgeSource(options.devices, options.dimension)
         self.endpoint = source.endpoint
         stages = Chain(options).simulation_stages()
-        source.between_rounds = drawing_ahead(stages)
+        (channel,) = (stage for stage in stages if isinstance(stage, ChannelModelStage))
+        source.between_rounds = channel.draw_ahead
         self.chain = [source, FusedStages(stages), BridgeSink(options.dimension)]
         self.connect(*self.chain)
 

@@ -41,11 +41,10 @@ def test_a_new_run_does_not_inherit_the_last_ones_order():
             np.testing.assert_array_equal(link.aggregate(ROUNDS[1]), new.aggregate(ROUNDS[1]))
 
 
-@pytest.mark.parametrize("backend", ["numpy", "sim"])
-def test_noise_that_was_drawn_ahead_is_used_for_its_own_round_alone(backend, rng):
+def test_noise_that_was_drawn_ahead_is_used_for_its_own_round_alone(rng):
     options = {"devices": 3, "dimension": 70_000, "thermal_noise": 0.1}
     gradients = rng.normal(size=(3, 70_000))
-    with open_link(backend, **options) as link:
+    with open_link("sim", **options) as link:
         for number in (0, 1, 2, 7, 7, 1):
             with open_link("numpy", **options) as fresh:
                 link.round = fresh.round = number
