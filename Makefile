@@ -1,5 +1,7 @@
 # Each target first installs what is missing. Flags go in ARGS: make run ARGS="--epochs 1"
 BIN := .venv/bin
+# One more than two cores can run, since many tests wait for a process or a deadline.
+SIDE_BY_SIDE := --numprocesses 3 --dist worksteal
 CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))) conda)
 CONDA_ENV ?= $(CURDIR)/.conda
 
@@ -9,12 +11,12 @@ run: setup
 	$(BIN)/python fl_bridge/run.py --backend sim $(ARGS)
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
 
 # The tests' data set and tools still come from apt.
 test-conda: $(CONDA_ENV)/ota-fl-installed
 	@scripts/setup.sh --apt-only
-	$(CONDA) run -p $(CONDA_ENV) pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(CONDA) run -p $(CONDA_ENV) pytest $(SIDE_BY_SIDE) $(ARGS)
 
 $(CONDA_ENV)/ota-fl-installed: environment.yml pyproject.toml
 	test -d $(CONDA_ENV) || $(CONDA) env create --yes -p $(CONDA_ENV) -f environment.yml
