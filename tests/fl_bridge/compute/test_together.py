@@ -10,6 +10,7 @@ from torch import nn
 from torch.nn import functional
 
 from fl_bridge.compute.choose import make_learner
+from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.together.learner import JointLearner
 from fl_bridge.data.dataset import Dataset, Split, Targets
 from fl_bridge.run_options import RunOptions
@@ -132,6 +133,18 @@ def test_each_device_gets_autograds_gradient_and_buffers(name, rng):
         np.testing.assert_allclose(
             mean, np.average([b[key] for b in buffers], 0, shares), atol=1e-6
         )
+
+
+def test_an_embedding_of_token_ids_gets_the_gradients_of_one_device_after_another(rng):
+    tokens = Split(rng.integers(9, size=(60, 6)), SAMPLES.labels)
+    data = Dataset("", tokens, tokens, DATA.targets, "", ())
+    model = nn.Sequential(nn.Embedding(9, 3, padding_idx=0), nn.Flatten(), nn.Linear(18, 4))
+    joint, alone = (
+        path(copy.deepcopy(model), data, RunOptions()) for path in (JointLearner, GeneralLearner)
+    )
+    arguments = joint.initial_weights, rng.integers(60, size=(10, 1, 5)), 0, 0.1
+    np.testing.assert_allclose(joint.updates(*arguments), alone.updates(*arguments), atol=1e-6)
+    assert joint.group == 10
 
 
 def test_local_steps_and_a_users_loss_go_device_by_device(tmp_path):
