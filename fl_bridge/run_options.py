@@ -79,6 +79,7 @@ class RunOptions(DataOptions, LearningOptions, RadioOptions, LinkOptions):
         return replace(options, scheme_options=options.scheme_options | kept) if kept else options
 
     def __post_init__(self) -> None:
+        # These are the run's own by now, so they get the check that parse() put off.
         vars(self).update(super().parse({name: getattr(self, name) for name in YIELDING}))
         super().__post_init__()
 

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from fl_bridge.data.dataset import Targets
+from fl_bridge.data_options import LOSSES
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.users_code import load_factory, users_code
@@ -30,7 +31,7 @@ class Objective:
     def __init__(self, name: str, targets: Targets, device: torch.device) -> None:
         self._name, self._targets = name, targets
         self._function = _BUILT_IN.get(name) or _own_loss(name, device)
-        takes_numbers = name in _BUILT_IN.keys() - {"cross-entropy", "nll"}
+        takes_numbers = LOSSES.get(name, "classes") != "classes"
         self._is_one_hot = takes_numbers and targets.kind == "classes"
         self._cut = 0.0
         """The output above which a yes-or-no label is taken for yes."""

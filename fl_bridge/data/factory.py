@@ -114,14 +114,16 @@ def _collected(items: Iterable[Any], are_batches: bool) -> tuple[Array, Array]:
 
 
 def _pair(sample: Any) -> tuple[Any, Any]:
-    found = listed(sample) if isinstance(sample, Mapping) else f"a {type(sample).__name__}"
     if isinstance(sample, Mapping):
         if pair := _named_pair(sample):
             return pair
+        found = listed(sample)
     elif isinstance(sample, (tuple, list)):
         if len(sample) == 2:
             return sample[0], sample[1]
         found = f"{len(sample)} things"
+    else:
+        found = f"a {type(sample).__name__}"
     raise InputError(f"a sample must be a pair (input, label), not {found}")
 
 

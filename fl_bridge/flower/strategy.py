@@ -14,6 +14,7 @@ from fl_bridge.flower.mean_only import check_mean_is_enough, layers_of
 from fl_bridge.flower.packing import Arrays, Packing, arrays_of
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
+from fl_bridge.metrics import error_and_power, nmse
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import Real
@@ -156,7 +157,5 @@ class OverTheAir(Strategy):
         step = self._step or (link.usual_step if gives_signs else 1)
         estimate = step * link.aggregate(updates, by_device).astype(np.float64)
         truth = np.average(updates, axis=0, weights=by_device)
-        power = np.square(truth).sum()
-        nmse = np.square(estimate - truth).sum() / power if power else np.nan
-        figures = {"nmse": nmse, **link.report}
+        figures = {"nmse": nmse(*error_and_power(estimate, truth)), **link.report}
         return estimate, {f"ota-{k.replace('_', '-')}": float(v) for k, v in figures.items()}

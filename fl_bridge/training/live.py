@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +16,9 @@ import zmq
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.radio_process import RadioProcess
 from fl_bridge.links.radio_python import check_display, unreachable_display
-from fl_bridge.metrics import in_words, metric_in
+from fl_bridge.metrics import error_and_power, in_words, metric_in, nmse
 from fl_bridge.training.progress import TerminalProgress
+from fl_bridge.training.table import read_table
 from ota_blocks.bridge.sockets import new_socket
 from ota_blocks.bridge.wire import Fields, encode_fields
 from ota_blocks.core.arrays import Array
@@ -56,8 +58,8 @@ class LiveProgress(TerminalProgress):
         self._errors: list[tuple[int, float]] = []
         self._due = 0.0
 
-    def follow(self, trainer: "Trainer", earlier_tests: list[dict[str, float]]) -> None:
-        self._trainer, self._tests = trainer, [*earlier_tests]
+    def follow(self, trainer: "Trainer", tests: Path) -> None:
+        self._trainer, self._tests = trainer, [*read_table(tests)]
         self._unsent = np.zeros(len(trainer.state.weights))
 
     def advance(self) -> None:
@@ -70,7 +72,7 @@ class LiveProgress(TerminalProgress):
             truth, estimate = self._unsent[carried], estimate[carried]
             self._unsent[carried] = 0
         self._elements = np.stack([truth, estimate]).astype(float)
-        self._sums += np.square([estimate - self._elements[0], self._elements[0]]).sum(axis=1)
+        self._sums += error_and_power(estimate, truth)
         if time.monotonic() > self._due:
             self._show("training")
 
@@ -103,7 +105,7 @@ class LiveProgress(TerminalProgress):
         trainer, link = self._trainer, self._trainer.link
         done, metric = trainer.state.round, metric_in(self._tests[-1] if self._tests else ())
         if self._sums.all():
-            self._errors.append((done, 10 * math.log10(self._sums[0] / self._sums[1])))
+            self._errors.append((done, 10 * math.log10(nmse(*self._sums))))
         self._errors = self._errors[:: 1 + (len(self._errors) > 4 * _POINTS)]
         self._sums[:] = 0
         scores = [(row["round"], 100 * row[metric.column]) for row in self._tests]

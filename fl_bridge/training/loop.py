@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.progress import Progress
-from fl_bridge.training.table import Table, read_table
+from fl_bridge.training.table import Table
 from fl_bridge.training.trainer import DivergedError, Trainer
 from ota_blocks.core.errors import LinkError
 
@@ -31,7 +31,7 @@ class Loop:
     def run(self) -> tuple[str, str]:
         """Return the run's status, and the reason if that is not "finished"."""
         trainer, state = self._trainer, self._trainer.state
-        self._progress.follow(trainer, read_table(self._metrics.path))
+        self._progress.follow(trainer, self._metrics.path)
         self._progress.start(state.round, trainer.total_rounds)
         try:
             with _stop_requests() as stop:

@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
@@ -23,8 +24,8 @@ class Progress:
     def tell(self, text: str, level: int = logging.INFO) -> None:
         """Take what a sweep would only repeat for each of its points."""
 
-    def follow(self, trainer: "Trainer", earlier_tests: list[dict[str, float]]) -> None:
-        """Take what a window needs, before the first round."""
+    def follow(self, trainer: "Trainer", tests: Path) -> None:
+        """Take what a window needs, before the first round. ``tests`` is metrics.csv."""
 
     def start(self, done: int, total: int) -> None:
         pass

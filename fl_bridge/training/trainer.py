@@ -1,13 +1,11 @@
 """Federated SGD, one round at a time. It knows a link, and nothing behind it."""
 
-import math
-
 import numpy as np
 
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.partition import Batches
 from fl_bridge.links.link import Link
-from fl_bridge.metrics import metric_in
+from fl_bridge.metrics import error_and_power, metric_in, nmse
 from fl_bridge.run_options import RunOptions
 from fl_bridge.training.optimizer import direction
 from fl_bridge.training.participation import Turnout, turnout
@@ -93,7 +91,7 @@ class Trainer:
             "round": state.round,
             "epoch": self.epoch,
             **scores,
-            "nmse": _ratio(sums["error"], sums["power"]),
+            "nmse": nmse(sums["error"], sums["power"]),
             "devices_active": sums["devices_active"] / sums["rounds"],
             "symbols": state.symbols,
         }
@@ -135,9 +133,7 @@ class Trainer:
 
     def _account(self, estimate: Array, truth: Array) -> dict[str, float]:
         report, sums = self.link.report, self.state.since_test
-        exact = truth.astype(np.float64)
-        # Not a dot product: a matrix library's sum would depend on its number of threads.
-        error, power = float(np.square(estimate - exact).sum()), float(np.square(exact).sum())
+        error, power = error_and_power(estimate, truth)
         active = report.get("devices_active", self.options.devices)
         figures = {"rounds": 1, "error": error, "power": power, "devices_active": active}
         if "power" in report:
@@ -147,7 +143,7 @@ class Trainer:
         self.state.symbols += int(report.get("symbols", 0))
         if "pilots" in report:  # the same in every round
             self.state.pilots = self.state.round * int(report["pilots"])
-        return {"round": self.state.round, "nmse": _ratio(error, power), **report}
+        return {"round": self.state.round, "nmse": nmse(error, power), **report}
 
     def _note_setting_changes(self) -> None:
         """Record what a flowgraph's sliders did, with the first round that it applied to."""
@@ -166,7 +162,3 @@ class Trainer:
 def _mean(rows: Array) -> Array:
     """The same as ``mean(axis=0)``, in half the time for a small model."""
     return np.add.reduce(rows) / len(rows)
-
-
-def _ratio(error: float, power: float) -> float:
-    return error / power if power else math.nan

@@ -1,7 +1,7 @@
 """The flowgraph of the ``sim`` backend. A link runs this module as its child process."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
@@ -12,8 +12,7 @@ from gnuradio import gr
 from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
 from ota_blocks.blocks.frame_block import FrameBlock
 from ota_blocks.blocks.serve import serve
-from ota_blocks.blocks.stages import StageBlock
-from ota_blocks.chain import Chain
+from ota_blocks.chain import Chain, run_stages
 from ota_blocks.channel.model import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
@@ -21,19 +20,20 @@ from ota_blocks.core.stage import Stage
 from ota_blocks.link_options import LinkOptions
 
 
-class FusedStages(StageBlock):
+class FusedStages(FrameBlock):
     """Runs stages in a row. Handing a round to another block's thread takes longer than most."""
 
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._stages = stages
-        FrameBlock.__init__(self, "FusedStages", [stages[0].takes], [stages[-1].gives])
+        super().__init__("FusedStages", [stages[0].takes], [stages[-1].gives])
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
-        values = inputs[0]
+        return [run_stages(self._each_under_its_name(), inputs[0], frame)]
+
+    def _each_under_its_name(self) -> Iterator[Stage]:
         for stage in self._stages:
             self._label = stage.name  # for its errors
-            values = stage(values, frame)
-        return [values]
+            yield stage
 
 
 class Simulation(gr.top_block):

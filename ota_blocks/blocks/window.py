@@ -66,7 +66,14 @@ class LiveWindow(QtWidgets.QWidget):
     def wait(self) -> None:
         pass
 
-    def refresh(self) -> None:
+    def stay_open(self, released: threading.Event) -> None:
+        """Draw until the user closes the window, or the run releases it."""
+        application, timer = QtWidgets.QApplication.instance(), QtCore.QTimer()
+        timer.timeout.connect(lambda: application.quit() if released.is_set() else self._refresh())
+        timer.start(_POLL_MS)
+        application.exec_()
+
+    def _refresh(self) -> None:
         if self._socket.poll(0):
             self._draw(decode_fields(self._socket.recv()))
 
@@ -90,16 +97,8 @@ class LiveWindow(QtWidgets.QWidget):
             curve.getViewBox().updateAutoRange()  # now, or the axes are painted a frame late
 
 
-def _stay_open(released: threading.Event) -> None:
-    application = QtWidgets.QApplication.instance()
-    (window,) = (w for w in application.topLevelWidgets() if isinstance(w, LiveWindow))
-    timer = QtCore.QTimer()
-    timer.timeout.connect(lambda: application.quit() if released.is_set() else window.refresh())
-    timer.start(_POLL_MS)
-    application.exec_()
-
-
 if __name__ == "__main__":
     pyqtgraph.setConfigOptions(background="w", foreground="k", antialias=True)
     pyqtgraph.mkQApp("ota-fl")
-    serve(lambda _: LiveWindow(), _stay_open)
+    window = LiveWindow()
+    serve(lambda _: window, window.stay_open)

@@ -20,7 +20,7 @@ def to_symbols(values: Array) -> Array:
 
 
 def mean_power(symbols: Array) -> float:
-    """Return the mean of |x|². It is summed in float64, whose range holds any such square."""
+    """Return the mean of |x|². The total is in float64, whose range holds any such square."""
     parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32).ravel()
     if len(parts) > 100 * _RUN:  # short runs in float32 are three times as fast
         runs, rest = np.split(parts, [len(parts) // _RUN * _RUN])

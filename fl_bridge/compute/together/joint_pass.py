@@ -165,8 +165,10 @@ class JointPass(TorchFunctionMode):
         return inputs.mul_(mask) if keywords.get("inplace") else inputs * mask
 
     def _each(self, weight: Tensor | None) -> Tensor | None:
-        if weight is None or weight in self.by_device:
-            return None if weight is None else self.by_device[weight]
+        if weight is None:
+            return None
+        if weight in self.by_device:
+            return self.by_device[weight]
         return self._repeated(weight)  # a frozen one
 
     def _repeated(self, weight: Tensor) -> Tensor:
