@@ -3,4 +3,4 @@
 A topic's file holds its equations, its options and its stages. Only ``blocks`` needs GNU Radio.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -13,6 +13,7 @@ from torch.overrides import TorchFunctionMode
 
 from fl_bridge.compute.buffers import Buffers
 from fl_bridge.compute.outputs import main_output
+from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.forms import forms_of
 from fl_bridge.models import BUILT_IN
@@ -30,7 +31,7 @@ class Match(NamedTuple):
     data: Dataset
     """In the form that the model takes."""
     notes: tuple[str, ...]
-    corrections: tuple[str, ...]
+    corrections: tuple[Correction, ...]
     """What earlier versions did wrong with the model, each as a phrase in the past tense."""
 
 
@@ -38,13 +39,17 @@ def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Matc
     """Make a model, initialised from the seed, for the first form of the data that it takes."""
     factory = BUILT_IN.get(name) or load_factory(name)
     failures: dict[str, str] = {}
-    corrections: tuple[str, ...] = ()
+    corrections: tuple[Correction, ...] = ()
     for form, how in forms_of(data, standardise):
         given = f"{form.train.inputs.dtype} of shape {form.input_shape}"
         try:
             found = _sized(name, factory, form, seed)
             if data.train.inputs.dtype.kind in "iu" and _cuts_to_integers(found.model, form):
-                corrections = ("scaled the whole numbers that its model takes for indices",)
+                corrections = (
+                    Correction(
+                        "scaled the whole numbers that its model takes for indices", since=3
+                    ),
+                )
                 raise InputError("the model cuts them to whole numbers")
         except InputError as error:
             failures.setdefault(str(error), given)
@@ -65,7 +70,9 @@ def _sized(name: str, factory: Factory, data: Dataset, seed: int) -> Match:
         with suppress(InputError):  # it may pass its keywords on to something that has no such one
             other, its_width = _tried(name, partial(factory, num_classes=wanted), data, seed)
             if its_width == wanted:
-                corrections.append(f"gave the model {width:,} outputs for {wanted:,} classes")
+                corrections.append(
+                    Correction(f"gave the model {width:,} outputs for {wanted:,} classes", since=3)
+                )
                 model, width = other, wanted
     if width < wanted or (width > wanted and data.targets.kind != "classes"):
         raise InputError(_wrong_shape(name, data, f"(batch, {width})"))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import MAX_INPUT_VALUES
 from fl_bridge.data.names import Name, is_device
 from fl_bridge.data.reading import Part, Reading, listed
@@ -92,7 +93,7 @@ def _chosen(pairs: Pairs, reading: Reading) -> Pairs:
     if (None, "") in plain and ("train", "") in plain:
         del plain[None if ("test", "") in plain else "train", ""]
     elif (None, "") in plain and len(plain) > 1:
-        reading.corrections.append("ignored its test arrays")
+        reading.corrections.append(Correction("ignored its test arrays", since=3))
     if plain.keys() & {(None, ""), ("train", "")}:
         return plain
     are_devices = all(rest.isdigit() or is_device(rest) for rest in rests)

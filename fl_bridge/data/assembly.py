@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import Dataset, Split, check_size
 from fl_bridge.data.forms import as_images
 from fl_bridge.data.names import naturally
@@ -36,7 +37,9 @@ def assemble(name: str, parts: list[Part], reading: Reading) -> Dataset:
     fingerprint = f"{checksum:08x}"
     if is_lost_in_float32(training.inputs):
         if reading.options.standardise:
-            reading.corrections.append("rounded its inputs to float32 before it centred them")
+            reading.corrections.append(
+                Correction("rounded its inputs to float32 before it centred them", since=3)
+            )
             fingerprint += "-centred"  # the same bytes now give other numbers
         else:
             reading.notes.append("Some features are too large for float32: use --standardise.")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fl_bridge.data.corrections import Correction
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 
@@ -44,7 +45,7 @@ class Dataset:
     """The device of each training sample, from 0, if the data came split by device."""
     notes: tuple[str, ...] = ()
     """What the user should know of how it was read."""
-    corrections: tuple[str, ...] = ()
+    corrections: tuple[Correction, ...] = ()
     """What earlier versions did wrong with it, each as a phrase in the past tense."""
     asked_as: str | None = None
     """The public data set in whose place it was found, though it is another."""

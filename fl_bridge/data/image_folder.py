@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fl_bridge.data.corrections import Correction
 from fl_bridge.data.names import Name, is_device
 from fl_bridge.data.pixels import read_images
 from fl_bridge.data.reading import Part, Reading, listed
@@ -56,7 +57,7 @@ def _groups(
     others = [folder for folder in tree.folders if folder not in splits.values()]
     devices = [] if device or "train" in splits else _devices(others, role, reading)
     if splits and "train" not in splits and not devices:
-        reading.corrections.append("took its splits for classes")
+        reading.corrections.append(Correction("took its splits for classes", since=3))
         raise InputError(
             f"it has {listed(f.name for f in tree.folders)}, but no folder that is named for "
             f"training. {_LAYOUT}"
@@ -84,7 +85,7 @@ def _splits(tree: Tree, reading: Reading) -> dict[str, Tree]:
     named = [folder for folder in tree.folders if _role(folder)]
     candidates = [folder for folder in named if folder.folders]
     if not candidates and len(named) == len(tree.folders) and len({*map(_role, named)}) > 1:
-        reading.corrections.append("took its splits for classes")
+        reading.corrections.append(Correction("took its splits for classes", since=3))
         raise InputError(f"{listed(f.name for f in named)} have no folders for classes. {_LAYOUT}")
     if len({*map(_role, named)}) < 2 and len(tree.folders) > 1:  # test_tube/ may be a class
         candidates = [folder for folder in candidates if not Name.of(folder.name).rest]
@@ -94,7 +95,9 @@ def _splits(tree: Tree, reading: Reading) -> dict[str, Tree]:
         plain = [folder for folder in rivals if not Name.of(folder.name).rest]
         best = [folder for folder in rivals if folder.name.lower() == role] or plain or rivals
         if best[0].name.lower() != role:
-            reading.corrections.append(f"did not take the folder {best[0].name} for a split")
+            reading.corrections.append(
+                Correction(f"did not take the folder {best[0].name} for a split", since=3)
+            )
         if len(best) > 1:
             raise InputError(
                 f"{listed(f.name for f in best)} may each be the {role} set. Keep one."
@@ -108,7 +111,7 @@ def _devices(folders: list[Tree], role: str | None, reading: Reading) -> list[Tr
     devices = [folder for folder in nested if reading.is_by_device or is_device(folder.name)]
     if len(devices) < 2 or (role in ("val", "test") and len(devices) < len(folders)):
         return []
-    reading.corrections.append("took its devices' folders for classes")
+    reading.corrections.append(Correction("took its devices' folders for classes", since=3))
     return devices
 
 
@@ -121,7 +124,7 @@ def _splits_within_classes(tree: Tree, reading: Reading) -> dict[str, dict[str, 
                 found.setdefault(role, {})[folder.name] = inner
     if "train" not in found:
         return {}
-    reading.corrections.append("did not see the splits within its folders")
+    reading.corrections.append(Correction("did not see the splits within its folders", since=3))
     if len(found["train"]) < len(tree.folders) or any(t.folders for t in found["train"].values()):
         raise InputError(
             f"{listed(found['train'])} hold splits of their own. Name one in --dataset, or add "
@@ -169,7 +172,7 @@ def _note_the_rest(whole: Tree, groups: list[_Group], reading: Reading) -> None:
         inner for group in groups for tree in group.classes.values() for inner in tree.walk()
     ]
     if any(tree.hidden_folders for tree in classes):
-        reading.corrections.append("read the images in hidden folders")
+        reading.corrections.append(Correction("read the images in hidden folders", since=3))
     with_images = {tree.path: tree for tree in whole.only(SUFFIXES).walk()}
     empty = [t for t in whole.walk() if t.path not in with_images and t.path.parent in with_images]
     reading.leave_out((f"{relative(tree.path)}/" for tree in empty), "without images")

@@ -8,8 +8,9 @@ from typing import Any
 
 from fl_bridge.data import cifar, files, idx, public
 from fl_bridge.data.assembly import assemble
+from fl_bridge.data.corrections import MisreadError
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.data.reading import MisreadError, Part, Reading
+from fl_bridge.data.reading import Part, Reading
 from fl_bridge.data_options import DATASETS
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.errors import InputError

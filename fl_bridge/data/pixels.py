@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import ExifTags, Image, ImageOps
 
+from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import check_size
 from fl_bridge.data.reading import Reading
 from ota_blocks.core.arrays import Array
@@ -124,7 +125,7 @@ def _put_on_ground(images: Array, opacities: dict[int, Array], reading: Reading)
         mixed = ground * unit + (images[index] - float(ground * unit)) * (opacity / 255)
         images[index] = mixed.round() if unit == 1 else mixed
     reading.notes.append(f"{len(opacities):,} images are transparent, and are put on {name}.")
-    reading.corrections.append("ignored the transparency of its images")
+    reading.corrections.append(Correction("ignored the transparency of its images", since=3))
 
 
 @contextmanager

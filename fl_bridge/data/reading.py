@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fl_bridge.data.corrections import Correction
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.errors import InputError
 
 _MOST_LISTED = 8
 
@@ -26,7 +26,7 @@ class Part(NamedTuple):
 class Reading:
     options: RunOptions
     notes: list[str] = field(default_factory=list)
-    corrections: list[str] = field(default_factory=list)
+    corrections: list[Correction] = field(default_factory=list)
     class_names: list[str] = field(default_factory=list)
     """Set by a reader whose labels are the numbers of these classes."""
     is_table: bool = False
@@ -40,14 +40,6 @@ class Reading:
     def leave_out(self, names: Iterable[object], why: str = "") -> None:
         if listing := listed(names):
             self.notes.append(f"Left out{why and ', '}{why}: {listing}.")
-
-
-class MisreadError(InputError):
-    """Data that is refused now, and that earlier versions read wrongly."""
-
-    def __init__(self, message: str, corrections: Iterable[str]) -> None:
-        super().__init__(message)
-        self.corrections = tuple(corrections)
 
 
 def listed(names: Iterable[object]) -> str:

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import MAX_CLASSES, Targets
 from fl_bridge.data.reading import Reading, listed
 from ota_blocks.core.arrays import Array
@@ -60,7 +61,9 @@ def _classes(labels: Array, reading: Reading) -> tuple[Array, Targets]:
     distinct, numbers = np.unique(labels, return_inverse=True)
     is_text = labels.dtype.kind == "U"
     if not is_text and (fractions := distinct[distinct % 1 != 0]).size:
-        reading.corrections.append("cut its fractional targets to whole numbers")
+        reading.corrections.append(
+            Correction("cut its fractional targets to whole numbers", since=3)
+        )
         raise InputError(
             f"the labels must be whole numbers or names of classes, not {fractions[0]:g}. "
             + _REGRESSION
@@ -95,7 +98,7 @@ def _check_are_classes(distinct: Array, samples: int, are_numbered: bool, readin
     is_dense = are_numbered and distinct[-1] < 1.4 * len(distinct) and len(distinct) < samples
     is_certain = reading.class_names or reading.options.targets == "classes"
     if len(distinct) > max(20, samples / 3) and not (is_dense or is_certain):
-        reading.corrections.append("took its targets for classes")
+        reading.corrections.append(Correction("took its targets for classes", since=3))
         raise InputError(
             f"{samples:,} samples have {len(distinct):,} different labels ({listed(distinct)}), so "
             f"these do not look like classes. {_REGRESSION} If they are, add --targets classes."

@@ -1,13 +1,14 @@
 """Carrying on with a run, unless anything that decides its numbers has changed."""
 
 import logging
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fl_bridge.data import idx
+from fl_bridge.data.corrections import Correction, MisreadError
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data_options import DATASETS
 from fl_bridge.flags import flag_of
@@ -27,7 +28,6 @@ _MAY_CHANGE_ON_RESUME = (
     *("retries", "allow_dropouts", "record", "record_limit"),
     "dataset",  # it may have moved, and its fingerprint tells whether it is the same
 )
-_FIRST_WITH_CORRECTIONS = 3
 
 log = logging.getLogger(__name__)
 
@@ -81,14 +81,24 @@ def _is_named_by_its_folder(dataset: str | None) -> bool:
     return not Path(dataset).exists() or bool(idx.find_files(Path(dataset)))
 
 
-def refuse_if_misread(state: State | None, corrections: Iterable[str]) -> None:
+def refuse_if_misread(state: State | None, corrections: Iterable[Correction]) -> None:
     """Call this with the corrections that may have changed what a checkpoint was trained on."""
-    faults = " and ".join(dict.fromkeys(corrections))
-    if state and faults and state.format_version < _FIRST_WITH_CORRECTIONS:
+    later = [each.fault for each in corrections if state and state.format_version < each.since]
+    if faults := " and ".join(dict.fromkeys(later)):
         raise InputError(
             f"this run cannot go on: the version of ota-fl that began it {faults}, which has since "
             "been corrected. Its results still open. Start a new run in another --out."
         ) from None
+
+
+@contextmanager
+def naming_corrections(state: State | None) -> Iterator[None]:
+    """If input that a resumed run began with is refused now, say that it was misread then."""
+    try:
+        yield
+    except MisreadError as error:
+        refuse_if_misread(state, error.corrections)
+        raise
 
 
 def check_data(state: State, data: Dataset) -> None:
@@ -99,7 +109,7 @@ def check_data(state: State, data: Dataset) -> None:
         )
 
 
-def check_model(state: State, dimension: int, corrections: Iterable[str]) -> None:
+def check_model(state: State, dimension: int, corrections: Iterable[Correction]) -> None:
     refuse_if_misread(state, corrections)
     if len(state.weights) != dimension:
         raise InputError(

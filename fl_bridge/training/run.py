@@ -12,7 +12,6 @@ from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.describe import announcement, for_summary
 from fl_bridge.data.load import defaults_for, load_dataset
 from fl_bridge.data.partition import Batches
-from fl_bridge.data.reading import MisreadError
 from fl_bridge.links import open_link
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.link import Link
@@ -64,8 +63,9 @@ def train(
         name = options.model or fitting_model(data)
         options = replace(options, dataset=data.name, model=name)
         options = replace(options, data_dir=None) if data.asked_as else options
-        model, data, notes, corrections = match(name, data, options.seed, options.standardise)
-        learner = make_learner(model, data, options)
+        with resuming.naming_corrections(state):
+            model, data, notes, corrections = match(name, data, options.seed, options.standardise)
+            learner = make_learner(model, data, options)
         weights = learner.initial_weights
         if state:
             resuming.check_model(state, len(weights), corrections)
@@ -131,11 +131,8 @@ def _own_folder(stack: ExitStack, out: str, resume: bool) -> RunFolder:
 def _loaded(
     load: Callable[[RunOptions], Dataset], options: RunOptions, state: State | None
 ) -> Dataset:
-    try:
+    with resuming.naming_corrections(state):
         data = load(options)
-    except MisreadError as error:
-        resuming.refuse_if_misread(state, error.corrections)
-        raise
     if state:
         resuming.check_data(state, data)
     return data

@@ -13,10 +13,10 @@ from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import atomic_file
 from ota_blocks.core.toml_file import check_format_version
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """Version 2 lacks ``optimizer``, and 1 also ``pilots``, ``file_hashes``, ``versions``, ``notes``.
 
-Both were written while some data and models were misread.
+Version 3 has the same fields. The version also tells which data and models were still misread.
 """
 _ARRAY_GROUPS = ("link", "buffers", "magnitudes", "optimizer")
 

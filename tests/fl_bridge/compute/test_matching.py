@@ -110,7 +110,7 @@ def test_a_model_that_does_not_fit_is_refused_with_the_reason(matched, model, me
 def test_torchvision_gets_the_number_of_classes_and_other_widths_are_told(matched):
     found = matched(np.zeros((30, 3, 32, 32)), name="torchvision.models:squeezenet1_1")
     assert found.model.num_classes == 3
-    assert "1,000 outputs" in found.corrections[0]
+    assert "1,000 outputs" in found.corrections[0].fault
     assert "5 outputs" in matched(TOKENS, outputs=5).notes[1]
 
 
