@@ -30,7 +30,8 @@ tests=(
   tests/fl_bridge/links/test_link_options.py
   tests/fl_bridge/links/test_link_state.py
   tests/fl_bridge/training/test_learning_options.py
-  tests/released/test_released.py::test_a_seed_gives_the_same_estimates
+  tests/released/test_v1.py::test_a_seed_gives_the_same_estimates
+  tests/released/test_v2.py::test_a_seed_gives_the_same_estimates_and_figures
 )
 in_process="not (-sim or [sim or on_numpy_and_sim or radios_ or script or a_name_a_class or is_short)"
 packages=(ota_blocks fl_bridge hardware)

@@ -1,4 +1,4 @@
-"""Make the fixtures of a release, with that release first on PYTHONPATH: freeze.py FOLDER
+"""Make the first release's fixtures, with that release first on PYTHONPATH: freeze_v1.py FOLDER
 
 The folder must hold tiny.py. v1 was made so from commit c42b121, and is never made again.
 """
@@ -109,7 +109,9 @@ def freeze_interfaces():
     blocks = [yaml.safe_load(file.read_text()) for file in files]
     (commands,) = (a for a in cli.build_parser()._actions if hasattr(a, "add_parser"))
     names = {
-        "blocks": {b["id"]: {p["id"]: p["default"] for p in b["parameters"]} for b in blocks},
+        "blocks": {
+            b["id"]: {p["id"]: p["default"] for p in b.get("parameters", [])} for b in blocks
+        },
         "flags": {
             name: sorted(parser._option_string_actions) for name, parser in commands.choices.items()
         },
