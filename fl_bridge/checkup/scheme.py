@@ -15,6 +15,7 @@ from ota_blocks.channel.knowledge import as_known, knows_fading
 from ota_blocks.channel.model import fading
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.neighbours import import_statements
 from ota_blocks.core.options import no_idle_warnings
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.power import decibels
@@ -53,10 +54,10 @@ def _check_imports(scheme: GuardedScheme) -> Iterator[Finding]:
     if file.suffix != ".py":
         return
     modules = set()
-    for node in ast.walk(ast.parse(file.read_bytes())):
+    for node in import_statements(file):
         if isinstance(node, ast.Import):
             modules |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+        elif node.module and not node.level:
             modules.add(node.module)
     usual = {*sys.stdlib_module_names, "numpy", "ota_blocks"}
     usual |= {neighbour.stem for neighbour in file.parent.iterdir()}

@@ -1,6 +1,5 @@
 """The user's code that a point imports, for a worker that does not share the user's disk."""
 
-import ast
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.run_options import CODE_OPTIONS
+from ota_blocks.core.neighbours import imported_files, module_files
 from ota_blocks.core.values import is_factory
 
 Sources = dict[str, bytes]
@@ -23,17 +23,14 @@ def imported_sources(given: dict[str, Any]) -> dict[str, Sources]:
         source = reference.rpartition(":")[0]
         if source.endswith(".py"):
             folder = Path(source).parent
-            wanted = list(_imports(Path(source), folder))
+            files = imported_files([Path(source)], folder) - {Path(source)}
         else:
-            folder, wanted = Path.cwd(), list(_files(source.split("."), Path.cwd()))
-        sources: Sources = {}
-        while wanted:
-            path = wanted.pop()
-            if (name := path.relative_to(folder).as_posix()) not in sources:
-                sources[name] = path.read_bytes()
-                wanted += _imports(path, folder)
-        if sources:
-            found[option] = sources
+            folder = Path.cwd()
+            files = imported_files(module_files(source.split("."), folder), folder)
+        if files:
+            found[option] = {
+                path.relative_to(folder).as_posix(): path.read_bytes() for path in files
+            }
     return found
 
 
@@ -60,28 +57,3 @@ def importable(imported: dict[str, Sources], scratch: Path) -> Iterator[None]:
 def _is_from(module: object, folder: Path) -> bool:
     about = getattr(module, "__dict__", {})  # a lazy module would load on any other attribute
     return str(folder) in f"{about.get('__file__')} {about.get('__path__')}"
-
-
-def _imports(path: Path, folder: Path) -> Iterator[Path]:
-    """Yield the files in ``folder`` that the import statements of ``path`` may load."""
-    try:
-        tree = ast.parse(path.read_bytes())
-    except (OSError, SyntaxError, ValueError):  # importing it reports that, for its points alone
-        return
-    package = path.relative_to(folder).parts
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            for alias in node.names:
-                yield from _files(alias.name.split("."), folder)
-        elif isinstance(node, ast.ImportFrom):
-            base = [*package[: -node.level], *(node.module.split(".") if node.module else [])]
-            for alias in node.names:
-                yield from _files([*base, alias.name], folder)
-
-
-def _files(parts: list[str], folder: Path) -> Iterator[Path]:
-    """Yield the files of a module and of the packages above it. A last part of * matches all."""
-    for count in range(1, len(parts) + 1):
-        stem = "/".join(parts[:count])
-        yield from folder.glob(f"{stem}.py")
-        yield from folder.glob(f"{stem}/__init__.py")

@@ -5,20 +5,35 @@ import importlib.util
 import inspect
 import sys
 import traceback
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.neighbours import (
+    Neighbours,
+    import_statements,
+    imported_files,
+    module_files,
+    place_of,
+)
 from ota_blocks.core.values import suggestion
+
+_neighbours: dict[str, Neighbours] = {}
+_contested: dict[str, set[str]] = {}
+"""Both are by the reference that was loaded."""
+_run_as_files: "weakref.WeakSet[ModuleType]" = weakref.WeakSet()
 
 
 @contextmanager
 def users_code(reference: str) -> Iterator[None]:
-    """Turn an exception in a user's code into a message that says where it came from."""
+    """Run a user's code with its own imports, and say where an exception in it came from."""
     try:
-        yield
+        with own_imports(reference):
+            yield
     except (InputError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
@@ -27,27 +42,26 @@ def users_code(reference: str) -> Iterator[None]:
         lines = [f" in line {frame.lineno}" for frame in stack if frame.filename == source]
         where = lines[-1] if lines else ""
         message = f"{reference} raised {type(error).__name__}{where}: {error}"
-        if isinstance(error, SystemExit):
-            message += (
-                ". Move code that parses flags or ends the program under "
-                '`if __name__ == "__main__":`.'
-            )
-        elif isinstance(error, ModuleNotFoundError):
-            message += f". Install it for {sys.executable}, which runs this code, or do without."
-        raise InputError(message) from error
+        raise InputError(message + _cure(error, reference)) from error
+
+
+def own_imports(reference: str) -> AbstractContextManager[None]:
+    """Have imports find the modules beside a file that was loaded, before any others."""
+    neighbours = _neighbours.get(reference)
+    return neighbours.first() if neighbours else nullcontext()
+
+
+def contested_imports(reference: str) -> list[str]:
+    """Return the modules beside a loaded file that have a namesake elsewhere."""
+    return sorted(_contested.get(reference, ()))
 
 
 def load_factory(reference: str) -> Callable[..., Any]:
     source, _, name = reference.rpartition(":")
-    is_file = source.endswith(".py")
-    if is_file and not Path(source).is_file():
-        raise InputError(f"there is no file {source}")
-    # As `python file.py` and `python -m module` do, but last, so that nothing is shadowed.
-    folder = str(Path(source).parent if is_file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
-    with users_code(reference):
-        module = _import_file(source) if is_file else importlib.import_module(source)
+    if source.endswith(".py"):
+        module = _run_file(Path(source), reference)
+    else:
+        module = _import_module(source, reference)
     factory = getattr(module, name, None)
     if not callable(factory):
         known = [key for key, value in vars(module).items() if callable(value)]
@@ -61,10 +75,77 @@ def call_with_known(factory: Callable[..., Any], **offered: Any) -> Any:
     return factory(**{name: value for name, value in offered.items() if name in named})
 
 
-def _import_file(path: str) -> Any:
-    spec = importlib.util.spec_from_file_location(f"ota_fl_user_{Path(path).stem}", path)
-    assert spec
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    # Not through Python's cache, which misses an edit of the same size within the same second.
-    exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))
+def _import_module(name: str, reference: str) -> ModuleType:
+    """An installed module goes before one in the working folder."""
+    neighbours, parts = Neighbours.of(Path.cwd()), name.split(".")
+    place = place_of(parts[0])
+    if place and place.parent == neighbours.folder:
+        own = module_files(parts, neighbours.folder)
+        _contested[reference] = neighbours.claim(imported_files(own, neighbours.folder))
+        _neighbours[reference] = neighbours
+    with users_code(reference):
+        return importlib.import_module(name)
+
+
+def _run_file(path: Path, reference: str) -> ModuleType:
+    if not path.is_file():
+        raise InputError(f"there is no file {path}")
+    neighbours, package = Neighbours.of(path.parent), _package_of(path)
+    if package:
+        neighbours = Neighbours.of(path.parents[len(package)])
+    neighbours.claim([path], from_libraries=bool(package))
+    _contested[reference] = neighbours.claim(imported_files([path], neighbours.folder) - {path})
+    _neighbours[reference] = neighbours
+
+    with users_code(reference):
+        if package:
+            importlib.import_module(".".join(package))
+        spec = importlib.util.spec_from_file_location(_module_name(path, package), path)
+        assert spec
+        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        _run_as_files.add(module)
+        try:
+            # Not through Python's cache, which misses an edit of the same size within a second.
+            exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        except BaseException:
+            sys.modules.pop(spec.name, None)
+            raise
     return module
+
+
+def _package_of(path: Path) -> tuple[str, ...]:
+    """Return the folders of the package that a file's relative imports need, if it has any."""
+    depth = max(
+        (getattr(statement, "level", 0) for statement in import_statements(path)), default=0
+    )
+    if not depth:
+        return ()
+    while depth < len(path.parents) and (path.parents[depth] / "__init__.py").is_file():
+        depth += 1
+    return path.parent.parts[1:][-depth:]
+
+
+def _module_name(path: Path, package: tuple[str, ...]) -> str:
+    """Return the name by which a spawned process finds the file, if no other module has it."""
+    name = ".".join([*package, path.stem])
+    is_imported = name in sys.modules and sys.modules[name] not in _run_as_files
+    if "." in path.stem or is_imported or place_of(name) != path:
+        return ".".join([*package, "ota_fl_user_" + path.stem.replace(".", "_")])
+    return name
+
+
+def _cure(error: BaseException, reference: str) -> str:
+    if isinstance(error, SystemExit):
+        return (
+            '. Move code that parses flags or ends the program under `if __name__ == "__main__":`.'
+        )
+    if "DataLoader worker" in str(error):
+        return ". Give the DataLoader num_workers=0: its data is read only once."
+    if not isinstance(error, ModuleNotFoundError):
+        return ""
+    source, _, name = reference.rpartition(":")
+    for folder in Path(source).parents:
+        if folder.name == error.name:
+            module = ".".join(Path(source).relative_to(folder.parent).with_suffix("").parts)
+            return f". The file is part of that package: in {folder.parent}, give {module}:{name}."
+    return f". Install it for {sys.executable}, which runs this code, or do without."

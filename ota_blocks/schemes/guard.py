@@ -15,6 +15,7 @@ from ota_blocks.channel.knowledge import KNOWLEDGE
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.stage import MAX_VALUES
+from ota_blocks.core.users_code import own_imports
 from ota_blocks.schemes.loading import origin_of, shipped_schemes
 from ota_blocks.schemes.scheme import InTurn, Round, Scheme
 
@@ -110,7 +111,8 @@ class GuardedScheme:
 
     def _call(self, method: str, *arguments: Any) -> Any:
         try:
-            return getattr(self.scheme, method)(*arguments)
+            with own_imports(self.origin.name):
+                return getattr(self.scheme, method)(*arguments)
         except (Exception, SystemExit) as error:
             files = {self.origin.file, self._code(method).co_filename}
             stack = traceback.extract_tb(error.__traceback__)
