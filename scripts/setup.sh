@@ -44,6 +44,8 @@ stamp=.venv/ota-fl-installed
 if [[ $(cat $stamp 2>/dev/null) != "$wanted" ]]; then
   echo "Installing ota-fl into .venv. PyTorch is large: this takes a few minutes."
   $python -m venv --system-site-packages .venv
+  # An old pip, such as Ubuntu 22.04's, lets the system's setuptools hide the one that we build with.
+  .venv/bin/python -m pip install --quiet --upgrade pip
   .venv/bin/python -m pip install --quiet --editable '.[dev]' "numpy==$numpy_major.*"
   .venv/bin/python scripts/compile_kernel.py
   echo "$wanted" >$stamp
