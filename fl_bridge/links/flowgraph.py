@@ -22,6 +22,8 @@ from ota_blocks.schemes.loading import origin_of
 REPLY_SECONDS = 10.0
 SECONDS_PER_VALUE = 1e-7
 """Large rounds get longer: one more second for every ten million gradient values."""
+SECONDS_PER_SAVED_VALUE = 1e-5
+"""A state passes each block in a tag, which GNU Radio copies byte by byte."""
 CONNECT_SECONDS = 120.0
 """Time to press Run in GRC after starting the training."""
 _POLL_MS = 100
@@ -99,7 +101,7 @@ class FlowgraphLink(Link):
             value, real = getattr(wanted, name), getattr(link.options, name, None)
             if value == real:
                 continue
-            if name in link._stated:
+            if any(name in group for group in link._stated.values()):
                 found = f"has {name} = {real}, not {value}. Its value is used and recorded"
                 cure = "change it in the flowgraph"
             else:
@@ -142,11 +144,14 @@ class FlowgraphLink(Link):
         return reply
 
     def _exchange(self, request: Message) -> Message:
-        deadline = time.monotonic() + self._seconds
-        self._wait_for(zmq.POLLOUT, deadline)
+        seconds = self._seconds
+        if request.kind in (Kind.SAVE, Kind.LOAD):
+            seconds += SECONDS_PER_SAVED_VALUE * (self.options.devices + 2) * self.options.dimension
+        began = time.monotonic()
+        self._wait_for(zmq.POLLOUT, began, seconds)
         self._socket.send(request.encode(), copy=False)
         while True:
-            self._wait_for(zmq.POLLIN, deadline)
+            self._wait_for(zmq.POLLIN, began, seconds)
             try:
                 reply = Message.decode(self._socket.recv())
             except WireError as error:
@@ -156,14 +161,14 @@ class FlowgraphLink(Link):
                 return reply
             # Anything else answers a request that was interrupted, and is dropped.
 
-    def _wait_for(self, event: int, deadline: float) -> None:
-        while time.monotonic() < deadline:
+    def _wait_for(self, event: int, began: float, seconds: float) -> None:
+        while time.monotonic() < began + seconds:
             if self._socket.poll(_POLL_MS, event):
                 return
             if self._process and self._process.has_ended():
                 raise self._give_up("the flowgraph's process has ended")
         raise self._give_up(
-            f"the flowgraph at {self._endpoint} did not answer within {self._seconds:.0f} s: it "
+            f"the flowgraph at {self._endpoint} did not answer within {seconds:.0f} s: it "
             "was stopped, its scheme is stuck, or one of its blocks is stuck or drops items or tags"
         )
 

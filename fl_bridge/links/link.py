@@ -10,10 +10,12 @@ import numpy as np
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.inputs import checked_gradients, checked_weights, in_kind
 from fl_bridge.links.orders import Orders
+from ota_blocks.bridge.protocol import SETTINGS_GROUPS
 from ota_blocks.bridge.wire import Kind, Message
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX
+from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.scheme import USUAL_STEP
 from ota_blocks.selection.permutation import checked_order
@@ -64,7 +66,8 @@ class Link(ABC):
         self._elements = self.options.dimension
         self._orders = Orders()
         self.scheme_sha256 = ""
-        self._stated: dict[str, Any] = {}
+        self._stated: dict[str, dict[str, Any]] = {}
+        self._unknown: dict[str, Any] = {}
         self._downlink: dict[str, Array] = {}
         self._news: dict[str, Any] = {}
         self._takes_weights = ""
@@ -169,21 +172,46 @@ class Link(ABC):
         if self._closed:
             raise LinkError("this link is closed")
         fields, self._news = {**fields, **self._news, "seed": self.options.seed}, {}
+        self.warnings = []
         for _ in range(self.options.devices):  # each repeat is for a device that was lost
             self._serial += 1
             reply = self._exchange(Message(kind, self._serial, self.round, fields))
-            self.warnings = reply.fields.get("warnings", [])
-            for warning in self.warnings:
+            for warning in reply.fields.get("warnings", []):
+                self.warnings.append(warning)
                 log.warning("%s", warning)
             if not reply.fields.get("repeat"):
                 break
         if reply.kind == Kind.ERROR:
             raise LinkError(f"the flowgraph reports: {reply.fields.get('error')}")
-        stated = reply.fields.get("settings", {}) | reply.fields.get("more_settings", {})
+        stated = {group: reply.fields.get(group, {}) for group in SETTINGS_GROUPS}
         if stated != self._stated:
-            self.settings = LinkOptions.parse(self._unless_stated | stated)
-            self.options, self._stated = LinkOptions.from_mapping(self.settings), stated
+            self._take_settings(stated)
         return reply.fields
+
+    def _take_settings(self, stated: dict[str, dict[str, Any]]) -> None:
+        """A flowgraph of a later release may have settings that are unknown here. They are kept."""
+        ours = LinkOptions.definitions()
+        given = self._unless_stated | stated["settings"] | stated["more_settings"]
+        unknown = {k: v for k, v in stated["later_settings"].items() if k not in ours}
+        if not is_factory(given.get("scheme", "")):  # otherwise they are that scheme's options
+            unknown |= {k: v for k, v in given.items() if k not in ours}
+            given = {k: v for k, v in given.items() if k in ours}
+        given |= {k: v for k, v in stated["later_settings"].items() if k in ours}
+        try:
+            known = LinkOptions.parse(given)
+        except InputError as error:
+            raise LinkError(
+                f"the flowgraph has a setting that this ota-fl cannot read: {error}. Update ota-fl."
+            ) from None
+        self.settings, self.options = unknown | known, LinkOptions.from_mapping(known)
+        self._stated = stated
+        if unknown and unknown != self._unknown:
+            listed = ", ".join(f"{name} = {value}" for name, value in unknown.items())
+            self.warnings.append(
+                f"The flowgraph also has {listed}, which this ota-fl does not know."
+            )
+            log.warning("%s", self.warnings[-1])
+        self._unknown = unknown
 
     def _checked(self, gradients: Any, weights: Array | None = None) -> Array:
         return checked_gradients(gradients, (self.options.devices, self.options.dimension), weights)

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.progress import Progress
+from fl_bridge.training.record import note_warnings
 from fl_bridge.training.table import Table
 from fl_bridge.training.trainer import DivergedError, Trainer
 from ota_blocks.core.errors import LinkError
@@ -53,9 +54,9 @@ class Loop:
             )
         except LinkError as error:
             self._count_time()
-            with suppress(
-                LinkError
-            ):  # a dead link has no state to give: the last checkpoint stands
+            note_warnings(state, trainer.link)
+            # A dead link has no state to give, and then the last checkpoint stands.
+            with suppress(LinkError):
                 self._checkpoint()
             return "failed", str(error)
         return "finished", ""
@@ -84,6 +85,7 @@ class Loop:
     def _checkpoint(self) -> None:
         state = self._trainer.state
         state.link = self._trainer.link.state_dict()
+        note_warnings(state, self._trainer.link)
         state.buffers = self._trainer.learner.buffers()
         state.table_bytes = {
             table.path.name: table.sync() for table in (self._metrics, self._rounds)

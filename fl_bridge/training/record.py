@@ -46,11 +46,12 @@ def with_real_backend(state: State, options: RunOptions, link: Link) -> RunOptio
     return replace(options, backend=link.backend)
 
 
-def note_radio_warnings(state: State, link: Link) -> None:
-    """Such as a device that was left out, which no figure of the summary would show."""
-    for warning in link.warnings if link.on_radios else []:
-        if all(known["text"] != warning for known in state.notes):
+def note_warnings(state: State, link: Link) -> None:
+    """Keep what the link said in its last call, such as that a node was lost."""
+    for warning in link.warnings:
+        if not state.notes or state.notes[-1]["text"] != warning:
             note(state, warning)
+    link.warnings = []
 
 
 def note_edited_files(state: State, options: RunOptions, link: Link) -> None:

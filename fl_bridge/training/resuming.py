@@ -126,8 +126,7 @@ def restore(trainer: "Trainer") -> None:
             f"this run has done {state.round} rounds, more than the {trainer.total_rounds} asked"
         )
     link.load_state_dict(state.link)
-    for warning in link.warnings:
-        record.note(state, warning)
+    record.note_warnings(state, link)
     if learner.buffers().keys() != state.buffers.keys():
         raise InputError("the model's buffers are not the checkpoint's. Restore its code.")
     learner.load_buffers(state.buffers)

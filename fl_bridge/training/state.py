@@ -10,7 +10,7 @@ import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, blaming
-from ota_blocks.core.files import atomic_file
+from ota_blocks.core.files import write_arrays
 from ota_blocks.core.toml_file import check_format_version
 
 FORMAT_VERSION = 4
@@ -59,8 +59,7 @@ class State:
         for group in _ARRAY_GROUPS:
             arrays |= {f"{group}/{name}": array for name, array in plain.pop(group).items()}
         arrays["state"] = np.array(json.dumps(plain | {"format_version": FORMAT_VERSION}))
-        with atomic_file(path) as file:
-            np.savez(file, **arrays)
+        write_arrays(path, arrays)
 
     @classmethod
     def load(cls, path: Path) -> "State":

@@ -9,7 +9,7 @@ from fl_bridge.metrics import error_and_power, metric_in, nmse
 from fl_bridge.run_options import RunOptions
 from fl_bridge.training.optimizer import direction
 from fl_bridge.training.participation import Turnout, turnout
-from fl_bridge.training.record import note_radio_warnings
+from fl_bridge.training.record import note_warnings
 from fl_bridge.training.state import State
 from fl_bridge.training.step_sizes import step_share, with_span
 from ota_blocks.core.arrays import Array, keep_freed_memory
@@ -33,6 +33,7 @@ class Trainer:
         self.truth_and_estimate: tuple[Array, Array]
         """The last round's mean gradient, and what the air made of it."""
         self._settings: LinkOptions | None = None
+        note_warnings(state, link)
         keep_freed_memory()
 
     @property
@@ -78,7 +79,7 @@ class Trainer:
         state.round += 1
         self.truth_and_estimate = truth, estimate
         self._note_setting_changes()
-        note_radio_warnings(state, self.link)
+        note_warnings(state, self.link)
         return self._account(estimate, truth)
 
     def test(self) -> dict[str, float]:

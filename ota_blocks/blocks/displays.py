@@ -33,9 +33,10 @@ def _curve(values: Array) -> Array:
 
 
 def _settings(frame: Frame, names: Sequence[str]) -> dict[str, Any]:
-    if missing := [name for name in names if name not in frame.settings]:
+    stated = frame.scheme_options | frame.settings
+    if missing := [name for name in names if name not in stated]:
         raise InputError(f"no block before it states {', '.join(missing)}, or {tags.LOST}")
-    return {name: frame.settings[name] for name in names}
+    return {name: stated[name] for name in names}
 
 
 class ErrorByPosition(FrameBlock):

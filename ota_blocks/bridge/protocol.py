@@ -6,13 +6,27 @@ from ota_blocks.bridge.wire import Fields, Kind, Message, WireError
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX, Frame
+from ota_blocks.core.values import is_factory
 
-_VERSION_1_SETTINGS = {
-    *("permutation", "estimator", "phase_noise", "thermal_noise", "fading_power", "threshold"),
-    *("frequency_offset", "csi_error", "power_limit", "carry", "carry_order", "resync"),
-    *("block_symbols", "assumed_phase_noise"),
+SETTINGS_GROUPS = ("settings", "more_settings", "later_settings")
+"""A reply's fields of settings. In the first two, released clients refuse a new name."""
+_FIRST_SETTINGS = {
+    "permutation",
+    "estimator",
+    "phase_noise",
+    "thermal_noise",
+    "fading_power",
+    "threshold",
+    "frequency_offset",
+    "csi_error",
+    "power_limit",
+    "carry",
+    "carry_order",
+    "resync",
+    "block_symbols",
+    "assumed_phase_noise",
 }
-"""The first clients refuse any other name in ``settings``, so those go in ``more_settings``."""
+_MORE_SETTINGS = {"scheme", "snr", "knowledge", "repeats", "abstain_below", "bits"}
 
 
 def frame_of(request: Message, shape: tuple[int, int]) -> tuple[Array, Frame]:
@@ -50,15 +64,28 @@ def reply_to(kind: Kind, serial: int, frame: Frame, estimate: Array | None) -> M
         cause = {k: v for k, v in known.items() if k in ("error", "repeat", "warnings")}
         return Message(Kind.ERROR, serial, frame.round, cause)
     fields = _selected(known, ("report", "warnings", "versions"))
-    for name, value in frame.settings.items():
-        if name != "assumed_phase_noise" or value != frame.settings.get("phase_noise"):
-            group = "settings" if name in _VERSION_1_SETTINGS else "more_settings"
-            fields.setdefault(group, {})[name] = value
+    fields |= _grouped_settings(frame)
     if kind == Kind.HELLO:
         fields["about"] = frame.about
     elif kind == Kind.ROUND:
         fields |= {"estimate": estimate, **_selected(known, ("carried", "received"))}
     return Message(kind, serial, frame.round, fields)
+
+
+def _grouped_settings(frame: Frame) -> Fields:
+    settings = dict(frame.settings)
+    if settings.get("assumed_phase_noise") == settings.get("phase_noise"):
+        settings.pop("assumed_phase_noise", None)
+    has_own_scheme = is_factory(settings.get("scheme", ""))
+    groups: Fields = {}
+    for options, are_users in ((settings, False), (frame.scheme_options, has_own_scheme)):
+        for name, value in options.items():
+            if are_users or name in _MORE_SETTINGS:
+                group = "more_settings"
+            else:
+                group = "settings" if name in _FIRST_SETTINGS else "later_settings"
+            groups.setdefault(group, {})[name] = value
+    return groups
 
 
 def _selected(fields: Fields, names: tuple[str, ...]) -> Fields:

@@ -82,5 +82,5 @@ def local_endpoint(endpoint: str) -> str:
 
 
 def message_limit(devices: int, dimension: int) -> int:
-    """Return a size in bytes above any honest message: gradients or buffers, and an order."""
-    return 2**20 + 8 * (devices + 2) * dimension
+    """Return a size in bytes above any honest message. The largest is a link's saved state."""
+    return 2**20 + 32 * (devices + 2) * dimension

@@ -1,10 +1,15 @@
 """Writing files so that a reader, or a crash, never finds half of one."""
 
 import os
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+import numpy as np
+
+from ota_blocks.core.arrays import Array
 
 
 @contextmanager
@@ -29,3 +34,11 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         if isinstance(content, str):  # under an ASCII locale, paths hold their bytes as surrogates
             content = content.encode(errors="surrogateescape")
         file.write(content)
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
+    """Write an .npz file. ``np.savez`` leaves its archive open after an error."""
+    with atomic_file(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)

@@ -57,6 +57,7 @@ class Frame:
     """What the base station broadcasts. The link puts it in the next round's frame."""
 
     settings: dict[str, Any] = field(default_factory=dict)
+    scheme_options: dict[str, Any] = field(default_factory=dict)
     report: dict[str, float] = field(default_factory=dict)
     about: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)

@@ -135,7 +135,7 @@ class ReceiveStage(_EndStage):
         super().__init__(**keywords)
         ages = symbol_ages(self.symbols, self.block_symbols, self.resync)
         self._coherence = lru_cache(1)(partial(coherence, ages))
-        self._stated = {"scheme": self.guarded.origin.name, **self.guarded.scheme.as_dict()}
+        self._scheme_options = self.guarded.scheme.as_dict()
 
     @property
     def takes(self) -> Port:
@@ -145,10 +145,15 @@ class ReceiveStage(_EndStage):
     def gives(self) -> Port:
         return Port((self.dimension,), np.float32)
 
+    def __call__(self, values: Array, frame: Frame) -> Array:
+        frame.scheme_options = self._scheme_options
+        return super().__call__(values, frame)
+
     def stated(self) -> dict[str, Any]:
-        if self._stated == {"scheme": "coherent", "estimator": "practical"}:
-            return self._stated  # which has no use for the phase noise
-        return self._stated | {"assumed_phase_noise": self.phase_noise}
+        stated = {"scheme": self.guarded.origin.name}
+        if self._scheme_options == {"estimator": "practical"}:
+            return stated  # which has no use for the phase noise
+        return stated | {"assumed_phase_noise": self.phase_noise}
 
     def control(self, frame: Frame) -> None:
         frame.about["scheme_sha256"] = self.guarded.origin.sha256

@@ -1,5 +1,6 @@
 """Training over node processes on loopback, with emulated radios."""
 
+import json
 import shutil
 import sys
 
@@ -84,6 +85,10 @@ def test_training_outlives_a_node_that_is_killed_and_started_again(
 
     assert "Left out of the mean: radio tx0 on node a did not answer" in said
     assert "Back again: radio tx0 on node a" in said
+    notes = json.loads((tmp_path / "run" / "summary.json").read_text())["notes"]
+    lost, back = (note for note in notes if "radio tx0 on node a" in note["text"])
+    assert (lost["text"][:8], back["text"][:10]) == ("Left out", "Back again")
+    assert before <= lost["round"] < away <= back["round"]
     rows = read_table(tmp_path / "run" / "rounds.csv")
     assert [row["round"] for row in rows] == list(range(1, len(rows) + 1))
     # Thermal noise explains each round's error. A missing or unaligned device would add 10 dB.

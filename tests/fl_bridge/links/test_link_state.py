@@ -50,3 +50,14 @@ def test_noise_that_was_drawn_ahead_is_used_for_its_own_round_alone(rng):
                 link.round = fresh.round = number
                 expected = fresh.aggregate(gradients)
             np.testing.assert_allclose(link.aggregate(gradients), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("devices", [1, 4])
+def test_the_largest_state_of_a_shape_crosses_the_bridge(devices, rng):
+    """That is when carry sends every element, and by priority."""
+    options = {"devices": devices, "dimension": 200_000, "carry": 10**5, "carry_order": "priority"}
+    with open_link("sim", **options) as link:
+        link.aggregate(rng.normal(size=(devices, 200_000)))
+        link.load_state_dict(state := link.state_dict())
+        assert state["state.carry.sent"].shape == (devices, 200_000)
+        np.testing.assert_equal(link.state_dict(), state)

@@ -183,16 +183,17 @@ def test_two_runs_cannot_share_a_folder(run, tmp_path):
         assert "another process is writing" in run("a").err
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_a_full_disk_spoils_no_checkpoint(run, monkeypatch):
     folder = run("a", "--rounds", 10).folder
     checkpoint = (folder / "checkpoint.npz").read_bytes()
 
-    def fill_the_disk(file, **arrays):
+    def fill_the_disk(file, array, **keywords):
         file.write(b"PK half")
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr(np, "savez", fill_the_disk)
+        patch.setattr(np.lib.format, "write_array", fill_the_disk)
         failed = run("a", "--resume", "--rounds", 70)
     assert failed.status == 1
     assert "checkpoint.npz: No space left on device" in failed.err
