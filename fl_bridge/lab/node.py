@@ -13,7 +13,7 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.values import suggestion
 from ota_blocks.schemes.loading import load_scheme, origin_of
-from ota_blocks.station.side_channel.line import Line
+from ota_blocks.station.side_channel.client import ControlClient
 from ota_radios import welcome
 from ota_radios.keys import address_for
 from ota_radios.profile import Profile
@@ -43,11 +43,11 @@ class Node:
         self._schemes = [origin_of(load_scheme(scheme)) for scheme in schemes]
         self._hub = address_for(profile, name)
         find_radio_python()  # now, and not when a run is waiting
-        self._line = Line(name, self._hub)
+        self._client = ControlClient(name, self._hub)
 
     def serve(self) -> NoReturn:
         """Serve one run after another, until interrupted or a radio fails."""
-        with closing(self._line):
+        with closing(self._client):
             while True:
                 log.info("Node %s waits for a run at %s.", self._name, self._hub.endpoint)
                 while not (run := self._ask()):
@@ -88,6 +88,6 @@ class Node:
         """Return the run that is going on, if the training host answers."""
         fields = welcome.introduction(self._profile) | news
         try:
-            return self._line.call(welcome.SERVICE, SILENCE_SECONDS, **fields)
+            return self._client.call(welcome.SERVICE, SILENCE_SECONDS, **fields)
         except LinkError:
             return None

@@ -13,7 +13,7 @@ from ota_blocks.core.options import log as idle_log
 from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.station.recorder import DATA, META
-from ota_blocks.station.side_channel.roster import OPENING_SECONDS
+from ota_blocks.station.side_channel.registry import OPENING_SECONDS
 from ota_blocks.station.stages import check_fits_radios
 from ota_radios.idle_keys import idle_keys
 from ota_radios.keys import address_for

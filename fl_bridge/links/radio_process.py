@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from fl_bridge.links.radio_python import expose_packages, find_radio_python, radio_environment
 from ota_blocks.core.errors import InputError, LinkError
-from ota_blocks.station.side_channel.roster import OPENING_SECONDS
+from ota_blocks.station.side_channel.registry import OPENING_SECONDS
 from ota_radios.families import explanations
 
 START_SECONDS = OPENING_SECONDS

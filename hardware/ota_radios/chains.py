@@ -92,7 +92,7 @@ class EmulatedRadios(gr.hier_block2):
         super().__init__("EmulatedRadios", gr.io_signature(0, 0, 0), samples)
         if profile.nodes:
             raise InputError("this block emulates one host. For nodes use --backend emulated.")
-        drivers, hub = emulated_drivers(Air(profile, seed)), station.roster.board.inside
+        drivers, hub = emulated_drivers(Air(profile, seed)), station.registry.server.inside
         self.transmitters = connect_radios(self, profile, None, dimension, hub, None, drivers)
         self.receiver = ReceiverChain(profile, station, drivers)
         self.connect(self.receiver, self)

@@ -16,8 +16,8 @@ from ota_blocks.schemes.stages import TransmitStage
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.recorder import Recorder
 from ota_blocks.station.side_channel.address import Address
-from ota_blocks.station.side_channel.roster import Roster
-from ota_blocks.station.side_channel.switchboard import Switchboard
+from ota_blocks.station.side_channel.registry import RadioRegistry
+from ota_blocks.station.side_channel.server import ControlServer
 from ota_blocks.station.stages import ProbeStage, SoundStage, UplinkStage
 from ota_radios import welcome
 from ota_radios.chains import connect_radios
@@ -45,32 +45,32 @@ class Bench(gr.top_block):
         super().__init__("ota-fl bench")
         chain, receiver = Chain(options), profile.receiver
         sent, scheme = chain.on_air["dimension"], chain.scheme
-        board = Switchboard(hub, profile.air.message_limit(profile.devices, symbol_count(sent)))
+        server = ControlServer(hub, profile.air.message_limit(profile.devices, symbol_count(sent)))
         self.station = station = BaseStation(
             profile.air,
             profile.channels,
-            _roster(board, profile, radio_options.allow_dropouts),
+            _registry(server, profile, radio_options.allow_dropouts),
             radio_options.retries,
             receiver.name if receiver.node else None,
         )
         if air:
             air.senders = station.transmitters.names
-            board.services[hardware.SERVICE] = hardware.air_service(air)
+            server.services[hardware.SERVICE] = hardware.air_service(air)
         run = {"backend": "emulated" if air else "usrp", "dimension": sent}
         run |= welcome.scheme_of_run(scheme)
-        board.services[welcome.SERVICE] = welcome.node_service(profile, board, run)
-        board.start()
+        server.services[welcome.SERVICE] = welcome.node_service(profile, server, run)
+        server.start()
 
         drivers = emulated_drivers(air) if air else real_drivers(profile)
         listener = None if receiver.node else station
         self.radios = connect_radios(
-            self, profile, None, sent, board.inside, listener, drivers, scheme
+            self, profile, None, sent, server.inside, listener, drivers, scheme
         )
         if stem := radio_options.recording:
             limit = int(radio_options.record_limit * 1e6)
             origin = f"emulated {receiver.model}" if air else receiver.model
             link = {k: v for k, v in options.as_dict().items() if k not in SIMULATION_ONLY}
-            digest, warn = origin_of(scheme).sha256, station.roster.news.append
+            digest, warn = origin_of(scheme).sha256, station.registry.news.append
             station.exchange.recorder = Recorder(
                 stem, limit, profile.air, origin, link, digest, warn
             )
@@ -101,12 +101,12 @@ class ProbeBench(Bench):
         return [TransmitStage.taking(chain.whole), ProbeStage.taking(chain.on_air, self.station)]
 
 
-def _roster(board: Switchboard, profile: Profile, allow_dropouts: bool) -> Roster:
+def _registry(server: ControlServer, profile: Profile, allow_dropouts: bool) -> RadioRegistry:
     # The receiver of the training host is not on the side channel.
     nodes = {radio.name: radio.node for radio in profile.radios if radio.transmits or radio.node}
     dispensable = [radio.name for radio in profile.transmitters if radio.node and allow_dropouts]
     patience = profile.network.wait if profile.nodes else profile.air.timeout
-    return Roster(board, nodes, patience, dispensable)
+    return RadioRegistry(server, nodes, patience, dispensable)
 
 
 def _build(given: dict[str, Any]) -> Bench:

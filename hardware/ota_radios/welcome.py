@@ -10,7 +10,7 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError
 from ota_blocks.schemes.loading import load_scheme, make_scheme, origin_of, shipped_schemes
 from ota_blocks.schemes.scheme import Scheme
-from ota_blocks.station.side_channel.switchboard import Switchboard
+from ota_blocks.station.side_channel.server import ControlServer
 from ota_radios.profile import Profile
 
 SERVICE = "node"
@@ -48,7 +48,9 @@ def scheme_for_run(run: Fields, own: Sequence[str]) -> Scheme:
     )
 
 
-def node_service(profile: Profile, board: Switchboard, run: Fields) -> Callable[[Fields], Fields]:
+def node_service(
+    profile: Profile, server: ControlServer, run: Fields
+) -> Callable[[Fields], Fields]:
     """Return the service that tells a node of this `run`.
 
     The node may add that it is `opening` a radio, what its drivers `printed`, or its `failure`.
@@ -68,11 +70,11 @@ def node_service(profile: Profile, board: Switchboard, run: Fields) -> Callable[
         for line in str(message.get("printed", "")).splitlines():
             print(f"node {message['radio']}: {line}", file=sys.stderr, flush=True)
         if own and message.get("opening"):
-            board.inbox.put({"radio": own[0], "opening": True})
+            server.inbox.put({"radio": own[0], "opening": True})
         if not failure:
-            return run | {"session": board.session}
+            return run | {"session": server.session}
         if own:
-            board.inbox.put({"radio": own[0], "error": failure})
+            server.inbox.put({"radio": own[0], "error": failure})
         raise InputError(failure)
 
     return answer

@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from ota_blocks.blocks import tags
 from ota_blocks.blocks.frame_block import FrameBlock
-from ota_blocks.blocks.resident import Resident
+from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.bridge.protocol import frame_of, reply_to
 from ota_blocks.bridge.sockets import (
     ANY_LOCAL_PORT,
@@ -86,7 +86,7 @@ class BridgeSource(FrameBlock):
         if self._is_stopped:
             self._clients.close()
 
-    def prepare(self, blocks: Sequence[Resident]) -> None:
+    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
         super().prepare(blocks)
         if self._clients.closed:
             self._listen()
@@ -160,7 +160,7 @@ class BridgeSink(FrameBlock):
         self._sources: dict[str, zmq.Socket[bytes]] = {}
         self._only_source: BridgeSource | None = None
 
-    def prepare(self, blocks: Sequence[Resident]) -> None:
+    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
         super().prepare(blocks)
         sources = [block for block in blocks if isinstance(block, BridgeSource)]
         self._only_source = sources[0] if len(sources) == 1 else None

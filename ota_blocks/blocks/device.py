@@ -14,9 +14,9 @@ import pmt
 from gnuradio import gr
 
 from ota_blocks.blocks import tags, uhd_tags
-from ota_blocks.blocks.departure import Departure
 from ota_blocks.blocks.frame_block import FrameBlock
-from ota_blocks.blocks.resident import Resident
+from ota_blocks.blocks.managed import ManagedBlock
+from ota_blocks.blocks.pending_burst import PendingBurst
 from ota_blocks.bridge.sockets import message_limit
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
@@ -27,7 +27,7 @@ from ota_blocks.core.symbols import symbol_count
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.transmitter import radio_samples, start_phasors
 from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT, Address
-from ota_blocks.station.side_channel.line import IDLE_SECONDS, Line
+from ota_blocks.station.side_channel.client import IDLE_SECONDS, ControlClient
 
 # For the start of a burst that is built, while slower hosts still build theirs.
 _LONGEST_WAIT_SECONDS = 600.0
@@ -52,7 +52,7 @@ class TimedRadio(Protocol):
 _USUAL: dict[str, Any] = {
     "is_slave": False,  # its time comes from another radio's, and not from the PPS signal
     "resamplers": (),  # its own and the receiver's
-    "charge": lambda samples: None,  # see Departure
+    "charge": lambda samples: None,  # see PendingBurst
 }
 
 
@@ -76,12 +76,12 @@ class DeviceSource(FrameBlock):
         super().__init__("DeviceSource", [], [port])
         self.radio: TimedRadio | None = None
         self._symbols: Array = np.zeros(*port)
-        self._line = Line(name, endpoint, message_limit(devices, dimension))
-        self._departure: Departure | None = None
+        self._client = ControlClient(name, endpoint, message_limit(devices, dimension))
+        self._pending: PendingBurst | None = None
         self._owed_ticket: int | None = None
 
     def start(self) -> bool:
-        self._line.say(hello=True)
+        self._client.say(hello=True)
         return super().start()
 
     def stop(self) -> bool:
@@ -92,7 +92,7 @@ class DeviceSource(FrameBlock):
         try:
             if self._owed_ticket is not None:
                 self._confirm_built()
-            while request := self._line.hear(IDLE_SECONDS * (self._owed_ticket is None)):
+            while request := self._client.hear(IDLE_SECONDS * (self._owed_ticket is None)):
                 if self.radio is None:
                     raise InputError("its Device Source was not given a radio")
                 if request["do"] == "send":
@@ -103,33 +103,33 @@ class DeviceSource(FrameBlock):
                     frame = self._frame(self.radio, request)
                     self.fill(output_items, [self._symbols])
                     return self.pass_on(frame, output_items)
-                self._line.say(ticket=request["ticket"], **self._answer(self.radio, request))
+                self._client.say(ticket=request["ticket"], **self._answer(self.radio, request))
         except Exception as error:
             self._call_off()
-            self._line.say(error=str(error))
-        self._line.say(hello=True)
+            self._client.say(error=str(error))
+        self._client.say(hello=True)
         return 0
 
     def _trait(self, name: str) -> Any:
         return getattr(self.radio, name, _USUAL[name])
 
     def _confirm_built(self) -> None:
-        assert self.radio and self._departure
-        if wait([self._departure.built], IDLE_SECONDS).done:
-            self._departure.built.result()
-            self._line.say(ticket=self._owed_ticket, now=self.radio.now())
+        assert self.radio and self._pending
+        if wait([self._pending.built], IDLE_SECONDS).done:
+            self._pending.built.result()
+            self._client.say(ticket=self._owed_ticket, now=self.radio.now())
             self._owed_ticket = None
 
     def _send(self, radio: TimedRadio, request: Fields) -> None:
-        if self._departure:
+        if self._pending:
             start = request["start"]
             phasors = start_phasors(request["turns"], radio.shift, start / radio.sample_rate)
-            self._departure.start.set_result((start, phasors))
+            self._pending.start.set_result((start, phasors))
 
     def _call_off(self) -> None:
-        if self._departure:
-            self._departure.start.cancel()
-        self._departure = self._owed_ticket = None
+        if self._pending:
+            self._pending.start.cancel()
+        self._pending = self._owed_ticket = None
 
     def _answer(self, radio: TimedRadio, request: Fields) -> Fields:
         if request["do"] == "describe":
@@ -160,13 +160,13 @@ class DeviceSource(FrameBlock):
             raise InputError("its frequency or sample rate is not the base station's")
         for_the_precoder = ("round", "gains", "gain_unit", "active", "factors", "scale")
         frame = Frame.from_fields({k: request[k] for k in for_the_precoder if k in request})
-        self._departure, self._owed_ticket = Departure(self._trait("charge")), request["ticket"]
+        self._pending, self._owed_ticket = PendingBurst(self._trait("charge")), request["ticket"]
         own = {"shift": radio.shift, "resamplers": self._trait("resamplers")}
-        frame.burst = request | own | {"departure": self._departure.number}
+        frame.burst = request | own | {"pending": self._pending.number}
         return frame
 
 
-class ShapeBurst(Resident, gr.basic_block):
+class ShapeBurst(ManagedBlock, gr.basic_block):
     """Adds pilots and padding to inverted symbols, and shapes a timed burst for each channel.
 
     It corrects each device's delay and frequency, and the radios' droop. The finished burst waits
@@ -185,7 +185,7 @@ class ShapeBurst(Resident, gr.basic_block):
         # Room for a whole burst, so that the radio never waits for Python in the middle of one.
         self.set_min_output_buffer(2**15 + 12 * self._shape[1])
 
-    def prepare(self, blocks: Sequence[Resident]) -> None:
+    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
         self._unsent = self._unsent[:, :0]  # the rest of a burst that was cut off
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -209,18 +209,18 @@ class ShapeBurst(Resident, gr.basic_block):
         frame = Frame.from_fields(tags.from_pmt(found[0].value)) if found else Frame(0)
         if not frame.burst:
             raise InputError(frame.error or tags.LOST)
-        if not (departure := Departure.numbered(frame.burst["departure"])):
+        if not (pending := PendingBurst.numbered(frame.burst["pending"])):
             return  # it was called off
         burst = Burst.from_json(frame.burst["burst"])
         try:
             samples = _samples_for(frame, burst, data)
-            departure.charge(samples.size)
+            pending.charge(samples.size)
         except Exception as error:
-            departure.built.set_exception(error)
+            pending.built.set_exception(error)
             return
-        departure.built.set_result(None)
+        pending.built.set_result(None)
         with suppress(CancelledError):
-            start, self._phasors = departure.start.result(_LONGEST_WAIT_SECONDS)
+            start, self._phasors = pending.start.result(_LONGEST_WAIT_SECONDS)
             first = self.nitems_written(0)
             time = uhd_tags.time_tag(start, int(burst.sample_rate))
             self.add_item_tag(0, first, uhd_tags.TX_TIME, time)
@@ -237,7 +237,7 @@ def _samples_for(frame: Frame, burst: Burst, data: Array) -> Array:
     return samples
 
 
-class BurstReports(Resident, gr.basic_block):
+class BurstReports(ManagedBlock, gr.basic_block):
     """Tells the base station what a USRP sink says of each burst: sent, late or underflowed.
 
     No burst counts until it is confirmed.
@@ -245,12 +245,12 @@ class BurstReports(Resident, gr.basic_block):
 
     def __init__(self, name: str, endpoint: Address | str = DEFAULT_ENDPOINT) -> None:
         super().__init__("BurstReports", [], [])
-        self._line = Line(name, endpoint)
+        self._client = ControlClient(name, endpoint)
         self.message_port_register_in(uhd_tags.ASYNC_PORT)
         self.set_msg_handler(uhd_tags.ASYNC_PORT, self.report)
 
     def report(self, message: Any) -> None:
         try:
-            self._line.say(**uhd_tags.read_async_message(message))
+            self._client.say(**uhd_tags.read_async_message(message))
         except Exception as error:
-            self._line.say(error=f"its async message cannot be read: {error}")
+            self._client.say(error=f"its async message cannot be read: {error}")

@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import gr
 
 from ota_blocks.blocks import tags
-from ota_blocks.blocks.resident import Resident
+from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError, RepeatRoundError
@@ -18,7 +18,7 @@ from ota_blocks.core.options import declared_options, parse_options
 from ota_blocks.core.stage import Port, check_size
 
 
-class FrameBlock(Resident, gr.basic_block):
+class FrameBlock(ManagedBlock, gr.basic_block):
     """Ports are ordinary sample streams, so that stock blocks fit between ours.
 
     A round is the next ``prod(shape)`` items. Its frame is read from a tag; without one, rounds
@@ -59,7 +59,7 @@ class FrameBlock(Resident, gr.basic_block):
     def finish(self, inputs: list[Array], frame: Frame) -> None:
         """Called with every frame before it is passed on, also with one that has failed."""
 
-    def prepare(self, blocks: Sequence[Resident]) -> None:
+    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
         if self.rounds_done and self._takes and not self._has_seen_tags:
             print(
                 f"{self._label}: the restart has emptied GNU Radio's buffers, and its input has no "

@@ -22,7 +22,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ota_blocks.blocks.resident import Resident
+from ota_blocks.blocks.managed import ManagedBlock
 
 _POLL_SECONDS = 0.05
 
@@ -34,17 +34,17 @@ class _Keeper:
         self.graph = graph._impl
         self.parent: Callable[[], Any] = lambda: None
         self.connections: Counter[Any] = Counter()
-        self.scheduled: list[Resident] = []
+        self.scheduled: list[ManagedBlock] = []
         """The blocks that may have a thread, even if they have been disconnected since."""
         self.is_running = False
         self.starts = self.locks = 0
         self.joining = threading.RLock()  # start() frees the scheduler that a wait() is in
         _keepers.add(self)
 
-    def blocks(self) -> list[Resident]:
+    def blocks(self) -> list[ManagedBlock]:
         found = []
         for block in self.connections:
-            found += [block] if isinstance(block, Resident) else _keeper(block).blocks()
+            found += [block] if isinstance(block, ManagedBlock) else _keeper(block).blocks()
         return found
 
     def halt(self) -> None:
@@ -75,13 +75,13 @@ def _keeper(graph: Any) -> _Keeper:
 def _count(graph: Any, points: Sequence[Any], step: int) -> None:
     for index, point in enumerate(points):
         block = point[0] if isinstance(point, (tuple, list)) else point
-        if block is graph or not isinstance(block, (Resident, gr.hier_block2)):
+        if block is graph or not isinstance(block, (ManagedBlock, gr.hier_block2)):
             continue
         connections = _keeper(graph).connections
         connections[block] += step * (2 if 0 < index < len(points) - 1 else 1)
         if connections[block] <= 0:
             del connections[block]
-        elif not isinstance(block, Resident):
+        elif not isinstance(block, ManagedBlock):
             _keeper(block).parent = weakref.ref(graph)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ota_blocks.blocks.resident import Resident
+from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.blocks.stages import StageBlock
 from ota_blocks.blocks.uhd_tags import RX_TIME, sample_of
 from ota_blocks.core.arrays import Array
@@ -44,7 +44,7 @@ class Uplink(_StationBlock):
     stage_type = UplinkStage
 
 
-class Listen(Resident, gr.sync_block):
+class Listen(ManagedBlock, gr.sync_block):
     """Hands a receiver's samples to the base station, which finds each burst by its preamble.
 
     `rx_time` tags, if there are any, show where an overflow left a gap.
@@ -55,7 +55,7 @@ class Listen(Resident, gr.sync_block):
         self._capture, self._rate = station.capture, station.air.sample_rate
         self._first_sample: int | None = None
 
-    def prepare(self, blocks: Sequence[Resident]) -> None:
+    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
         self._capture.failure, self._first_sample = "", None
 
     def start(self) -> bool:
@@ -85,7 +85,7 @@ class Listen(Resident, gr.sync_block):
         return len(samples)
 
 
-class Overhear(Resident, gr.sync_block):
+class Overhear(ManagedBlock, gr.sync_block):
     """Takes a side of the receiver that is plugged nowhere, and so hears only what leaks in."""
 
     def __init__(self, station: Listener) -> None:

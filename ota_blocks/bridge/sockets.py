@@ -14,14 +14,14 @@ ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
 _RELEASE_SECONDS = 1.0
 
 
-class Tenant(Protocol):
+class PortOwner(Protocol):
     """Whoever listens on a port."""
 
     def vacate(self) -> None:
         """Close the socket, if its flowgraph has been stopped."""
 
 
-_tenants: "weakref.WeakValueDictionary[str, Tenant]" = weakref.WeakValueDictionary()
+_owners: "weakref.WeakValueDictionary[str, PortOwner]" = weakref.WeakValueDictionary()
 
 
 def new_socket(kind: int, max_bytes: int = -1, owner: object = None) -> "zmq.Socket[bytes]":
@@ -39,11 +39,11 @@ def new_socket(kind: int, max_bytes: int = -1, owner: object = None) -> "zmq.Soc
 
 def vacate(endpoint: str) -> None:
     """Have a stopped flowgraph of this process give up the endpoint."""
-    if (tenant := _tenants.get(endpoint)) is not None:
-        tenant.vacate()
+    if (owner := _owners.get(endpoint)) is not None:
+        owner.vacate()
 
 
-def listen(socket: "zmq.Socket[bytes]", endpoint: str, tenant: Tenant) -> str:
+def listen(socket: "zmq.Socket[bytes]", endpoint: str, owner: PortOwner) -> str:
     """Bind, in place of a stopped flowgraph if need be. Return the endpoint with its real port.
 
     A flowgraph keeps its port when it stops, so that its clients can stay through a restart.
@@ -57,12 +57,12 @@ def listen(socket: "zmq.Socket[bytes]", endpoint: str, tenant: Tenant) -> str:
             if error.errno != zmq.EADDRINUSE or (deadline and time.monotonic() > deadline):
                 raise
         if not deadline:
-            gc.collect()  # the last tenant may be garbage
+            gc.collect()  # the last owner may be garbage
             deadline = time.monotonic() + _RELEASE_SECONDS
         vacate(endpoint)
         time.sleep(0.02)  # threads end, and ZMQ closes, in the background
     endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
-    _tenants[endpoint] = tenant
+    _owners[endpoint] = owner
     return endpoint
 
 

@@ -17,14 +17,14 @@ PIECE = 2048
 OVERLAP = SLOT_SAMPLES + 4 * SAMPLES_PER_SYMBOL
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     start: int
     """The index of the burst's first sample, which may lie before the samples searched."""
     offset: float
     """A rough frequency offset in cycles per sample, of at most half the symbol rate."""
 
 
-def find_burst(samples: Array, burst: Burst, device: int | None = None) -> Sighting | None:
+def find_burst(samples: Array, burst: Burst, device: int | None = None) -> Detection | None:
     """Look for the first slot of one `device`, or of each in turn, so that any will do.
 
     The phase step from one symbol to the next is correlated with that of the pilots. A frequency
@@ -32,12 +32,12 @@ def find_burst(samples: Array, burst: Burst, device: int | None = None) -> Sight
     """
     devices = range(burst.devices) if device is None else [device]
     for first in range(0, len(samples) - OVERLAP, PIECE - OVERLAP):
-        if sighting := _search(samples[first : first + PIECE], burst, devices):
-            return sighting._replace(start=first + sighting.start)
+        if detection := _search(samples[first : first + PIECE], burst, devices):
+            return detection._replace(start=first + detection.start)
     return None
 
 
-def _search(samples: Array, burst: Burst, devices: Iterable[int]) -> Sighting | None:
+def _search(samples: Array, burst: Burst, devices: Iterable[int]) -> Detection | None:
     candidates = len(samples) - SLOT_SAMPLES
     centred = samples - samples.mean()
     steps = centred[SAMPLES_PER_SYMBOL:] * centred[:-SAMPLES_PER_SYMBOL].conj()
@@ -54,5 +54,5 @@ def _search(samples: Array, burst: Burst, devices: Iterable[int]) -> Sighting | 
         if abs(match[peak]) >= LEAST_MATCH and peak < candidates - SAMPLES_PER_SYMBOL:
             turn = np.angle(match[peak] * np.exp(-2j * np.pi * SUBCARRIER * SAMPLES_PER_SYMBOL))
             start = peak - int(positions[0]) * SAMPLES_PER_SYMBOL
-            return Sighting(start, float(turn) / (2 * np.pi * SAMPLES_PER_SYMBOL))
+            return Detection(start, float(turn) / (2 * np.pi * SAMPLES_PER_SYMBOL))
     return None

@@ -135,18 +135,18 @@ class Filtered(NamedTuple):
 
 def filter_burst(samples: Array, burst: Burst) -> Filtered:
     """`samples` are complex, with full scale at 1, and may hold the burst anywhere."""
-    sighting = find_burst(samples, burst)
-    if sighting is None:
+    detection = find_burst(samples, burst)
+    if detection is None:
         raise SpoiledBurstError("unheard", "the base station found no burst")
-    window = samples[max(sighting.start, 0) : sighting.start + window_length(burst)]
+    window = samples[max(detection.start, 0) : detection.start + window_length(burst)]
     if len(window) < window_length(burst):
         raise SpoiledBurstError("lost_samples", "the base station has only a part of the burst")
     peak = checked_peak(window)
-    filtered = matched_filter(window * tone(-SUBCARRIER - sighting.offset, len(window)))
-    spacing = SAMPLES_PER_SYMBOL * (1 + clock_error(sighting.offset, burst))
+    filtered = matched_filter(window * tone(-SUBCARRIER - detection.offset, len(window)))
+    spacing = SAMPLES_PER_SYMBOL * (1 + clock_error(detection.offset, burst))
     slots = fit_slots(filtered, burst.slot_positions * spacing, burst.slot_pilots)
-    spurs = measure_spurs(window, burst, sighting.offset)
-    return Filtered(burst, filtered, sighting.offset, spacing, slots, peak, spurs)
+    spurs = measure_spurs(window, burst, detection.offset)
+    return Filtered(burst, filtered, detection.offset, spacing, slots, peak, spurs)
 
 
 def checked_peak(window: Array) -> float:

@@ -13,26 +13,26 @@ from ota_blocks.modem.pulse import SUBCARRIER, interpolate, shape, tone
 _LEAST_SLIP = 0.1
 
 
-def radio_samples(burst: Burst, data: Array, order: Fields) -> Array:
+def radio_samples(burst: Burst, data: Array, request: Fields) -> Array:
     """The (channels, burst.samples) samples of one radio, from its inverted (channels, S) data.
 
-    `order` holds the base station's "build" message, and the radio's `shift` and `resamplers`.
+    `request` holds the base station's "build" message, and the radio's `shift` and `resamplers`.
     """
-    devices = order["devices"]
-    if variance := order.get("phase_noise"):
+    devices = request["devices"]
+    if variance := request.get("phase_noise"):
         # Drawn for all devices, so that each has the path that it has in a simulation.
         ages = np.arange(burst.symbols)
-        phase = wiener_phase(order["seed"], order["round"], burst.devices, ages, variance)
+        phase = wiener_phase(request["seed"], request["round"], burst.devices, ages, variance)
         data = rotate(data, phase[devices])
     waveforms = [
         modulate(
             burst,
-            burst_symbols(burst, device, data[row], order["gains"][row]),
-            delay=order["delays"][row],
-            offset=order["offsets"][row],
-            skew=order["skews"][row] if burst.free else 0.0,
-            shift=order["shift"],
-            resamplers=tuple(Resampler(*each) for each in order["resamplers"]),
+            burst_symbols(burst, device, data[row], request["gains"][row]),
+            delay=request["delays"][row],
+            offset=request["offsets"][row],
+            skew=request["skews"][row] if burst.free else 0.0,
+            shift=request["shift"],
+            resamplers=tuple(Resampler(*each) for each in request["resamplers"]),
         )
         for row, device in enumerate(devices)
     ]

@@ -13,16 +13,16 @@ from ota_blocks.modem.air_options import LONGEST_LEAD, AirOptions
 from ota_blocks.modem.faults import CURES, RETRIES, SpoiledBurstError
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
 from ota_blocks.modem.reception import Reception
+from ota_blocks.station.cabled import CabledController
 from ota_blocks.station.capture import Capture
-from ota_blocks.station.conduct import Conduct, Order, Sum, Survey
+from ota_blocks.station.controller import ChannelReport, RoundController, Sum, SumRequest
 from ota_blocks.station.exchange import Exchange
-from ota_blocks.station.free import Free
+from ota_blocks.station.free_running import FreeRunningController
 from ota_blocks.station.lead import Lead
-from ota_blocks.station.locked import Locked
 from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT, Address
+from ota_blocks.station.side_channel.registry import LostRadioError, RadioRegistry
 from ota_blocks.station.side_channel.remote_capture import RemoteCapture
-from ota_blocks.station.side_channel.roster import LostRadioError, Roster
-from ota_blocks.station.side_channel.switchboard import Switchboard
+from ota_blocks.station.side_channel.server import ControlServer
 from ota_blocks.station.transmitters import Transmitters
 
 Result = TypeVar("Result")
@@ -36,29 +36,31 @@ class Costs(NamedTuple):
 
 
 class BaseStation:
-    """Transmitters connect to `hub`, an endpoint or a roster's switchboard; see `Transmitters`.
+    """Transmitters connect to `hub`, an endpoint or a registry's server; see `Transmitters`.
 
-    The receiver feeds `capture`, unless it is the `remote_receiver` of that roster.
+    The receiver feeds `capture`, unless it is the `remote_receiver` of that registry.
     """
 
     def __init__(
         self,
         air: AirOptions,
         channels: Mapping[str, int],
-        hub: str | Roster = DEFAULT_ENDPOINT,
+        hub: str | RadioRegistry = DEFAULT_ENDPOINT,
         retries: int = RETRIES,
         remote_receiver: str | None = None,
     ) -> None:
         if isinstance(hub, str):
-            hub = Roster(Switchboard(Address(hub)).start(), dict.fromkeys(channels), air.timeout)
-            # Without waiting, as the collector may be in the board's own thread.
-            weakref.finalize(self, hub.board.close, wait=False)
-        self.air, self.retries, self.roster = air, retries, hub
+            hub = RadioRegistry(
+                ControlServer(Address(hub)).start(), dict.fromkeys(channels), air.timeout
+            )
+            # Without waiting, as the collector may be in the server's own thread.
+            weakref.finalize(self, hub.server.close, wait=False)
+        self.air, self.retries, self.registry = air, retries, hub
         self.transmitters = Transmitters(air, channels, hub)
         self.devices = self.transmitters.devices
-        self.endpoint = hub.board.endpoint
+        self.endpoint = hub.server.endpoint
         self.capture = capture = Capture()
-        hub.board.failure = lambda: capture.failure
+        hub.server.failure = lambda: capture.failure
         remote = remote_receiver and RemoteCapture(hub, remote_receiver, air.timeout)
         self.exchange = Exchange(air, self.transmitters, remote or capture)
         self._faults: Counter[str] = Counter()
@@ -74,7 +76,7 @@ class BaseStation:
 
     def introduce(self, symbols: int) -> Fields:
         """Begin a run. Say what the radios are, and how long a round of `symbols` may take."""
-        self.gather(self.roster.patience)
+        self.gather(self.registry.patience)
         with self._lock:
             self.start_over()  # or a run's airtime would depend on the run before it
             self.transmitters.lead = Lead(self.air.lead)
@@ -86,30 +88,32 @@ class BaseStation:
         burst = LONGEST_LEAD + samples / air.sample_rate + waits
         return {
             "backend": "usrp" if are_real else "emulated",
-            "round_seconds": 4 * (self.retries + 2) * burst + self.roster.patience,
+            "round_seconds": 4 * (self.retries + 2) * burst + self.registry.patience,
         }
 
-    def survey(self, knows_fading: bool, threshold: float, present: Array) -> Survey:
+    def survey(self, knows_fading: bool, threshold: float, present: Array) -> ChannelReport:
         self.gather(self.air.timeout)
         with self._lock:
-            return self._persist(lambda: self.conduct.survey(knows_fading, threshold, present))
+            return self._persist(lambda: self.controller.survey(knows_fading, threshold, present))
 
-    def add_up(self, order: Order) -> tuple[Sum, Costs]:
+    def add_up(self, request: SumRequest) -> tuple[Sum, Costs]:
         with self._lock:
-            result = self._persist(lambda: self.conduct.add_up(order))
+            result = self._persist(lambda: self.controller.add_up(request))
             return result, self._forget_costs()
 
     def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
         self.gather(self.air.timeout)
         with self._lock:
-            receptions = self._persist(lambda: self.conduct.probe(symbols, fields))
+            receptions = self._persist(lambda: self.controller.probe(symbols, fields))
             self._forget_costs()
             return receptions
 
     def start_over(self) -> None:
         """Have the clocks found and the channels measured anew before the next sum."""
-        exchange, warn = self.exchange, self.roster.news.append
-        self.conduct: Conduct = Free(exchange, warn) if self.air.free else Locked(exchange)
+        exchange, warn = self.exchange, self.registry.news.append
+        self.controller: RoundController = (
+            FreeRunningController(exchange, warn) if self.air.free else CabledController(exchange)
+        )
 
     def _forget_costs(self) -> Costs:
         costs = Costs(self._faults, self.exchange.symbols_sent)
@@ -117,7 +121,7 @@ class BaseStation:
         return costs
 
     def _admit(self, seconds: float) -> None:
-        if self.roster.admit(seconds):
+        if self.registry.admit(seconds):
             self.start_over()
 
     def _persist(self, attempt: Callable[[], Result]) -> Result:
@@ -131,13 +135,13 @@ class BaseStation:
             self._faults, self._retried = Counter(), 0
             self.start_over()  # radios may be replugged or restarted before the next round
             among = self.transmitters.channels
-            if isinstance(error, LostRadioError) and self.roster.leave_out(error, among):
+            if isinstance(error, LostRadioError) and self.registry.leave_out(error, among):
                 raise RepeatRoundError(error) from None
             raise
 
     def _count(self, error: SpoiledBurstError) -> None:
         self.exchange.settle(error.fault)
-        self.conduct.mend(error.fault)
+        self.controller.mend(error.fault)
         self._faults[error.fault] += 1
         self._retried += not error.is_mended
         if self._retried > self.retries:

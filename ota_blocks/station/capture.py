@@ -44,12 +44,12 @@ class Capture:
     def window(self, burst: Burst, seconds: float) -> Array:
         """Return the samples of the burst, with a small margin, once they have all come."""
         deadline = time.monotonic() + seconds
-        searched, sighting = 0, None
-        while not sighting:
+        searched, detection = 0, None
+        while not detection:
             self._gather(searched + PIECE, deadline)
             begin, searched = searched, len(self._samples) - OVERLAP
-            sighting = find_burst(self._samples[begin:], burst)
-        start = begin + sighting.start
+            detection = find_burst(self._samples[begin:], burst)
+        start = begin + detection.start
         end = start + window_length(burst) + MARGIN
         self._gather(end, deadline)
         if any(max(start, 0) < gap < start + burst.samples for gap in self._gaps):

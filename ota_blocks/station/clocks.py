@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ota_blocks.core.errors import LinkError
-from ota_blocks.station.side_channel.roster import Roster
+from ota_blocks.station.side_channel.registry import RadioRegistry
 
 _PPS_SECONDS = 2.0
 # In seconds: a clock that was not set is farther off than the first, and clocks on one reference
@@ -14,8 +14,8 @@ _SLACK, _PARTING = 0.05, 5e-6
 class Clocks:
     """A radio takes the time from the common PPS signal, or as a slave from its MIMO cable."""
 
-    def __init__(self, roster: Roster, timeout: float) -> None:
-        self._roster, self._timeout = roster, timeout
+    def __init__(self, registry: RadioRegistry, timeout: float) -> None:
+        self._registry, self._timeout = registry, timeout
 
     def align(self, radios: Sequence[str]) -> None:
         is_slave = self._ask(radios, "is_slave", do="describe")
@@ -30,11 +30,11 @@ class Clocks:
         for _attempt in range(2):  # a stalled host can straddle an edge
             # Later than any clock, so that no radio has this time by chance.
             second = int(max(self._ask(radios, "now", do="time").values())) + 10
-            self._roster.ask(*await_pps)
+            self._registry.ask(*await_pps)
             self._ask(radios, "now", do="set_next_pps", second=second)
             # At the edge that sets it, an N210 still notes its old time. So the next is read.
-            self._roster.ask(*await_pps)
-            self._roster.ask(*await_pps)
+            self._registry.ask(*await_pps)
+            self._registry.ask(*await_pps)
             edges = self._ask(radios, "last_pps", do="time")
             if not (strays := [name for name in edges if abs(edges[name] - second - 1) > _SLACK]):
                 return _check_rates(edges)
@@ -55,7 +55,7 @@ class Clocks:
             )
 
     def _ask(self, radios: Sequence[str], answer: str, **request: object) -> dict[str, float]:
-        answers = self._roster.ask(dict.fromkeys(radios, request), self._timeout)
+        answers = self._registry.ask(dict.fromkeys(radios, request), self._timeout)
         return {name: fields[answer] for name, fields in answers.items()}
 
 

@@ -8,7 +8,7 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.air_options import SEARCH_STAGGER
 from ota_blocks.modem.burst import DELAY_RANGE, Burst
-from ota_blocks.modem.free.crystals import Crystals
+from ota_blocks.modem.free.clock_tracker import ClockTracker
 from ota_blocks.modem.free.receiver import Located
 from ota_blocks.modem.reception import Reception
 from ota_blocks.station.exchange import Exchange
@@ -44,18 +44,18 @@ class Schedule:
     def __init__(self, exchange: Exchange) -> None:
         self._exchange, self._air = exchange, exchange.air
         self._transmitters = exchange.transmitters
-        self.crystals = Crystals(exchange.devices)
+        self.clocks = ClockTracker(exchange.devices)
         self.now = 0.0
         """The common time, when the clocks were last read."""
         self._building: dict[int, float] = {}
         """The seconds from that until a burst of so many samples could leave, the last time."""
 
     def placed(self) -> Array:
-        uncertainties = self.crystals.uncertainties(self.now) * self._air.sample_rate
+        uncertainties = self.clocks.uncertainties(self.now) * self._air.sample_rate
         return self._transmitters.present() & (uncertainties < _MOST_UNCERTAINTY)
 
     def note(self, readings: Array) -> None:
-        times, placed = self.crystals.times_of(readings), self.placed()
+        times, placed = self.clocks.times_of(readings), self.placed()
         self.now = float(np.nanmax(times[placed] if placed.any() else times))
 
     def place_roughly(self, devices: Array) -> None:
@@ -67,34 +67,34 @@ class Schedule:
         for _ in range(_ROUGH_READINGS):
             readings = self._transmitters.read_clocks()
             times = (
-                self.crystals.times_of(readings)[others] if others.any() else readings[devices][:1]
+                self.clocks.times_of(readings)[others] if others.any() else readings[devices][:1]
             )
             self.now = float(np.median(times))
             gaps.append(readings - self.now)
-        self.crystals.guess(devices, self.now, self.now + np.median(gaps, axis=0))
+        self.clocks.guess(devices, self.now, self.now + np.median(gaps, axis=0))
 
     def build(
         self, burst: Burst, gains: Array, fields: Fields | None = None, **own: Array
     ) -> Timing:
         """Devices whose gain is 0 stay silent."""
-        crystals, rate = self.crystals, self._air.sample_rate
+        clocks, rate = self.clocks, self._air.sample_rate
         anchors = self._anchors()
         # Every other search has the opposite order, so that no two slots collide twice.
         places = anchors if burst.serial % 2 else burst.devices - 1 - anchors
         stagger = burst.search * SEARCH_STAGGER * rate * places
 
         def wanted_starts(time: float) -> Array:
-            return crystals.readings_at(time) * rate - burst.centre + stagger
+            return clocks.readings_at(time) * rate - burst.centre + stagger
 
         planned = self.now + self._building.get(burst.samples, 0.0) + burst.centre / rate
         wanted = wanted_starts(planned)
         advances = np.rint(wanted[anchors]) - wanted
         advances *= np.abs(advances) < DELAY_RANGE  # a channel not yet found goes with its sibling
-        own |= {"gains": gains, "delays": advances, "skews": crystals.skews}
-        own["offsets"] = crystals.carrier_errors * self._air.frequency
+        own |= {"gains": gains, "delays": advances, "skews": clocks.skews}
+        own["offsets"] = clocks.carrier_errors * self._air.frequency
         earliest = self._exchange.build(burst, fields, 0.0, **own)
 
-        start = float(np.nanmax(crystals.times_of(earliest)[anchors]))
+        start = float(np.nanmax(clocks.times_of(earliest)[anchors]))
         self._building[burst.samples] = start - self.now
         time = planned + np.ceil((start - planned) * rate + burst.centre) / rate
         wanted = wanted_starts(time)
@@ -106,14 +106,14 @@ class Schedule:
         """`fades` are the devices' mean powers over those in this burst."""
         rate = self._air.sample_rate
         early = (timing.lateness - found.delays) / rate
-        surprises = np.column_stack([early, found.offsets / self._air.frequency])
+        innovations = np.column_stack([early, found.offsets / self._air.frequency])
         errors = np.hypot(_BY_NOISE / np.sqrt(found.snr[:, None] + 1e-20), _AT_BEST)
         echoes = _SEARCH_ERROR if isinstance(found, Located) else _ECHO_SECONDS * rate * fades**0.5
         errors[:, 0] = np.hypot(errors[:, 0], echoes)
         errors *= 1 / rate, rate / self._air.frequency
-        self.crystals.update(timing.time, found.heard, surprises, errors)
+        self.clocks.update(timing.time, found.heard, innovations, errors)
 
     def _anchors(self) -> Array:
         """For each device, the one of its radio whose clock is known best."""
-        radios, uncertainties = self._transmitters.radio_of, self.crystals.uncertainties(self.now)
+        radios, uncertainties = self._transmitters.radio_of, self.clocks.uncertainties(self.now)
         return np.where(radios[:, None] == radios, uncertainties, np.inf).argmin(axis=1)

@@ -23,7 +23,7 @@ from ota_blocks.schemes.precoding import measured_precoding
 from ota_blocks.schemes.scheme import InTurn, Scheme
 from ota_blocks.schemes.stages import SCHEME, SchemeStage
 from ota_blocks.station.base_station import BaseStation, Costs
-from ota_blocks.station.conduct import Order, Sum
+from ota_blocks.station.controller import Sum, SumRequest
 
 SILENT_ROUNDS = 3
 
@@ -56,7 +56,7 @@ class _StationStage(SchemeStage):
         try:
             return super().__call__(values, frame)
         finally:
-            while news := self.station.roster.news:
+            while news := self.station.registry.news:
                 frame.warnings.append(news.pop(0))
 
 
@@ -141,13 +141,13 @@ class UplinkStage(_StationStage):
         unit = float(np.abs(values.view(np.float32)).max()) or 1.0
         symbols = (values.astype(complex) / unit).astype(np.complex64)
         precoder = partial(measured_precoding, self.guarded)
-        order = Order(
+        request = SumRequest(
             *(symbols, senders, self._for_devices(frame), precoder),
             *(knows_fading(self.guarded.knowledge), frame.share or 1.0, weights, is_carried),
         )
-        result, costs = self.station.add_up(order)
+        result, costs = self.station.add_up(request)
         frame.scale, is_blank = result.precoded.scale / unit, not symbols.any()
-        if order.is_carried and result.missed is not None:
+        if request.is_carried and result.missed is not None:
             frame.downlink["missed"] = (result.missed * frame.active.ravel()).astype(np.float32)
         if self.station.exchange.recorder:
             self.station.exchange.recorder.settle(frame=frame.as_fields() | {"blank": is_blank})

@@ -13,7 +13,7 @@ from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.station.clocks import Clocks
 from ota_blocks.station.lead import Lead
-from ota_blocks.station.side_channel.roster import Roster
+from ota_blocks.station.side_channel.registry import RadioRegistry
 
 _FARTHEST_SECONDS = LONGEST_LEAD + 0.1
 _MOST_SECONDS_PER_SAMPLE = 3e-6
@@ -25,8 +25,10 @@ class Transmitters:
     Times are on the radios' own clocks. There is one for each device: NaN if its radio is away.
     """
 
-    def __init__(self, air: AirOptions, channels: Mapping[str, int], roster: Roster) -> None:
-        self._air, self.channels, self._roster = air, dict(channels), roster
+    def __init__(
+        self, air: AirOptions, channels: Mapping[str, int], registry: RadioRegistry
+    ) -> None:
+        self._air, self.channels, self._registry = air, dict(channels), registry
         self.radio_of = np.repeat(list(channels), list(channels.values()))
         self.devices = len(self.radio_of)
         self.lead = Lead(air.lead)
@@ -35,7 +37,7 @@ class Transmitters:
 
     def names(self) -> list[str]:
         """The radios that take part now."""
-        return [name for name in self.channels if name in self._roster.members]
+        return [name for name in self.channels if name in self._registry.members]
 
     def present(self) -> Array:
         """For each device, whether its radio takes part now."""
@@ -46,7 +48,7 @@ class Transmitters:
         return all(answer["is_real"] for answer in self._ask_all({"do": "describe"}))
 
     def align_clocks(self) -> None:
-        Clocks(self._roster, self._air.timeout).align(self.names())
+        Clocks(self._registry, self._air.timeout).align(self.names())
 
     def read_clocks(self) -> Array:
         return self._readings(self._ask_all({"do": "time"}))
@@ -70,8 +72,8 @@ class Transmitters:
         Each is told the `common` fields, and its own devices' rows of the `own` arrays. Only then
         is the start fixed, so that a long burst needs no more lead than a short one.
         """
-        order = common | {"do": "build", "burst": asdict(burst)}
-        built = self._readings(self._ask_all(order, self.patience(burst.samples), **own))
+        request = common | {"do": "build", "burst": asdict(burst)}
+        built = self._readings(self._ask_all(request, self.patience(burst.samples), **own))
         return np.maximum(built + min(self.lead.seconds + wait, _FARTHEST_SECONDS), self.busy_until)
 
     def send(self, burst: Burst, starts: Array, turns: Array) -> None:
@@ -83,10 +85,10 @@ class Transmitters:
         self.busy_until = (starts + burst.samples) / rate
         awaited = Counter({name: self.channels[name] for name in self.names()})
         for name in awaited:
-            order = {"do": "send", "start": int(start_of[name])}
-            self._roster.tell(name, order | self._share(name, turns=turns))
+            request = {"do": "send", "start": int(start_of[name])}
+            self._registry.tell(name, request | self._share(name, turns=turns))
         seconds = _FARTHEST_SECONDS + 2 * burst.samples / rate + self._air.timeout
-        for message in self._roster.messages(seconds):
+        for message in self._registry.messages(seconds):
             if "events" not in message or message["radio"] not in awaited:
                 continue
             if message.get("time", np.inf) * rate < start_of[message["radio"]] - 1:
@@ -113,7 +115,7 @@ class Transmitters:
 
     def _ask_all(self, request: Fields, seconds: float = 0.0, **own: Array) -> list[Fields]:
         requests = {name: request | self._share(name, **own) for name in self.names()}
-        return list(self._roster.ask(requests, seconds or self._air.timeout).values())
+        return list(self._registry.ask(requests, seconds or self._air.timeout).values())
 
     def _readings(self, answers: list[Fields]) -> Array:
         clocks = dict(zip(self.names(), (answer["now"] for answer in answers), strict=True))

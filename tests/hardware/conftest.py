@@ -35,7 +35,7 @@ class Emulated:
         self.air = Air(profile, seed)
         self.bench = Bench(options, RadioOptions(retries=retries), profile, self.air)
         self.bench.start()
-        stack.callback(self.bench.station.roster.board.close)
+        stack.callback(self.bench.station.registry.server.close)
         stack.callback(self.bench.wait)
         stack.callback(self.bench.stop)
         self.link = stack.enter_context(

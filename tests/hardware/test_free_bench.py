@@ -9,8 +9,8 @@ import pytest
 from fl_bridge import open_link
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.modem import transmitter
-from ota_blocks.modem.free.crystals import Crystals
-from ota_blocks.modem.free.powers import Powers
+from ota_blocks.modem.free.clock_tracker import ClockTracker
+from ota_blocks.modem.free.power_control import PowerController
 from ota_radios.profile import FREE_PROFILES, load_profile, shipped_profile
 
 CABLES = {"room": False}
@@ -179,7 +179,7 @@ def test_votes_follow_a_unanimous_sign(free):
 def test_a_mistimed_device_stops_the_run_with_the_cause(free, monkeypatch):
     bench = free(emulation=CABLES, retries=2)
     bench.nmse()
-    monkeypatch.setattr(Crystals, "update", lambda *_: None)
+    monkeypatch.setattr(ClockTracker, "update", lambda *_: None)
     ends(bench)[2].delay += 3
     with pytest.raises(LinkError, match=r"3 mistimed.*device 2 was \+2.0 samples off.*warm up"):
         bench.nmse()
@@ -201,8 +201,8 @@ def test_a_device_that_is_too_weak_is_named(free, caplog):
 
 
 def test_a_lasting_error_of_a_weight_and_a_low_snr_are_warned_of(free, monkeypatch, caplog):
-    real = Powers.to_invert
-    monkeypatch.setattr(Powers, "to_invert", lambda *a: real(*a) * [1, 4, 1])
+    real = PowerController.to_invert
+    monkeypatch.setattr(PowerController, "to_invert", lambda *a: real(*a) * [1, 4, 1])
     bench = free(emulation=CABLES | {"snr": 20}, dimension=300)
     for _ in range(101):
         bench.link.aggregate(np.pad(np.ones((3, 1)), [(0, 0), (0, 299)]))

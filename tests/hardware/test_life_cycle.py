@@ -17,7 +17,7 @@ from ota_blocks import blocks
 from ota_blocks.phy.blocks import Listen, Sound, Uplink
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.side_channel.address import Address
-from ota_blocks.station.side_channel.switchboard import Switchboard
+from ota_blocks.station.side_channel.server import ControlServer
 from ota_radios.chains import EmulatedRadios
 from ota_radios.emulator import hardware
 from ota_radios.emulator.air import Air
@@ -104,7 +104,7 @@ def test_a_base_station_is_rebuilt_on_its_port_and_leaves_nothing_behind(wait_un
     del run_old, run_new
     wait_until(lambda: gc.collect() >= 0 and old() is new() is None, 60)
     wait_until(lambda: gc.collect() >= 0 and set(threading.enumerate()) <= threads, 60)
-    Switchboard(Address(hub)).close()
+    ControlServer(Address(hub)).close()
 
 
 def test_a_base_station_in_use_keeps_its_port():
@@ -118,7 +118,7 @@ def test_a_node_with_the_receiver_starts_again(wait_until):
     profile = load_profile("four-usrps")
     radios = tuple(r if r.transmits else replace(r, node="far") for r in profile.radios)
     profile = replace(profile, radios=radios)
-    with closing(Switchboard(max_bytes=2**20)) as board:
+    with closing(ControlServer(max_bytes=2**20)) as board:
         board.services[hardware.SERVICE] = hardware.air_service(Air(profile, 0))
         node = NodeFlowgraph(profile, "far", board.start().inside, DIMENSION, is_real=False)
         for _ in range(2):

@@ -8,7 +8,7 @@ import pytest
 
 from ota_blocks.core.errors import LinkError
 from ota_blocks.modem import transmitter
-from ota_blocks.station.side_channel.roster import Roster
+from ota_blocks.station.side_channel.registry import RadioRegistry
 from ota_radios import usrp
 from ota_radios.keys import address_for
 from ota_radios.profile import load_profile, shipped_profile
@@ -43,7 +43,7 @@ def test_padding_is_counted_in_symbols_of_the_sample_rate(emulate):
 
 def test_a_radio_is_waited_for_as_long_as_the_timeout_says(emulate, monkeypatch):
     station = emulate(air={"timeout": 41}).bench.station
-    monkeypatch.setattr(station.roster, "ask", ask := Mock(side_effect=LinkError))
+    monkeypatch.setattr(station.registry, "ask", ask := Mock(side_effect=LinkError))
     with pytest.raises(LinkError):
         station.transmitters.load(np.zeros((3, 879), np.complex64))
     assert ask.call_args.args[1] == 41
@@ -110,7 +110,7 @@ def test_nodes_are_awaited_where_and_as_long_as_the_network_says(
     network = f'\n[network]\nendpoint = "{free_endpoint}"\nwait = 77\n'
     (path := tmp_path / "bench.toml").write_text(text + network)
     assert address_for(load_profile(path), "training").endpoint == free_endpoint
-    monkeypatch.setattr(Roster, "admit", admit := Mock(side_effect=LinkError("nobody came")))
+    monkeypatch.setattr(RadioRegistry, "admit", admit := Mock(side_effect=LinkError("nobody came")))
     with pytest.raises(LinkError, match="nobody came"):
         emulate(path)
     admit.assert_called_once_with(77)

@@ -10,7 +10,7 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.station.side_channel.address import Address
-from ota_blocks.station.side_channel.line import Line
+from ota_blocks.station.side_channel.client import ControlClient
 from ota_radios.emulator.air import Air, Transmission
 from ota_radios.emulator.front_end import FrontEnd
 from ota_radios.radio import Radio
@@ -82,7 +82,7 @@ class Hardware:
 
 
 def air_service(air: Air) -> Callable[[Fields], Fields]:
-    """Return the switchboard's service that a `RemoteHardware` calls."""
+    """Return the control server's service that a `RemoteHardware` calls."""
     radios = {radio.name: Hardware(air, radio) for radio in air.profile.radios if radio.node}
 
     def answer(message: Fields) -> Fields:
@@ -98,7 +98,7 @@ class RemoteHardware:
     """Has the calls of a `Hardware`, and passes them to the air on the training host."""
 
     def __init__(self, radio: Radio, address: Address, max_bytes: int) -> None:
-        self._new_line = partial(Line, radio.name, address, max_bytes)
+        self._new_line = partial(ControlClient, radio.name, address, max_bytes)
         self._own = threading.local()
         self._call("switch_on")
 

@@ -13,7 +13,7 @@ import numpy as np
 import pmt
 from gnuradio import gr, uhd
 
-from ota_blocks.blocks.resident import Resident
+from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.core.arrays import Array
 from ota_radios.emulator.complaints import UHD, complain
 from ota_radios.families.usrp import FIXED_CLOCKS
@@ -61,7 +61,7 @@ class EmulatedUsrps:
         raise RuntimeError(f"LookupError: KeyError: No devices found for {address}")
 
 
-class _Usrp(Resident, gr.sync_block):
+class _Usrp(ManagedBlock, gr.sync_block):
     """The calls that sinks and sources share. As UHD does, they replace what cannot be done."""
 
     def __init__(self, hardware: Hardware, radio: Radio, inputs: int, outputs: int) -> None:
@@ -142,7 +142,7 @@ class UsrpSink(_Usrp):
         self._missing = 0
         self._pieces: list[Array] = []
 
-    def prepare(self, blocks: Sequence[Resident]) -> None:
+    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
         self._missing, self._pieces = 0, []
 
     def start(self) -> bool:
@@ -197,7 +197,7 @@ class UsrpSource(_Usrp):
         self.set_min_output_buffer(2**15)
         self._unsent: Array = np.zeros((2, 0), np.complex64)
 
-    def prepare(self, blocks: Sequence[Resident]) -> None:
+    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
         self._unsent = self._unsent[:, :0]
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 from gnuradio import gr
 
-from ota_blocks.blocks.resident import Resident
+from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import LinkError
 from ota_blocks.station.capture import Listener
@@ -111,7 +111,7 @@ class RtlTcpClient:
             raise OSError(f"it sent {greeting!r}")
 
 
-class RtlTcpSource(Resident, gr.sync_block):
+class RtlTcpSource(ManagedBlock, gr.sync_block):
     """Streams a client's samples. When the server fails, the base station is told why."""
 
     def __init__(self, client: RtlTcpClient, station: Listener) -> None:
@@ -119,7 +119,7 @@ class RtlTcpSource(Resident, gr.sync_block):
         self.set_blkd_input_timer_value(1)
         self._client, self._capture = client, station.capture
 
-    def prepare(self, blocks: Sequence[Resident]) -> None:
+    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
         self._client.open()
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:

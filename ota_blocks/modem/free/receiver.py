@@ -56,12 +56,12 @@ def locate(samples: Array, burst: Burst) -> Located:
     delays, offsets, snr = np.zeros((3, burst.devices))
     instants = _MARGIN + SAMPLES_PER_SYMBOL * np.arange(PILOTS, dtype=float)
     for device in range(burst.devices):
-        if not (sighting := find_burst(samples, burst, device)):
+        if not (detection := find_burst(samples, burst, device)):
             continue
-        first = sighting.start + burst.slot_positions[0, device, 0] * SAMPLES_PER_SYMBOL
+        first = detection.start + burst.slot_positions[0, device, 0] * SAMPLES_PER_SYMBOL
         piece = np.pad(samples, _MARGIN)[first : first + SLOT_SAMPLES + 2 * _MARGIN]
-        baseband = matched_filter(piece * tone(-SUBCARRIER - sighting.offset, len(piece)))
+        baseband = matched_filter(piece * tone(-SUBCARRIER - detection.offset, len(piece)))
         slot = fit_slots(baseband, instants[None], burst.slot_pilots[:1, device])
-        delays[device], snr[device] = sighting.start + slot.delay[0], slot.snr[0]
-        offsets[device] = (sighting.offset + slot.frequency[0]) * burst.sample_rate
+        delays[device], snr[device] = detection.start + slot.delay[0], slot.snr[0]
+        offsets[device] = (detection.offset + slot.frequency[0]) * burst.sample_rate
     return Located(snr >= LEAST_SNR, delays, offsets, snr)

@@ -10,22 +10,22 @@ from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.station.capture import Capture
 from ota_blocks.station.side_channel.address import Address
-from ota_blocks.station.side_channel.line import IDLE_SECONDS, Line
-from ota_blocks.station.side_channel.roster import Roster
+from ota_blocks.station.side_channel.client import IDLE_SECONDS, ControlClient
+from ota_blocks.station.side_channel.registry import RadioRegistry
 
 
 class RemoteCapture:
     """The base station's end, with the calls of a `Capture`."""
 
-    def __init__(self, roster: Roster, radio: str, timeout: float) -> None:
-        self._roster, self._radio, self._timeout = roster, radio, timeout
+    def __init__(self, registry: RadioRegistry, radio: str, timeout: float) -> None:
+        self._registry, self._radio, self._timeout = registry, radio, timeout
         self.spare_peak: float | None = None
 
     def listen(self) -> None:
         self._ask(0, do="listen")
 
     def ignore(self) -> None:
-        self._roster.tell(self._radio, {"do": "ignore"})
+        self._registry.tell(self._radio, {"do": "ignore"})
 
     def window(self, burst: Burst, seconds: float) -> Array:
         answer = self._ask(seconds, do="window", burst=asdict(burst))
@@ -35,7 +35,7 @@ class RemoteCapture:
         return answer["samples"]
 
     def _ask(self, seconds: float, **request: object) -> Fields:
-        return self._roster.ask({self._radio: request}, seconds + self._timeout)[self._radio]
+        return self._registry.ask({self._radio: request}, seconds + self._timeout)[self._radio]
 
 
 class CaptureServer:
@@ -43,7 +43,7 @@ class CaptureServer:
 
     def __init__(self, air: AirOptions, radio: str, address: Address) -> None:
         self.air, self.capture = air, Capture()
-        self._line = Line(radio, address)
+        self._client = ControlClient(radio, address)
         self._thread: threading.Thread | None = None
         self._is_serving = False
 
@@ -60,12 +60,12 @@ class CaptureServer:
 
     def _serve(self) -> None:
         while self._is_serving:
-            self._line.say(hello=True)
-            while self._is_serving and (request := self._line.hear(IDLE_SECONDS)):
+            self._client.say(hello=True)
+            while self._is_serving and (request := self._client.hear(IDLE_SECONDS)):
                 try:
-                    self._line.say(ticket=request.get("ticket"), **self._answer(request))
+                    self._client.say(ticket=request.get("ticket"), **self._answer(request))
                 except Exception as error:
-                    self._line.say(error=str(error))
+                    self._client.say(error=str(error))
 
     def _answer(self, request: Fields) -> Fields:
         if request["do"] == "listen":

@@ -10,8 +10,8 @@ import zmq
 
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.station.side_channel.address import Address
-from ota_blocks.station.side_channel.line import Line
-from ota_blocks.station.side_channel.switchboard import Switchboard
+from ota_blocks.station.side_channel.client import ControlClient
+from ota_blocks.station.side_channel.server import ControlServer
 
 HUB, NODE, STRANGER = ([key.decode() for key in zmq.curve_keypair()] for _ in range(3))
 PUBLIC, SECRET = 0, 1
@@ -19,16 +19,16 @@ GRADIENTS = "the gradients themselves"
 
 
 @pytest.fixture
-def board():
+def server():
     address = Address("tcp://127.0.0.1:*", HUB[SECRET], [NODE[PUBLIC]], "now")
-    with closing(Switchboard(address, max_bytes=2000)) as board:
-        board.calls = []
-        board.services["ask"] = lambda message: board.calls.append(1) or {"answer": GRADIENTS}
-        yield board.start()
+    with closing(ControlServer(address, max_bytes=2000)) as server:
+        server.calls = []
+        server.services["ask"] = lambda message: server.calls.append(1) or {"answer": GRADIENTS}
+        yield server.start()
 
 
 def ask(endpoint, secret=NODE[SECRET], server=HUB[PUBLIC], session="now", wait=30, **fields):
-    with closing(Line("tx0", Address(endpoint, secret, [server], session))) as line:
+    with closing(ControlClient("tx0", Address(endpoint, secret, [server], session))) as line:
         try:
             return line.call("ask", wait, **fields)["answer"]
         except LinkError:
@@ -46,21 +46,21 @@ def ask(endpoint, secret=NODE[SECRET], server=HUB[PUBLIC], session="now", wait=3
     ],
     ids=["no key", "unlisted key", "wrong server", "old session", "too large"],
 )
-def test_only_a_listed_key_gets_an_answer(board, client):
-    assert ask(board.endpoint, wait=1, **client) is None
-    assert ask(board.endpoint) == GRADIENTS
-    assert len(board.calls) == 1
+def test_only_a_listed_key_gets_an_answer(server, client):
+    assert ask(server.endpoint, wait=1, **client) is None
+    assert ask(server.endpoint) == GRADIENTS
+    assert len(server.calls) == 1
 
 
 def test_a_radio_takes_no_orders_from_a_server_without_the_key():
-    with closing(Switchboard(Address("tcp://127.0.0.1:*"))) as impostor:
+    with closing(ControlServer(Address("tcp://127.0.0.1:*"))) as impostor:
         impostor.services["ask"] = lambda message: {"answer": "send"}
         impostor.start()
         assert ask(impostor.endpoint, session="", wait=1) is None
         assert ask(impostor.endpoint, session="", secret="") == "send"
 
 
-def test_what_crosses_the_wire_cannot_be_read(board):
+def test_what_crosses_the_wire_cannot_be_read(server):
     overheard = []
 
     def relay(source, sink):
@@ -75,7 +75,7 @@ def test_what_crosses_the_wire_cannot_be_read(board):
             relay(client, server)
             server.shutdown(socket.SHUT_RDWR)
 
-    hub = "127.0.0.1", int(board.endpoint.rpartition(":")[2])
+    hub = "127.0.0.1", int(server.endpoint.rpartition(":")[2])
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=tap, args=[listener], daemon=True).start()
         assert ask(f"tcp://127.0.0.1:{listener.getsockname()[1]}") == GRADIENTS
@@ -84,6 +84,6 @@ def test_what_crosses_the_wire_cannot_be_read(board):
 
 
 def test_without_a_key_nothing_leaves_this_machine():
-    for end in (lambda address: Line("tx0", address), Switchboard):
+    for end in (lambda address: ControlClient("tx0", address), ControlServer):
         with pytest.raises(InputError, match="not a local endpoint"):
             end(Address("tcp://192.0.2.1:5570"))

@@ -14,7 +14,7 @@ from ota_blocks.bridge.sockets import listen, new_socket, vacate
 from ota_blocks.bridge.wire import Fields, WireError, decode_fields, encode_fields
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.station.side_channel.address import Address
-from ota_blocks.station.side_channel.line import SHORT_MESSAGE
+from ota_blocks.station.side_channel.client import SHORT_MESSAGE
 
 _POLL_MS = 200
 _MOST_CALLS = 256
@@ -22,7 +22,7 @@ _CLOSED = "a newer base station has taken this one's port, or it was closed. Bui
 _numbers = itertools.count()
 
 
-class Switchboard:
+class ControlServer:
     """Its own thread holds the socket, so that radios are answered between rounds too.
 
     Radios in this process reach it at `inside`, and others at `address`, if there is one.
@@ -52,7 +52,7 @@ class Switchboard:
         self._closing = False
         self._thread = threading.Thread(target=self._run, daemon=True)
 
-    def start(self) -> "Switchboard":
+    def start(self) -> "ControlServer":
         """Begin to answer. The `services` must be in place by now."""
         self._thread.start()
         return self

@@ -16,7 +16,7 @@ IDLE_SECONDS = 0.2
 """An idle radio says hello this often, since the base station may be restarted."""
 
 
-class Line:
+class ControlClient:
     """It belongs to one thread."""
 
     def __init__(self, radio: str, address: Address | str, max_bytes: int = SHORT_MESSAGE) -> None:
@@ -42,7 +42,7 @@ class Line:
         return None
 
     def call(self, service: str, seconds: float, /, **fields: Any) -> Fields:
-        """Return the answer of one of the switchboard's services. A refusal is an InputError."""
+        """Return the answer of one of the control server's services. A refusal is an InputError."""
         deadline = time.monotonic() + seconds
         self._ticket += 1
         if self._socket.poll(int(seconds * 1000), zmq.POLLOUT):

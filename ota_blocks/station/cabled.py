@@ -14,7 +14,7 @@ from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.reception import Reception
 from ota_blocks.modem.tracker import Tracker, misalignment
-from ota_blocks.station.conduct import FRESH_SECONDS, Order, Sum, Survey
+from ota_blocks.station.controller import FRESH_SECONDS, ChannelReport, Sum, SumRequest
 from ota_blocks.station.exchange import Exchange
 
 # Transmitters whose frequencies differ by more than this fraction are not on one reference.
@@ -23,8 +23,8 @@ MOST_OWN_OFFSET = 5e-8
 STAGGER = 0.23
 
 
-class Locked:
-    """A `Conduct`."""
+class CabledController:
+    """A `RoundController`."""
 
     def __init__(self, exchange: Exchange) -> None:
         self._exchange, self._air = exchange, exchange.air
@@ -33,7 +33,7 @@ class Locked:
         self._is_aligned = False
         self._sounded = -np.inf
 
-    def survey(self, knows_fading: bool, threshold: float, present: Array) -> Survey:
+    def survey(self, knows_fading: bool, threshold: float, present: Array) -> ChannelReport:
         """The gains are from the last burst's pilots, or from new soundings."""
         tracker = self._tracker
         all_heard = tracker.gains[self._transmitters.present()].all()
@@ -44,19 +44,19 @@ class Locked:
         self._sound()
         gains = self._tracker.gains
         active = audible_devices(gains, threshold) & present
-        return Survey(gains, gains != 0, active, np.zeros(len(gains), bool))
+        return ChannelReport(gains, gains != 0, active, np.zeros(len(gains), bool))
 
-    def add_up(self, order: Order) -> Sum:
-        tracker, (peaks, now) = self._tracker, self._transmitters.load(order.symbols)
+    def add_up(self, request: SumRequest) -> Sum:
+        tracker, (peaks, now) = self._tracker, self._transmitters.load(request.symbols)
         if np.nanmax(now - self._transmitters.busy_until) > FRESH_SECONDS:
             tracker.restart()
-        self._sound(ahead=2 * order.symbols.shape[1] * SAMPLES_PER_SYMBOL / self._air.sample_rate)
+        self._sound(ahead=2 * request.symbols.shape[1] * SAMPLES_PER_SYMBOL / self._air.sample_rate)
         assumed = tracker.gains
-        if not assumed[order.active].all():
+        if not assumed[request.active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
 
-        burst = self._data_burst(order.symbols, order.active)
-        precoded = order.precoded(assumed, peaks, self._air.amplitude)
+        burst = self._data_burst(request.symbols, request.active)
+        precoded = request.precoded(assumed, peaks, self._air.amplitude)
         reception, time = self._receive(burst, assumed, precoded.fields, factors=precoded.factors)
         errors = misalignment(reception, burst, assumed)
         if not errors.max() <= self._air.share_tolerance**2:

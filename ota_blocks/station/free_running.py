@@ -10,12 +10,12 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.modem.air_options import WIDEST_SEARCH
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
-from ota_blocks.modem.free.powers import CAP, Powers
+from ota_blocks.modem.free.power_control import CAP, PowerController
 from ota_blocks.modem.free.receiver import locate
 from ota_blocks.modem.power import decibels, largest_scale
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.reception import Reception
-from ota_blocks.station.conduct import FRESH_SECONDS, Order, Sum, Survey
+from ota_blocks.station.controller import FRESH_SECONDS, ChannelReport, Sum, SumRequest
 from ota_blocks.station.exchange import Exchange
 from ota_blocks.station.schedule import Schedule
 
@@ -30,13 +30,13 @@ MOST_WEIGHT_ERROR, LEAST_SNR_DB = 0.2, 0.0
 _FIRST_SEARCHES, _FIRST_SOUNDINGS, _SNR_ROUNDS, _PROBE_TRIES = 3, 3, 30, 30
 
 
-class Free:
-    """A `Conduct`. It tells the user through `warn`."""
+class FreeRunningController:
+    """A `RoundController`. It tells the user through `warn`."""
 
     def __init__(self, exchange: Exchange, warn: Callable[[str], None]) -> None:
         self._exchange, self._air, self._warn = exchange, exchange.air, warn
         self._transmitters, devices = exchange.transmitters, exchange.devices
-        self._schedule, self._powers = Schedule(exchange), Powers(devices)
+        self._schedule, self._powers = Schedule(exchange), PowerController(devices)
         self._no_turns = np.zeros(devices)
         self._unheard_for = np.full(devices, np.inf)
         self._last_heard_at = self._next_search = -np.inf
@@ -44,7 +44,7 @@ class Free:
         self._snrs: list[float] = []
         self._warned: set[object] = set()
 
-    def survey(self, knows_fading: bool, threshold: float, present: Array) -> Survey:
+    def survey(self, knows_fading: bool, threshold: float, present: Array) -> ChannelReport:
         """As in a simulation, the `threshold` is a share of each device's own mean power."""
         self._refresh(self._transmitters.read_clocks())
         heard = self._known()
@@ -52,30 +52,30 @@ class Free:
         levels *= heard & present
         least = max(threshold, 1 / CAP) if knows_fading else 0.0
         active = (levels > 0) & (levels >= min(least, levels.max()))  # the best one always sends
-        return Survey(self._assumed(knows_fading) * heard, heard, active, heard & ~active)
+        return ChannelReport(self._assumed(knows_fading) * heard, heard, active, heard & ~active)
 
-    def add_up(self, order: Order) -> Sum:
-        peaks, readings = self._transmitters.load(order.symbols)
+    def add_up(self, request: SumRequest) -> Sum:
+        peaks, readings = self._transmitters.load(request.symbols)
         self._refresh(readings)
-        assumed, predicted = self._assumed(order.knows_fading), self._powers.to_invert(True)
-        if not assumed[order.active].all():
+        assumed, predicted = self._assumed(request.knows_fading), self._powers.to_invert(True)
+        if not assumed[request.active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
-        burst = self._data_burst(order.symbols, order.active)
-        precoded = order.precoded(assumed, peaks, self._air.amplitude)
+        burst = self._data_burst(request.symbols, request.active)
+        precoded = request.precoded(assumed, peaks, self._air.amplitude)
         reception, time = self._receive(burst, assumed, precoded.fields, factors=precoded.factors)
 
-        powers = reception.slot_powers.mean(axis=0) * order.active
+        powers = reception.slot_powers.mean(axis=0) * request.active
         if (surging := np.flatnonzero(powers > 2 * CAP * predicted)).size:
             raise SpoiledBurstError("surge", f"device {surging[0]} was far too strong")
         weights = powers / (assumed**2 + 1e-30)
         timing_errors = _checked_timing(reception, weights)
-        missed = order.is_carried * (weights < 1 / CAP) * (1 - weights)
+        missed = request.is_carried * (weights < 1 / CAP) * (1 - weights)
         known = self._known()
-        weights = (weights + missed) * np.mean(known * order.weights) / order.share
-        self._powers.book(known & (order.weights > 0), weights)
+        weights = (weights + missed) * np.mean(known * request.weights) / request.share
+        self._powers.book(known & (request.weights > 0), weights)
         self._check_health(reception)
 
-        carriers = self._schedule.crystals.carrier_errors
+        carriers = self._schedule.clocks.carrier_errors
         figures: dict[str, float | Array] = {"weight": weights, "delay": timing_errors}
         figures["offset_hz"] = carriers * self._air.frequency
         figures["ppm"] = (carriers - carriers[known].mean()) * 1e6
@@ -88,7 +88,7 @@ class Free:
         active = symbols.any(axis=1)
         burst = replace(self._data_burst(symbols, active), probe=True)
         for _ in range(_PROBE_TRIES):
-            corrected = self._schedule.crystals.carrier_errors * self._air.frequency
+            corrected = self._schedule.clocks.carrier_errors * self._air.frequency
             if not (fading := active & ~self._is_clear(sounding := self._sound())).any():
                 gains = self._assumed(knows_fading=True)
                 scale = largest_scale(peaks[active], gains[active], self._air.amplitude)
@@ -102,7 +102,7 @@ class Free:
         """A device that is far off can hide the others, or seem like samples that were lost."""
         self._lost_bursts += fault == "lost_samples"
         if fault == "unheard" or self._lost_bursts > 1:
-            self._schedule.crystals.doubt(self._transmitters.present())
+            self._schedule.clocks.doubt(self._transmitters.present())
             self._lost_bursts = 0
 
     def _is_clear(self, reception: Reception) -> Array:
@@ -156,7 +156,7 @@ class Free:
         found, others = missing & located.heard, schedule.placed() & ~missing
         if not found.any() or (others.any() and not (others & located.heard).any()):
             return missing
-        schedule.crystals.doubt(found)
+        schedule.clocks.doubt(found)
         schedule.learn(timing, located)
         self._powers.restart(found & ~(self._unheard_for < 2 * SEARCH_AFTER))
         self._unheard_for[found], self._owed_soundings = 0, _FIRST_SOUNDINGS

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import LinkError
-from ota_blocks.station.side_channel.switchboard import Switchboard
+from ota_blocks.station.side_channel.server import ControlServer
 
 OPENING_SECONDS = 60.0
 """What one radio may take to open. A cold B2xx is first sent its firmware and its FPGA image."""
@@ -20,7 +20,7 @@ class LostRadioError(LinkError):
         self.radios, self.broken = set(radios), broken
 
 
-class Roster:
+class RadioRegistry:
     """`radios` gives each radio's node, if it has one. The `dispensable` ones may be left out.
 
     A new run waits `patience` seconds for them, and longer while a node opens them.
@@ -28,12 +28,12 @@ class Roster:
 
     def __init__(
         self,
-        board: Switchboard,
+        server: ControlServer,
         radios: Mapping[str, str | None],
         patience: float,
         dispensable: Collection[str] = (),
     ) -> None:
-        self.board, self.patience = board, patience
+        self.server, self.patience = server, patience
         self.members: dict[str, bytes] = {}
         self.news: list[str] = []
         """Warnings for the user, until somebody takes them."""
@@ -46,13 +46,13 @@ class Roster:
         """Wait for all but those left out, take in whoever is there, and say if any is new."""
         deadline = time.monotonic() + seconds
         while True:
-            routes = self.board.routes.copy()
+            routes = self.server.routes.copy()
             there = {r: routes[r] for r in self._nodes if r in routes}
             there = {r: route for r, route in there.items() if route not in self._broken}
             if not (missing := self._nodes.keys() - there.keys() - self._left_out):
                 break
             if time.monotonic() > deadline:
-                raise self._lost(missing, f"has not connected to {self.board.endpoint}")
+                raise self._lost(missing, f"has not connected to {self.server.endpoint}")
             # A node may also report why it cannot start.
             if "opening" in next(self.messages(_POLL_SECONDS), {}):
                 deadline = max(deadline, time.monotonic() + OPENING_SECONDS)
@@ -68,8 +68,8 @@ class Roster:
         """Forget the lost radios. Say if the run may go on with what is left `among` these."""
         routes = {self.members.pop(radio, b"") for radio in error.radios}
         for radio in error.radios:
-            if self.board.routes.get(radio) in routes:
-                del self.board.routes[radio]
+            if self.server.routes.get(radio) in routes:
+                del self.server.routes[radio]
         if error.radios - self._dispensable or not set(among) - self._left_out - error.radios:
             return False
         self._left_out |= error.radios
@@ -79,7 +79,7 @@ class Roster:
         return True
 
     def tell(self, radio: str, fields: Fields) -> None:
-        self.board.tell(self.members[radio], fields)
+        self.server.tell(self.members[radio], fields)
 
     def ask(self, requests: Mapping[str, Fields], seconds: float) -> dict[str, Fields]:
         """Send each radio its request, and return their answers in the same order."""
@@ -96,7 +96,7 @@ class Roster:
 
     def messages(self, seconds: float) -> Iterator[Fields]:
         """Yield what the radios say until the time is up. A radio's error is raised."""
-        for message in self.board.messages(seconds):
+        for message in self.server.messages(seconds):
             radio = message["radio"]
             if radio not in self._nodes:
                 continue

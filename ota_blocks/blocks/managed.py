@@ -7,7 +7,7 @@ from collections.abc import Sequence
 _GIL_WAS_HELD = 0  # PyGILState_LOCKED
 
 
-class Resident:
+class ManagedBlock:
     """Put this before the GNU Radio class among a block's bases.
 
     Its flowgraph then keeps the block alive (see ``life_cycle``), and calls into it are cheap.
@@ -15,7 +15,7 @@ class Resident:
 
     _own_thread: int | None = None
 
-    def prepare(self, blocks: Sequence["Resident"]) -> None:
+    def prepare(self, blocks: Sequence["ManagedBlock"]) -> None:
         """Called before each run on empty buffers, with all our blocks in the flowgraph.
 
         An exception here reaches whoever starts the flowgraph. One in ``start`` would hang it.

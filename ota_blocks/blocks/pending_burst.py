@@ -8,10 +8,10 @@ from concurrent.futures import Future
 from ota_blocks.core.arrays import Array
 
 _numbers = itertools.count()
-_pending: "weakref.WeakValueDictionary[int, Departure]" = weakref.WeakValueDictionary()
+_pending: "weakref.WeakValueDictionary[int, PendingBurst]" = weakref.WeakValueDictionary()
 
 
-class Departure:
+class PendingBurst:
     """A burst is first `built`, and then given its `start`: a sample, and each channel's phasor.
 
     Its frame carries the `number`. A start that will not come is cancelled. `charge` is told how
@@ -25,5 +25,5 @@ class Departure:
         _pending[self.number] = self
 
     @staticmethod
-    def numbered(number: int) -> "Departure | None":
+    def numbered(number: int) -> "PendingBurst | None":
         return _pending.get(number)

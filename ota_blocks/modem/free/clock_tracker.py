@@ -19,7 +19,7 @@ _UNKNOWN = np.diag([1e4, 100.0, 1.0]) ** 2
 _WANDER = np.array([0.05, 0.05, 0.002]) ** 2
 
 
-class Crystals:
+class ClockTracker:
     """Times are in seconds. `time` is a common one, and a `reading` is of a device's clock."""
 
     def __init__(self, devices: int) -> None:
@@ -57,19 +57,19 @@ class Crystals:
     def doubt(self, devices: Array) -> None:
         self._covariances[devices] = _UNKNOWN
 
-    def update(self, time: float, heard: Array, surprises: Array, errors: Array) -> None:
+    def update(self, time: float, heard: Array, innovations: Array, errors: Array) -> None:
         """Take in a burst. Both arrays are (devices, 2), and their origin does not matter.
 
-        `surprises` are the seconds by which a device came earlier than expected, and the fraction
+        `innovations` are the seconds by which a device came earlier than expected, and the fraction
         by which its carrier was higher. `errors` are their standard deviations.
         """
         self._move_to(time)
-        covariances, surprises = self._covariances[heard], surprises[heard] * 1e6
+        covariances, innovations = self._covariances[heard], innovations[heard] * 1e6
         shown = covariances @ _MEASURED.T
         expected = _MEASURED @ shown + np.eye(2) * (errors[heard, None] * 1e6) ** 2
-        surprises -= np.average(surprises, 0, 1 / np.diagonal(expected, axis1=1, axis2=2))
+        innovations -= np.average(innovations, 0, 1 / np.diagonal(expected, axis1=1, axis2=2))
         gains = shown @ np.linalg.inv(expected)
-        self._states[heard] += (gains @ surprises[..., None])[..., 0]
+        self._states[heard] += (gains @ innovations[..., None])[..., 0]
         covariances -= gains @ shown.transpose(0, 2, 1)
         self._covariances[heard] = (covariances + covariances.transpose(0, 2, 1)) / 2
 

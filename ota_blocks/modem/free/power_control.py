@@ -19,7 +19,7 @@ _AIMS = 0.5, 2.0
 _PRIOR_BURSTS, _PRIOR_PERSISTENCE = 3, 0.6
 
 
-class Powers:
+class PowerController:
     def __init__(self, devices: int) -> None:
         self.means, self._last, self._bursts, self._debts, self._rounds = np.zeros((5, devices))
         self._products, self._squares = np.zeros((2, devices))

@@ -16,7 +16,7 @@ from ota_blocks.modem.reception import Reception
 FRESH_SECONDS = 1.0
 
 
-class Survey(NamedTuple):
+class ChannelReport(NamedTuple):
     """What is known of each device before a round."""
 
     gains: Array
@@ -35,7 +35,7 @@ class Precoded(NamedTuple):
     """The mean |x|² of the data symbols as sent, for a transmitter's full scale of 1."""
 
 
-class Order(NamedTuple):
+class SumRequest(NamedTuple):
     """One round's sum, as the stages ask for it."""
 
     symbols: Array
@@ -76,12 +76,12 @@ class Sum(NamedTuple):
     """The share of each device's values that a fade took, and that carry is to send again."""
 
 
-class Conduct(Protocol):
+class RoundController(Protocol):
     """A method raises SpoiledBurstError if it is to be called again."""
 
-    def survey(self, knows_fading: bool, threshold: float, present: Array) -> Survey: ...
+    def survey(self, knows_fading: bool, threshold: float, present: Array) -> ChannelReport: ...
 
-    def add_up(self, order: Order) -> Sum: ...
+    def add_up(self, request: SumRequest) -> Sum: ...
 
     def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
         """Sound all devices, then send (K, S) symbols from those that have any. Return both.
