@@ -10,7 +10,7 @@ from ota_blocks.blocks import device
 from ota_blocks.core.errors import LinkError
 from ota_blocks.modem import receiver, reception, transmitter
 from ota_blocks.modem.tracker import Tracker
-from ota_blocks.station import conduct
+from ota_blocks.station import controller
 from ota_blocks.station.transmitters import Transmitters
 from ota_radios.emulator.stand_ins import STAND_INS
 from ota_radios.families import rtl_sdr, usrp
@@ -71,7 +71,7 @@ OFF = {
     ),
     "mixer's restart": mixing_in_the_fpga(),
     "clocks": (Transmitters, "align_clocks", lambda self: None),
-    "common scale": altered(conduct, "largest_scale", lambda scale: 3 * scale),
+    "common scale": altered(controller, "largest_scale", lambda scale: 3 * scale),
     "receiver's offset": altered(reception, "find_burst", lambda seen: seen._replace(offset=0.0)),
     "receiver's sample clock": (reception, "clock_error", lambda *_: 0.0),
     "receiver's drift": altered(receiver, "_follow_tracking_pilots", first_tracking_pilot_only),
