@@ -54,6 +54,12 @@ class DataOptions(Options):
     ignore_columns: str | None = option(
         None, Text(numbers=True), "A table's columns to leave out, with commas between.", needs=_OWN
     )
+    keep_columns: str | None = option(
+        None,
+        Text(numbers=True),
+        "A table's columns to learn from though they look like identifiers, with commas between.",
+        needs=_OWN,
+    )
     image_size: int | None = option(
         None, Whole(1, 4096), "Resize a folder's images to a square of this side.", "pixels", _OWN
     )

@@ -6,8 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from fl_bridge.data.corrections import Correction
-from fl_bridge.data.dataset import Dataset, Split, check_size
+from fl_bridge.data.dataset import Dataset, Split, Targets, check_size
 from fl_bridge.data.forms import as_images
+from fl_bridge.data.layouts import pointing_to_a_function
 from fl_bridge.data.names import naturally
 from fl_bridge.data.reading import Part, Reading, listed
 from fl_bridge.data.scaling import is_lost_in_float32
@@ -21,11 +22,13 @@ HELD_OUT = 5
 
 
 def assemble(name: str, parts: list[Part], reading: Reading) -> Dataset:
-    train, test = _train_and_test(parts, reading)
+    with pointing_to_a_function(reading):
+        train, test = _train_and_test(parts, reading)
     stored_shape, count = train.inputs.shape[1:], len(train.labels)
     if reading.is_table:
         _fill_gaps(train.inputs, test.inputs)
     labels, targets = encode(_joined([train.labels, test.labels]), count, reading)
+    _check_share_a_class(labels[:count], labels[count:], targets, reading)
     training, testing = (
         Split(np.ascontiguousarray(as_images(part.inputs)), np.ascontiguousarray(own))
         for part, own in ((train, labels[:count]), (test, labels[count:]))
@@ -109,6 +112,24 @@ def _check_alike(parts: list[Part]) -> None:
                 for p in (parts[0], other)
             )
             raise InputError(", but ".join(both) + ". Store them alike.")
+
+
+def _check_share_a_class(train: Array, test: Array, targets: Targets, reading: Reading) -> None:
+    has_classes = targets.kind == "classes" or (targets.kind == "flags" and targets.outputs == 1)
+    if not has_classes or np.isin(test, train).any():
+        return
+    fault = "scored it on a test set that shares no class with the training set"
+    reading.corrections.append(Correction(fault, since=4))
+
+    def classes_in(labels: Array) -> str:
+        numbers = np.unique(labels).astype(int)
+        return listed(targets.names[n] if targets.names else n for n in numbers)
+
+    raise InputError(
+        f"the test set shares no class with the training set: it has {classes_in(test)}, and the "
+        f"training set {classes_in(train)}. Spell the labels alike in both, or shuffle the samples "
+        "before you split them. For regression, add --loss mse or --targets numbers."
+    )
 
 
 def _united(parts: list[Part]) -> Part:

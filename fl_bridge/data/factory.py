@@ -20,7 +20,8 @@ _ROLES_BY_COUNT = {2: ("train", "test"), 3: ("train", "val", "test")}
 _PLACES = {"train": "the first", "val": "the middle one", "test": "the last"}
 _FORMS = (
     "It must return (train, test), (train, val, test), a dictionary of those, or one set. A set is "
-    "(inputs, labels), a Dataset or a DataLoader, and train may be a list with one for each device."
+    "(inputs, labels) as two arrays, a Dataset or a DataLoader, and train may be a list with one "
+    "for each device."
 )
 
 
@@ -145,10 +146,25 @@ def _is_array(value: Any) -> bool:
 
 def _is_pair(value: Any) -> bool:
     """Whether it is (inputs, labels) of several samples."""
-    if not isinstance(value, (tuple, list)) or len(value) != 2 or not _is_array(value[0]):
+    if not isinstance(value, (tuple, list)) or len(value) != 2:
         return False
+    if not _is_array(value[0]):
+        return _are_listed_rows(value[0], value[1])
     has_rows = _is_array(value[1]) or isinstance(value[1], (list, tuple))
     return has_rows and value[0].shape[0] == len(value[1]) > 1
+
+
+def _are_listed_rows(inputs: Any, labels: Any) -> bool:
+    """Whether they are a plain list of rows, as JSON holds them, and a label for each."""
+    if not isinstance(inputs, list) or not (isinstance(labels, (tuple, list)) or _is_array(labels)):
+        return False
+    if not inputs or len(inputs) != len(labels):
+        return False
+    row, label = inputs[0], next(iter(labels))
+    if isinstance(label, list) and len(label) != 2:  # one-hot; two things may be a sample
+        label = next(iter(label), None)
+    is_label = np.isscalar(label) or getattr(label, "shape", None) == ()
+    return is_label and (isinstance(row, list) or _is_array(row))
 
 
 def _are_samples(value: Any) -> bool:

@@ -12,14 +12,13 @@ from fl_bridge.data.tree import Tree
 from ota_blocks.core.errors import InputError, blaming
 
 _TABLES = (".csv", ".tsv", ".csv.gz", ".tsv.gz")
-_FACTORY = "Read it in a function of your own, and name that as --dataset file.py:function."
 _NOT_READ = {
     ".xlsx .xls .xlsm .ods .numbers": "it is a spreadsheet. Save it as CSV.",
-    ".pkl .pickle .pt .pth .joblib": f"it is a pickle, which can run code when read. {_FACTORY}",
+    ".pkl .pickle .pt .pth .joblib": "it is a pickle, which can run code when read.",
     ".npy": "it is one array. Name the folder that holds x.npy and y.npy, or save an .npz.",
     ".py": "name its function too, as file.py:function.",
     ".zip .tar .tgz .7z .rar": "it is an archive. Unpack it, and name the folder.",
-    ".mat .h5 .hdf5 .parquet .feather .json .jsonl .arff": f"this format is not read. {_FACTORY}",
+    ".mat .h5 .hdf5 .parquet .feather .json .jsonl .arff": "this format is not read.",
 }
 
 

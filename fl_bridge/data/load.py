@@ -10,6 +10,7 @@ from fl_bridge.data import cifar, files, idx, public
 from fl_bridge.data.assembly import assemble
 from fl_bridge.data.corrections import MisreadError
 from fl_bridge.data.dataset import Dataset
+from fl_bridge.data.layouts import pointing_to_a_function
 from fl_bridge.data.reading import Part, Reading
 from fl_bridge.data_options import DATASETS
 from fl_bridge.run_options import RunOptions
@@ -28,10 +29,12 @@ def load_dataset(options: RunOptions) -> Dataset:
 
 def source_of(options: RunOptions) -> tuple[object, ...]:
     """Return all that :func:`load_dataset` depends on."""
-    columns = options.label_column, options.device_column, options.ignore_columns
+    columns = options.label_column, options.device_column
+    features = options.ignore_columns, options.keep_columns
     targets = options.loss, options.targets, options.standardise
     is_by_device = options.partition == "given"
-    return options.dataset, options.data_dir, options.image_size, is_by_device, *columns, *targets
+    place = options.dataset, options.data_dir
+    return place, options.image_size, is_by_device, columns, features, targets
 
 
 def defaults_for(data: Dataset, given: dict[str, Any]) -> dict[str, Any]:
@@ -64,10 +67,11 @@ def _read_own(name: str, reading: Reading) -> list[Part]:
 
         return call_factory(name, reading)
     path = Path(name)
-    if path.is_dir():
-        return files.read_folder(path, reading)
-    if path.is_file():
-        return files.read_file(path, reading)
+    with pointing_to_a_function(reading):
+        if path.is_dir():
+            return files.read_folder(path, reading)
+        if path.is_file():
+            return files.read_file(path, reading)
     raise InputError(f"no such data set, file or folder. {suggestion(path.name.lower(), DATASETS)}")
 
 

@@ -2,18 +2,16 @@
 
 import csv
 import gzip
-import io
 import re
-import warnings
 import zlib
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-import pandas as pd
-
 from fl_bridge.data.cells import MISSING, decimal_mark, is_number
+from fl_bridge.data.quotes import check_quotes
 from fl_bridge.data.reading import Reading
+from fl_bridge.data.sheet import USE_QUOTES, Sheet
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.text import decode_text
 
@@ -22,14 +20,6 @@ LABEL_NAMES = ("label", "labels", "class", "target")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_LINES = 500
 _TOTAL = re.compile(r"\W*((grand )?totals?|sum|summe|gesamt|average|mean)\W*", re.IGNORECASE)
-_QUOTES = "Put cells that hold the separator, as a decimal comma may, in double quotes."
-
-
-class Sheet(NamedTuple):
-    names: list[str]
-    cells: pd.DataFrame
-    """By column number: numbers where all cells plainly are, and otherwise text."""
-    decimal: str | None
 
 
 class _Line(NamedTuple):
@@ -43,26 +33,25 @@ class _Line(NamedTuple):
 
 
 def read_sheet(path: Path, reading: Reading) -> Sheet:
-    lines = _text(path, reading).split("\n", _HEAD_LINES)
+    text = _text(path, reading)
+    lines = text.split("\n", _HEAD_LINES)
     stated = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)  # as Excel takes it
     head = [""] * bool(stated) + lines[bool(stated) : _HEAD_LINES]
     separator = stated[1] if stated else max(_SEPARATORS, key=lambda s: _regularity(head, s))
+    check_quotes(text, separator, reading)
+    del text
     header, body = _header_and_body(_split(head, separator), reading)
     decimal = decimal_mark((cell for line in body[:50] for cell in line.cells), separator)
     names = _names(header, body)
 
     content = _without_total("\n".join(lines[body[0].number :]), separator, reading).encode()
     del lines
-    dialect = {"sep": r"\s+" if separator == " " else separator, "decimal": decimal or "."}
-    cells = _parsed(content, len(names), body[0].number, **dialect, na_values=MISSING)
-    if texts := [n for n in cells if cells[n].dtype.kind not in "iuf"]:
-        cells[texts] = _parsed(content, len(names), 0, **dialect, usecols=texts, dtype=object)
     how = _SEPARATORS.get(separator, repr(separator))
     if decimal == "," or (decimal and separator == ";"):
         how += f", with decimal {'commas' if decimal == ',' else 'points'}"
     first = f"The header is line {header.number + 1}" if header else "It has no header"
     reading.notes.append(f"{path.name} is separated by {how}. {first}.")
-    return Sheet(names, cells, decimal)
+    return Sheet(names, content, separator, decimal, body[0].number)
 
 
 def _text(path: Path, reading: Reading) -> str:
@@ -122,7 +111,7 @@ def _header_and_body(lines: list[_Line], reading: Reading) -> tuple[_Line | None
         for number, cell in enumerate(line.cells):
             columns.setdefault(number, []).extend([cell] * (cell not in MISSING))
     width = sum(map(bool, columns.values()))
-    if len(lines) < 3 or width < 2:
+    if len(lines) < 3 or max(line.filled for line in later) < 2:
         raise InputError(
             "a table needs a row for each sample, and two columns or more, separated by commas, "
             "semicolons or tabs"
@@ -136,8 +125,11 @@ def _header_and_body(lines: list[_Line], reading: Reading) -> tuple[_Line | None
         return [is_number(cell) for cell in cells if cell not in MISSING]
 
     def names_the_labels(line: _Line) -> bool:
-        named = (c for c in line.cells if c.casefold() in wanted and not c.isdigit())
-        return line.filled > 1 and any(not any(c in o.cells for o in later) for c in named)
+        named = {c for c in line.cells if c.casefold() in wanted and not c.isdigit()}
+        if line.filled < 2 or not named:
+            return False
+        others = [other for other in later if other.cells != line.cells]  # a header may repeat
+        return any(not any(name in other.cells for other in others) for name in named)
 
     early = lines[: max(1, len(lines) // 2)]
     full = next((line for line in early if line.filled >= max(2, width - 1)), lines[0])
@@ -171,28 +163,6 @@ def _names(header: _Line | None, body: list[_Line]) -> list[str]:
         if any(line.cells[len(names) :]):
             raise InputError(
                 f"line {line.number + 1} has {len(line.cells)} cells, and the table has "
-                f"{len(names)} columns. {_QUOTES}"
+                f"{len(names)} columns. {USE_QUOTES}"
             )
     return names + [""] * (width - len(names))
-
-
-def _parsed(content: bytes, width: int, lines_above: int, **how: object) -> pd.DataFrame:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # those are read again as text
-            return pd.read_csv(
-                io.BytesIO(content),
-                header=None,
-                names=range(width),
-                skipinitialspace=True,
-                keep_default_na=False,
-                float_precision="round_trip",
-                **how,
-            )
-    except pd.errors.ParserError as error:
-        if found := re.search(r"line (\d+), saw (\d+)", str(error)):
-            raise InputError(
-                f"line {int(found[1]) + lines_above} has {found[2]} cells, and the table has "
-                f"{width} columns. {_QUOTES}"
-            ) from None
-        raise InputError(f"a quote is not closed, or the file is cut off ({error})") from None

@@ -18,7 +18,8 @@ _USUAL_SIZES = 0.1, 10
 
 def encode(labels: Array, training: int, reading: Reading) -> tuple[Array, Targets]:
     """Take all labels, of which the first are for ``training``."""
-    labels, kind = _plain(labels), reading.options.target_kind
+    kind = reading.options.target_kind
+    labels = _plain(labels, keep_text=reading.is_table)  # whose reader has found the numbers
     if kind is None:  # the user's own loss, which may be for either
         try:
             return _classes(labels, reading)
@@ -36,7 +37,7 @@ def encode(labels: Array, training: int, reading: Reading) -> tuple[Array, Targe
     return numbers, targets
 
 
-def _plain(labels: Array) -> Array:
+def _plain(labels: Array, keep_text: bool = False) -> Array:
     """Return finite numbers or text, of shape (N,) or (N, several)."""
     labels = labels.reshape(len(labels), -1)
     labels = labels[:, 0] if labels.shape[1] == 1 else labels
@@ -46,8 +47,9 @@ def _plain(labels: Array) -> Array:
         labels = np.full(1, np.nan)
     if labels.dtype.kind in "OUT":
         labels = np.char.strip(np.array(labels.tolist(), str))
-        with suppress(ValueError):
-            labels = labels.astype(float)
+        if not keep_text:
+            with suppress(ValueError):
+                labels = labels.astype(float)
     if labels.dtype.kind not in "biufU":
         raise InputError(f"the labels must be real numbers or text, not {labels.dtype}")
     if labels.dtype.kind == "f" and not np.isfinite(labels).all():

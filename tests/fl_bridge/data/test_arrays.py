@@ -115,7 +115,10 @@ def test_unclear_arrays_are_refused_with_the_cause(read, arrays, cause):
 
 def test_targets_may_be_called_classes_or_numbers(read):
     prices = {"x": X, "y": 1000 + 17 * np.arange(30)}
-    assert read(prices, targets="classes").targets.kind == "classes"
+    codes = {"x_train": X, "y_train": prices["y"], "x_test": X, "y_test": prices["y"]}
+    assert read(codes, targets="classes").targets.kind == "classes"
+    with pytest.raises(InputError, match="shares no class"):
+        read(prices, targets="classes")
     data = read(prices, loss="mse")
     assert data.train.labels.std() == pytest.approx(1)
     restored = data.test.labels[:, 0] * data.targets.scale[0] + data.targets.offset[0]

@@ -28,6 +28,8 @@ def read(load, tmp_path):
         "train, test",
         "(x[:20], y[:20]), (x[20:].numpy(), y[20:].tolist())",
         "train, whole, test",
+        "(x[:20].tolist(), y[:20].tolist()), (x[20:].tolist(), y[20:].tolist())",
+        "{'train': (list(x[:20]), list(y[:20])), 'test': {'x': x[20:].tolist(), 'y': y[20:]}}",
         "DataLoader(train, 7, shuffle=True), DataLoader(test)",
         "DataLoader(whole, 4, sampler=SubsetRandomSampler(range(20))), test",
         "{'Testing': test, 'valid': whole, 'train': train}",
@@ -53,6 +55,7 @@ def test_a_loader_that_drops_its_last_batch_or_shuffles_is_read_alike_each_time(
     "devices",
     [
         "[Subset(whole, range(5)), Subset(whole, range(5, 20))]",
+        "{'a': (x[:5].tolist(), y[:5].tolist()), 'b': (x[5:20].tolist(), y[5:20].tolist())}",
         "{'a': (x[:5], y[:5]), 'b': DataLoader(Subset(whole, range(5, 20)), 4)}",
     ],
 )

@@ -4,10 +4,11 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from fl_bridge.data.cells import to_numbers
+from fl_bridge.data.sheet import Sheet
 from ota_blocks.core.errors import InputError
 
 HEADER = ["Länge", "weight", "colour", "Species"]
@@ -175,3 +176,43 @@ def test_several_columns_are_targets_and_a_column_of_devices_is_pointed_out(load
     assert "add --device-column client_id" in " ".join(data.notes)
     own = load(path, label_column="a", loss=loss, targets="yes-no")
     assert own.targets[:2] == ("flags", 1)
+
+
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+@pytest.mark.parametrize("again", [HEADER, [name.upper() for name in HEADER]])
+def test_a_repeated_header_is_no_sample(read, again, quoting):
+    data = read(text([*rows()[:9], again, *rows()[9:25], again, *rows()[25:]], quoting=quoting))
+    assert data.fingerprint == read(text()).fingerprint
+    assert "2 rows repeat the header" in str(data.notes)
+
+
+def test_a_header_that_comes_again_in_another_order_is_refused(read):
+    with pytest.raises(InputError, match="header comes again in another order"):
+        read(text([*rows(), HEADER[::-1], rows()[1][::-1]]))
+
+
+@pytest.mark.parametrize("column", range(3))
+@pytest.mark.parametrize("lines", [(2,), (2, 30), (7, 8), (7, 12)])
+def test_a_stray_quote_is_refused_with_its_line(read, lines, column):
+    table = [["x", "note", "species"], *([str(n / 4), "ok", SPECIES[n % 2]] for n in range(30))]
+    for line in lines:
+        table[line - 1][column] = '"' + table[line - 1][column]
+    with pytest.raises(InputError, match=f"quote is not closed in line {lines[0]},"):
+        read("\n".join(map(",".join, table)))
+
+
+def test_a_cell_may_have_several_lines(read):
+    notes = ["note", *(f'seen, {n}, "twice",,\nfed, and, weighed, at, noon' for n in range(30))]
+    table = [[note, *row] for note, row in zip(notes, rows(), strict=True)]
+    assert read(text(table)).fingerprint == read(text()).fingerprint
+
+
+@seed(0)
+@settings(max_examples=25)
+@given(
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(".,")
+)
+def test_a_number_is_read_to_its_last_bit(numbers, mark):
+    content = "".join(f"{number!r};a\n" for number in numbers).replace(".", mark)
+    sheet = Sheet(["x", "label"], content.encode(), ";", mark, 0)
+    assert sheet.cells[0].tolist() == numbers

@@ -89,6 +89,31 @@ def test_a_run_on_misread_data_names_the_correction(
 
 
 @pytest.mark.parametrize(
+    ("column", "labels", "misread_as", "cause"),
+    [
+        ("Lfd", "ab", "--keep-columns Lfd", "learnt from the row numbers or identifiers"),
+        ("id", "ab-", "", "left out the rows labelled -"),
+        ("id", "ab", "", None),
+    ],
+)
+def test_a_run_of_format_3_resumes_unless_its_table_was_misread(
+    run, monkeypatch, column, labels, misread_as, cause
+):
+    rows = [f"{n},{n % 7 / 4},{labels[n % len(labels)]}" for n in range(60)]
+    header = f"{column},x,label"
+    Path("t.csv").write_text("\n".join([header, *(row for row in rows if row[-1] != "-")]))
+    with monkeypatch.context() as earlier:
+        earlier.setattr(state, "FORMAT_VERSION", 3)
+        assert run(f"--dataset t.csv --devices 1 --rounds 1 {misread_as}").status == 0
+    config = Path("out/config.toml")
+    config.write_text(config.read_text().replace('keep_columns = "Lfd"\n', ""))
+    Path("t.csv").write_text("\n".join([header, *rows]))
+    result = run("--resume --rounds 2")
+    assert result.status == (2 if cause else 0)
+    assert not cause or f"the version of ota-fl that began it {cause}" in result.err
+
+
+@pytest.mark.parametrize(
     ("options", "share"),
     [
         ({}, "72%"),  # exp(−s σe²/2) is a half after 2,773 of 10,000 symbols

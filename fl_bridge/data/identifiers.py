@@ -1,0 +1,163 @@
+"""Telling row numbers and identifiers from features. In sorted rows they give the label away."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fl_bridge.data.columns import FEW
+from ota_blocks.core.arrays import Array
+
+_PLAIN_NAMES = re.compile(r"|id|index|idx|row|no\.?|nr\.?|unnamed: 0|.*[ _]id", re.IGNORECASE)
+_SURE_WORDS = {"id", "ids", "uid", "uuid", "guid", "identifier", "unnamed"}
+_GLUED_ID = re.compile(
+    r"(user|patient|customer|cust|sample|subject|record|row|case|item|order|client|person|p|s)id"
+)
+_LIKELY_ENDINGS = {"no", "nr", "num", "number", "key", "code", "serial", "record", "idx", "mrn"}
+_CALENDAR = {"year", "yr", "month", "week", "day", "doy", "dayofyear", "hour", "hr", "minute"}
+_TIMES = {"t", "time", "timestamp", "seconds", "elapsed"}
+_TELLING_REPEATS = 8
+"""Where chance would repeat this many values, it repeats none in one column of 3,000."""
+_LONGEST_CYCLE = 31
+"""Shorter runs that restart within a file are rather hours or days."""
+
+
+class Rows(NamedTuple):
+    """What is known of the rows besides the column in question."""
+
+    groupings: list[list[Array]]
+    """Ways to divide the rows' numbers: all as one, by file, and by file, split and device."""
+    are_sorted_by_label: bool
+
+    @classmethod
+    def of(cls, origins: Array, parts: Array, labels: Array) -> "Rows":
+        groupings = []
+        for keys in (np.zeros(len(origins), int), origins, parts):
+            order = np.argsort(keys, kind="stable")
+            groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+            if not groupings or len(groups) > len(groupings[-1]):
+                groupings.append(groups)
+        classes = pd.factorize(labels[:, 0])[0]
+        changes = np.count_nonzero(np.diff(classes))
+        by_chance = len(classes) * (1 - np.sum((np.bincount(classes) / len(classes)) ** 2))
+        return cls(groupings, bool(changes < by_chance / 4))
+
+
+def is_identifier(name: str, values: Array, rows: Rows) -> bool:
+    """``values`` are numbers with NaN for gaps, or text."""
+    if is_plain_row_number(name, values) and name != "NO":  # which may be nitric oxide
+        return True
+    words = _words(name)
+    is_named_id = not name or any(w in _SURE_WORDS or _GLUED_ID.fullmatch(w) for w in words)
+    numbers = values if values.dtype.kind == "f" else _serial_numbers(values)
+    if numbers is None:
+        return is_named_id and len(set(values)) > max(FEW, len(values) / 3)
+    if not _are_many_whole_numbers(numbers):
+        return False
+    if is_named_id and len(np.unique(_filled(numbers))) > len(numbers) / 3:
+        return True
+    if _is_calendar(words) and not is_named_id:
+        return False
+
+    is_named_alike = is_named_id or (name != "NO" and bool(_LIKELY_ENDINGS & set(words[-1:])))
+    step = float(np.gcd.reduce(np.diff(np.unique(_filled(numbers))).astype(np.int64)))
+    for grouping in rows.groupings:
+        if (repeats := _few_repeats(numbers, grouping)) is None:
+            continue
+        if is_named_alike and len(numbers) > FEW * len(grouping):
+            return True
+        by_chance = sum(_repeats_by_chance(_filled(numbers[group]), step) for group in grouping)
+        if by_chance >= _TELLING_REPEATS and repeats <= by_chance / 10:
+            return True
+    return _counts_in_runs(_filled(numbers), step)
+
+
+def is_plain_row_number(name: str, values: Array) -> bool:
+    """Whether it has a usual name and whole numbers that hardly repeat. All releases see these."""
+    if values.dtype.kind != "f" or not _PLAIN_NAMES.fullmatch(name) or (values % 1).any():
+        return False
+    return len(np.unique(values)) > max(FEW, len(values) / 3)
+
+
+def follows_the_rows(name: str, values: Array, rows: Rows) -> bool:
+    """Whether numbers only rise or only fall in each file, as a time does, or a key for sorting."""
+    if _is_calendar(_words(name)):
+        return False
+    for grouping in rows.groupings[:2]:
+        steps = [np.diff(_filled(values[group])) for group in grouping]
+        is_long = sum(map(len, steps)) >= 2 * FEW * len(steps)
+        if is_long and all((own > 0).all() or (own < 0).all() for own in steps):
+            return True
+    return False
+
+
+def never_repeats(values: Array) -> bool:
+    """Whether they are whole numbers that all differ, which prices may be, and identifiers too."""
+    filled = _filled(values)
+    return _are_many_whole_numbers(values) and len(np.unique(filled)) == len(filled)
+
+
+def is_like_a_counter(name: str, values: Array) -> bool:
+    """Whether they are whole, evenly spaced or called a time, unlike a sorted measurement."""
+    steps = np.diff(_filled(values))
+    is_even = np.isclose(steps, np.median(steps), rtol=0.01, atol=0).mean() >= 0.9
+    return _is_whole(values) or bool(is_even) or bool(_TIMES.intersection(_words(name)))
+
+
+def _is_whole(values: Array) -> bool:
+    filled = _filled(values)
+    return not (filled % 1).any() and bool((np.abs(filled) < 2**62).all())
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
+def _is_calendar(words: list[str]) -> bool:
+    return bool(_CALENDAR.intersection(words))
+
+
+def _filled(numbers: Array) -> Array:
+    return numbers[~np.isnan(numbers)]
+
+
+def _are_many_whole_numbers(numbers: Array) -> bool:
+    return _is_whole(numbers) and len(np.unique(_filled(numbers))) > FEW
+
+
+def _serial_numbers(texts: Array) -> Array | None:
+    """Return the numbers in texts that are otherwise alike, such as P0001 and P0002."""
+    rows, distinct = pd.factorize(texts)
+    if len({re.sub(r"\d+", "0", text) for text in distinct if text}) != 1:
+        return None
+    digits = [re.sub(r"\D", "", text)[-15:] for text in distinct]
+    return np.array([float(each) if each else np.nan for each in digits])[rows]
+
+
+def _few_repeats(numbers: Array, grouping: list[Array]) -> int | None:
+    """Return how many values repeat within their group, or None if more than a tenth do."""
+    repeats, most = 0, len(_filled(numbers)) / 10
+    for group in grouping:
+        own = _filled(numbers[group])
+        repeats += len(own) - len(np.unique(own))
+        if repeats > most:
+            return None
+    return repeats
+
+
+def _repeats_by_chance(numbers: Array, step: float) -> float:
+    """Return how many values a measurement would repeat that lay as densely as these do.
+
+    This is the birthday problem: n values that lie m steps apart on average repeat about n / 2m
+    times. Identifiers never do. The median gap is m ln 2, and outliers do not move it.
+    """
+    gaps = np.diff(np.unique(numbers)) / step
+    return float(len(gaps) * np.log(2) / (2 * np.median(gaps))) if len(gaps) else 0.0
+
+
+def _counts_in_runs(numbers: Array, step: float) -> bool:
+    """Whether they count up and restart, as in files that were joined."""
+    counts_on = np.diff(numbers) == step
+    return len(np.unique(numbers)) > _LONGEST_CYCLE and bool(counts_on.mean() >= 0.9)
