@@ -26,18 +26,13 @@ _LONGEST_CYCLE = 31
 class Rows(NamedTuple):
     """What is known of the rows besides the column in question."""
 
-    groupings: list[list[Array]]
-    """Ways to divide the rows' numbers: all as one, by file, and by file, split and device."""
+    groupings: list[Array]
+    """Each row's group, from 0: all in one, by file, and by file, split and device."""
     are_sorted_by_label: bool
 
     @classmethod
     def of(cls, origins: Array, parts: Array, labels: Array) -> "Rows":
-        groupings = []
-        for keys in (np.zeros(len(origins), int), origins, parts):
-            order = np.argsort(keys, kind="stable")
-            groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
-            if not groupings or len(groups) > len(groupings[-1]):
-                groupings.append(groups)
+        groupings = [np.zeros(len(origins), int), pd.factorize(origins)[0], parts]
         classes = pd.factorize(labels[:, 0])[0]
         changes = np.count_nonzero(np.diff(classes))
         by_chance = len(classes) * (1 - np.sum((np.bincount(classes) / len(classes)) ** 2))
@@ -53,21 +48,25 @@ def is_identifier(name: str, values: Array, rows: Rows) -> bool:
     numbers = values if values.dtype.kind == "f" else _serial_numbers(values)
     if numbers is None:
         return is_named_id and len(set(values)) > max(FEW, len(values) / 3)
-    if not _are_many_whole_numbers(numbers):
+    distinct = _filled(pd.unique(numbers))
+    if len(distinct) <= FEW or not _is_whole(distinct):
         return False
-    if is_named_id and len(np.unique(_filled(numbers))) > len(numbers) / 3:
+    if is_named_id and len(distinct) > len(numbers) / 3:
         return True
     if _is_calendar(words) and not is_named_id:
         return False
 
     is_named_alike = is_named_id or (name != "NO" and bool(_LIKELY_ENDINGS & set(words[-1:])))
-    step = float(np.gcd.reduce(np.diff(np.unique(_filled(numbers))).astype(np.int64)))
-    for grouping in rows.groupings:
-        if (repeats := _few_repeats(numbers, grouping)) is None:
+    step = float(np.gcd.reduce((distinct - distinct[0]).astype(np.int64)))
+    for groups in rows.groupings:
+        group_size = len(numbers) / (groups.max() + 1)
+        if len(distinct) < group_size / 2:  # most must repeat, so sorting is in vain
             continue
-        if is_named_alike and len(numbers) > FEW * len(grouping):
+        gaps = _steps_within(groups, numbers, np.lexsort((numbers, groups))) / step
+        repeats = np.count_nonzero(gaps == 0)
+        if is_named_alike and group_size > FEW and repeats <= len(numbers) / 10:
             return True
-        by_chance = sum(_repeats_by_chance(_filled(numbers[group]), step) for group in grouping)
+        by_chance = _repeats_by_chance(gaps[gaps > 0])
         if by_chance >= _TELLING_REPEATS and repeats <= by_chance / 10:
             return True
     return _counts_in_runs(_filled(numbers), step)
@@ -84,10 +83,10 @@ def follows_the_rows(name: str, values: Array, rows: Rows) -> bool:
     """Whether numbers only rise or only fall in each file, as a time does, or a key for sorting."""
     if _is_calendar(_words(name)):
         return False
-    for grouping in rows.groupings[:2]:
-        steps = [np.diff(_filled(values[group])) for group in grouping]
-        is_long = sum(map(len, steps)) >= 2 * FEW * len(steps)
-        if is_long and all((own > 0).all() or (own < 0).all() for own in steps):
+    for groups in rows.groupings[:2]:
+        steps = _steps_within(groups, values, np.argsort(groups, kind="stable"))
+        is_long = len(steps) >= 2 * FEW * (groups.max() + 1)
+        if is_long and ((steps > 0).all() or (steps < 0).all()):
             return True
     return False
 
@@ -95,7 +94,7 @@ def follows_the_rows(name: str, values: Array, rows: Rows) -> bool:
 def never_repeats(values: Array) -> bool:
     """Whether they are whole numbers that all differ, which prices may be, and identifiers too."""
     filled = _filled(values)
-    return _are_many_whole_numbers(values) and len(np.unique(filled)) == len(filled)
+    return len(pd.unique(filled)) == len(filled) > FEW and _is_whole(filled)
 
 
 def is_like_a_counter(name: str, values: Array) -> bool:
@@ -123,10 +122,6 @@ def _filled(numbers: Array) -> Array:
     return numbers[~np.isnan(numbers)]
 
 
-def _are_many_whole_numbers(numbers: Array) -> bool:
-    return _is_whole(numbers) and len(np.unique(_filled(numbers))) > FEW
-
-
 def _serial_numbers(texts: Array) -> Array | None:
     """Return the numbers in texts that are otherwise alike, such as P0001 and P0002."""
     rows, distinct = pd.factorize(texts)
@@ -136,28 +131,22 @@ def _serial_numbers(texts: Array) -> Array | None:
     return np.array([float(each) if each else np.nan for each in digits])[rows]
 
 
-def _few_repeats(numbers: Array, grouping: list[Array]) -> int | None:
-    """Return how many values repeat within their group, or None if more than a tenth do."""
-    repeats, most = 0, len(_filled(numbers)) / 10
-    for group in grouping:
-        own = _filled(numbers[group])
-        repeats += len(own) - len(np.unique(own))
-        if repeats > most:
-            return None
-    return repeats
+def _steps_within(groups: Array, numbers: Array, order: Array) -> Array:
+    """Return the differences between neighbours in ``order`` that are in one group."""
+    order = order[~np.isnan(numbers[order])]
+    return np.diff(numbers[order])[np.diff(groups[order]) == 0]
 
 
-def _repeats_by_chance(numbers: Array, step: float) -> float:
-    """Return how many values a measurement would repeat that lay as densely as these do.
+def _repeats_by_chance(gaps: Array) -> float:
+    """Return how many values a measurement would repeat that had these gaps, in steps.
 
     This is the birthday problem: n values that lie m steps apart on average repeat about n / 2m
     times. Identifiers never do. The median gap is m ln 2, and outliers do not move it.
     """
-    gaps = np.diff(np.unique(numbers)) / step
     return float(len(gaps) * np.log(2) / (2 * np.median(gaps))) if len(gaps) else 0.0
 
 
 def _counts_in_runs(numbers: Array, step: float) -> bool:
     """Whether they count up and restart, as in files that were joined."""
     counts_on = np.diff(numbers) == step
-    return len(np.unique(numbers)) > _LONGEST_CYCLE and bool(counts_on.mean() >= 0.9)
+    return bool(counts_on.mean() >= 0.9) and len(np.unique(numbers)) > _LONGEST_CYCLE
