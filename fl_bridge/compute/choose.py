@@ -4,7 +4,7 @@ from torch import nn
 
 from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.learner import Learner
-from fl_bridge.compute.together.learner import JointLearner
+from fl_bridge.compute.joint.learner import JointLearner
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.values import is_factory

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from fl_bridge.compute.together import operations
-from fl_bridge.compute.together.layers import SharedConvolution, SharedLinear
-from fl_bridge.compute.together.operations import tensors_in
+from fl_bridge.compute.joint import operations
+from fl_bridge.compute.joint.layers import SharedConvolution, SharedLinear
+from fl_bridge.compute.joint.operations import tensors_in
 
 
-class NotTogetherError(Exception):
+class NotJointError(Exception):
     """The model does something that may give other gradients than device by device."""
 
 
@@ -57,11 +57,11 @@ class JointPass(TorchFunctionMode):
     def check(self, outputs: Tensor) -> None:
         """Call this after the pass."""
         if outputs not in self._from_inputs and outputs._base not in self._from_inputs:
-            raise NotTogetherError("its outputs do not come from its inputs")
+            raise NotJointError("its outputs do not come from its inputs")
         if self._planned not in (None, self.dropouts):
-            raise NotTogetherError("its dropout changes from pass to pass")
+            raise NotJointError("its dropout changes from pass to pass")
         if not torch.equal(self._random_state, torch.get_rng_state()):
-            raise NotTogetherError("it draws random numbers")
+            raise NotJointError("it draws random numbers")
 
     def __torch_function__(
         self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
@@ -79,7 +79,7 @@ class JointPass(TorchFunctionMode):
             if isinstance(result, Tensor) and result.shape[:1] == (self._samples,):
                 self._from_inputs.add(result)
                 return result
-        raise NotTogetherError(f"it uses {name}")
+        raise NotJointError(f"it uses {name}")
 
     def _apply(
         self,
@@ -149,7 +149,7 @@ class JointPass(TorchFunctionMode):
             return self.statistics[argument]
 
         if keywords.get("max_norm") or keywords.get("sparse"):
-            raise NotTogetherError("its embedding is sparse, or changes itself")
+            raise NotJointError("its embedding is sparse, or changes itself")
         placed, named = [*map(shares, arguments)], {k: shares(v) for k, v in keywords.items()}
         return torch.cat(
             [

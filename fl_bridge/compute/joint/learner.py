@@ -10,7 +10,7 @@ from torch import nn
 
 from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.outputs import main_output
-from fl_bridge.compute.together.joint_pass import Dropout, JointPass
+from fl_bridge.compute.joint.joint_pass import Dropout, JointPass
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.arrays import Array
