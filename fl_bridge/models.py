@@ -11,18 +11,32 @@ from fl_bridge.data.dataset import Dataset
 def paper_cnn() -> nn.Module:
     """Dahl and Larsson's CNN for 1×28×28 images and 10 classes: 1,758 parameters."""
     return nn.Sequential(
-        *(nn.Conv2d(1, 6, 5), nn.ReLU(), nn.MaxPool2d(2)),
-        *(nn.Conv2d(6, 2, 5), nn.ReLU(), nn.MaxPool2d(2)),
-        *(nn.Flatten(), nn.Linear(32, 30), nn.ReLU(), nn.Linear(30, 10)),
+        nn.Conv2d(1, 6, 5),
+        nn.ReLU(),
+        nn.MaxPool2d(2),
+        nn.Conv2d(6, 2, 5),
+        nn.ReLU(),
+        nn.MaxPool2d(2),
+        nn.Flatten(),
+        nn.Linear(32, 30),
+        nn.ReLU(),
+        nn.Linear(30, 10),
     )
 
 
 def cnn(input_shape: tuple[int, ...], classes: int) -> nn.Module:
     """A CNN for images of any size: 38,570 parameters on CIFAR-10."""
     return nn.Sequential(
-        *(nn.Conv2d(input_shape[0], 16, 3, padding=1), nn.ReLU(), nn.MaxPool2d(2)),
-        *(nn.Conv2d(16, 32, 3, padding=1), nn.ReLU(), nn.AdaptiveMaxPool2d(4)),
-        *(nn.Flatten(), nn.Linear(512, 64), nn.ReLU(), nn.Linear(64, classes)),
+        nn.Conv2d(input_shape[0], 16, 3, padding=1),
+        nn.ReLU(),
+        nn.MaxPool2d(2),
+        nn.Conv2d(16, 32, 3, padding=1),
+        nn.ReLU(),
+        nn.AdaptiveMaxPool2d(4),
+        nn.Flatten(),
+        nn.Linear(512, 64),
+        nn.ReLU(),
+        nn.Linear(64, classes),
     )
 
 

@@ -10,6 +10,8 @@ from ota_blocks.core.arrays import Array
 
 
 class FastLearner(Learner):
+    path = "Gradients take the fused path, a kernel for this CNN."
+
     def __init__(self, model: nn.Module, data: Dataset) -> None:
         super().__init__(model, list(model.parameters()))
         self._kernel = FusedCnn(*data.train, *data.test)

@@ -1,18 +1,23 @@
 """The general path: any ``torch.nn.Module``, through autograd."""
 
-import logging
 from contextlib import suppress
 
 import numpy as np
 import torch
 from torch import nn
 
-from fl_bridge.compute.buffers import Buffers
+from fl_bridge.compute import constraints
+from fl_bridge.compute.buffers import Buffers, mean_buffer
+from fl_bridge.compute.earlier_faults import constraint_mattered, faults_with_tensors
 from fl_bridge.compute.learner import Learner
 from fl_bridge.compute.objective import Objective
 from fl_bridge.compute.outputs import main_output
+from fl_bridge.compute.plain_trial import PlainTrial
+from fl_bridge.compute.trained import find_trained
+from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import Dataset, Split
 from fl_bridge.run_options import RunOptions
+from fl_bridge.seeding import seeded_globally
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.randomness import generator
@@ -22,8 +27,6 @@ _SMALL_GRAPH = 10**6
 """A batch that keeps fewer values than this for its backward pass is quickest on one thread."""
 _TEST_BATCH = 250  # small enough for a CNN's activations to stay in the cache
 
-log = logging.getLogger(__name__)
-
 
 class GeneralLearner(Learner):
     """Frozen and unused parameters are not sent.
@@ -31,52 +34,81 @@ class GeneralLearner(Learner):
     Buffers, such as batch norm's statistics, are averaged over the devices without error.
     """
 
+    path = "Gradients are computed device by device."
+
     def __init__(self, model: nn.Module, data: Dataset, options: RunOptions) -> None:
         self._device = _checked_device(options.compute_device)
         self._name, self._seed = f"the model {options.model}", options.seed
         self._objective = Objective(options.loss, data.targets, self._device)
-        self._width = data.targets.outputs
-        self._train, self._test = (
-            Split(*(torch.from_numpy(array).to(self._device) for array in split))  # type: ignore[arg-type]
-            for split in (data.train, data.test)
-        )
+        self._width, self._batch_size = data.targets.outputs, options.batch_size
+        self._count = len(data.train.labels)
+        self._train = _on_device(data.train, self._device)
+        self._test = _on_device(data.test, self._device)
         self.model = model.to(self._device).train()
         self._buffers = Buffers(model)
-        with users_code(self._name):
-            self._trained, self._graph_size = self._try_out(options.batch_size)
+        with users_code(self._name), seeded_globally(self._trial_seed()):
+            self._trained, self._graph_size = self._try_out()
         self._buffers = Buffers(model)  # a first pass may have made more
         self._after_updates: list[dict[str, Array]] = []
         self._test_threads = torch.get_num_threads()
         self._train_threads = 1 if self._graph_size < _SMALL_GRAPH else self._test_threads
-        super().__init__(model, self._trained)
-        self._test_layout = self._fastest_layout()
+        with users_code(self._name):
+            plain = PlainTrial(model, self._trained, self._repeatable_pass, self._name)
+            super().__init__(model, self._trained)
+            self._compare_with(plain, options)
+            self._test_layout = self._fastest_layout()
+            self.model_with(self.initial_weights)
+
+    def go_device_by_device(self, reason: str) -> None:
+        self.path = f"Gradients are computed device by device, since {reason}."
 
     def updates(self, weights: Array, batches: Array, round_number: int, step: float) -> Array:
         self._begin_round(round_number)
         updates = np.empty((len(batches), len(weights)), np.float32)
+        constrained = []
         with users_code(self._name):
             for device, own_batches in enumerate(batches):
                 with self._buffers.put_back():
-                    updates[device] = self._local_update(weights, own_batches, step)
+                    if len(own_batches) > 1:
+                        updates[device] = self._local_update(weights, own_batches, step)
+                    else:
+                        updates[device] = self._gradient(weights, own_batches[0])
+                        if (changed := self._parameters.changed_from(weights)) is not None:
+                            constrained.append(changed)
                     self._after_updates.append(self.buffers())
+        if constrained:
+            weights[:] = constraints.merged(weights, constrained, self._name)
         return updates
 
     def buffers_after_updates(self, shares: Array | None = None) -> dict[str, Array]:
-        means = {}
-        for name, first in self._after_updates[0].items() if self._after_updates else ():
-            each = np.array([own[name] for own in self._after_updates], np.float64)
-            mean = np.average(each, axis=0, weights=shares)
-            # A weighted mean of equal counts can fall just short of them.
-            means[name] = mean if first.dtype.kind == "f" else np.floor(mean + 1e-6)
-        return means
+        names = self._after_updates[0] if self._after_updates else {}
+        return {
+            name: mean_buffer([own[name] for own in self._after_updates], shares) for name in names
+        }
 
     def evaluate(self, weights: Array) -> dict[str, float]:
         _use_threads(self._test_threads)
         self.model_with(weights).eval()
-        inputs, labels = map(torch.as_tensor, self._test)
-        batches = (x.clone(memory_format=self._test_layout) for x in inputs.split(_TEST_BATCH))
+        inputs, labels = self._test
+        # A last sample joins the batch before it: squeeze() would take a batch of one apart.
+        starts = list(range(_TEST_BATCH, len(inputs) - 1, _TEST_BATCH))
+        batches = (x.clone(memory_format=self._test_layout) for x in inputs.tensor_split(starts))
         with users_code(self._name), torch.no_grad(), self._buffers.put_back():
             return self._objective.scores(torch.cat([*map(self._outputs, batches)]), labels)
+
+    def corrections(self, weights: Array) -> list[Correction]:
+        def constrain(start: Array) -> Array:
+            self.model_with(start)
+            self._repeatable_pass()
+            return self._parameters.values()
+
+        GeneralLearner.updates(self, weights.copy(), self._trial_batches(1), 0, 0.0)
+        found = faults_with_tensors(self.model, self.buffers_after_updates())
+        # A step that the model refuses tells nothing of the run so far.
+        with suppress(RuntimeError, ValueError, AssertionError):
+            if self._parameters.were_assigned or constraint_mattered(weights, constrain):
+                found.append(constraints.DROPPED)
+        return found
 
     def _begin_round(self, round_number: int) -> None:
         _use_threads(self._train_threads)
@@ -91,61 +123,74 @@ class GeneralLearner(Learner):
         result = self.model(inputs)
         with blaming(self._name):
             outputs, name = main_output(result, len(inputs), self._width)
-        if name:
+        if name and not self.notes:
             self.notes = (f"It returns a {type(result).__name__}, of which {name} is used.",)
         return outputs
 
     def _gradient(self, weights: Array, batch: Array) -> Array:
         self.model_with(weights)
-        parts = torch.autograd.grad(
-            self._loss(batch), self._trained, allow_unused=True, materialize_grads=True
-        )
-        return torch.cat([part.to_dense().reshape(-1) for part in parts]).cpu().numpy()
+        self._loss(batch).backward()  # unlike autograd.grad, it runs every kind of hook
+        return self._parameters.take_gradient()
+
+    def _local_step(self, weights: Array, batch: Array, step: float) -> Array:
+        gradient = self._gradient(weights, batch)
+        if step and (changed := self._parameters.changed_from(weights)) is not None:
+            gradient += (weights - changed) / np.float32(step)
+        return gradient
 
     def _samples(self, batch: Array) -> list[torch.Tensor]:
         rows = torch.from_numpy(batch).to(self._device)
-        return [torch.as_tensor(part).index_select(0, rows) for part in self._train]
+        return [part.index_select(0, rows) for part in self._train]
 
     def _loss(self, batch: Array) -> torch.Tensor:
         inputs, labels = self._samples(batch)
         return self._objective.loss(self._outputs(inputs), labels)
 
-    def _try_out(self, batch_size: int) -> tuple[list[nn.Parameter], int]:
-        """Return the parameters that the loss depends on, and how many values its graph keeps."""
-        named = {name: p for name, p in self.model.named_parameters() if p.requires_grad}
-        if not named:
-            raise InputError(f"{self._name} has no parameter to train")
-        unused = dict(named)
+    def _trial_seed(self) -> int:
+        return int(generator(self._seed, 0, "trial passes").integers(2**63))
+
+    def _trial_batches(self, devices: int) -> Array:
         rng = generator(self._seed, 0, "trial batches")
-        with self._buffers.put_back():
-            first = self._samples(np.arange(batch_size) % len(self._train.labels))[0]
-            self._objective.fit_to(self._outputs(first))
-        sizes: list[int] = []
+        return rng.integers(self._count, size=(devices, 1, self._batch_size))
 
-        def count(kept: torch.Tensor) -> torch.Tensor:
-            sizes.append(kept.numel())
-            return kept
+    def _try_out(self) -> tuple[list[nn.Parameter], int]:
+        """Return the parameters that the loss depends on, and how many values its graph keeps."""
+        rng = generator(self._seed, 0, "trial batches")
 
-        for _ in range(32):  # a model may skip layers at random
-            sizes.clear()
-            with self._buffers.put_back():
-                with torch.autograd.graph.saved_tensors_hooks(count, lambda kept: kept):
-                    loss = self._loss(rng.integers(len(self._train.labels), size=batch_size))
-                parts = torch.autograd.grad(loss, list(unused.values()), allow_unused=True)
-            unused = {n: p for (n, p), g in zip(unused.items(), parts, strict=True) if g is None}
-            if not unused:
-                break
-        if unused:
-            log.warning("The loss does not depend on %s: not sent or trained.", ", ".join(unused))
-        return [parameter for name, parameter in named.items() if name not in unused], sum(sizes)
+        def backward() -> None:
+            inputs, labels = self._samples(rng.integers(self._count, size=self._batch_size))
+            with Buffers(self.model).put_back():
+                outputs = self._outputs(inputs)
+                self._objective.fit_to(outputs)
+                self._objective.loss(outputs, labels).backward()
+
+        return find_trained(self.model, backward, self._name)
+
+    def _repeatable_pass(self) -> torch.Tensor:
+        inputs, _ = self._samples(self._trial_batches(1)[0, 0])
+        with seeded_globally(self._trial_seed()), self._buffers.put_back():
+            return self._outputs(inputs).detach().clone()
+
+    def _compare_with(self, plain: PlainTrial, options: RunOptions) -> None:
+        self.model_with(plain.weights)
+        plain.check_outputs()
+        self.notes += plain.notes()
+        if plain.changed and options.local_steps == 1:  # refuse now what a round would refuse
+            batches = self._trial_batches(min(options.devices, 2))
+            GeneralLearner.updates(self, plain.weights, batches, 0, 0.0)
 
     def _fastest_layout(self) -> torch.memory_format:
         """Pooling is several times faster with channels last, but ``view`` may refuse that."""
-        sample = torch.as_tensor(self._test.inputs[:2])
+        sample = self._test[0][:2]
         with suppress(RuntimeError), torch.no_grad(), self._buffers.put_back():
             self.model.eval()(sample.clone(memory_format=torch.channels_last))
             return torch.channels_last
         return torch.contiguous_format
+
+
+def _on_device(split: Split, device: torch.device) -> list[torch.Tensor]:
+    """Return the inputs and the labels."""
+    return [torch.from_numpy(array).to(device) for array in split]
 
 
 def _use_threads(count: int) -> None:

@@ -6,26 +6,29 @@ import numpy as np
 import torch
 from torch import nn
 
+from fl_bridge.compute.buffers import is_dense, overwrite
+from fl_bridge.compute.parameters import FlatParameters
+from fl_bridge.data.corrections import Correction
 from ota_blocks.core.arrays import Array
 
 
 class Learner(ABC):
     notes: tuple[str, ...] = ()
     """What the user should know of how the model is used."""
+    path: str
+    """A sentence on how the gradients are computed."""
 
     def __init__(self, model: nn.Module, trained: list[nn.Parameter]) -> None:
         self.model = model
-        # The trained parameters become views of one vector, which one copy then sets.
-        self._flat = torch.cat([parameter.detach().reshape(-1) for parameter in trained])
-        nn.utils.vector_to_parameters(self._flat, trained)
-        self.initial_weights: Array = self._flat.cpu().numpy().copy()
+        self._parameters = FlatParameters(trained)
+        self.initial_weights = self._parameters.values()
 
     @abstractmethod
     def updates(self, weights: Array, batches: Array, round_number: int, step: float) -> Array:
         """Return what the devices send, (K, D), for (K, local steps, B) sample indices.
 
         ``step`` is the size of local steps. The model's buffers stay as they are, since the round
-        may yet fail.
+        may yet fail. A model that constrains its parameters does so to ``weights``, in place.
         """
 
     def buffers_after_updates(self, shares: Array | None = None) -> dict[str, Array]:
@@ -40,22 +43,36 @@ class Learner(ABC):
     def _gradient(self, weights: Array, batch: Array) -> Array:
         """Return the (D,) gradient of the mean loss over one batch."""
 
+    def corrections(self, weights: Array) -> list[Correction]:
+        """Return what earlier releases did wrong in training the model to these weights."""
+        return []
+
     def model_with(self, weights: Array) -> nn.Module:
-        self._flat.copy_(torch.from_numpy(weights))
+        self._parameters.load(weights)
         return self.model
 
     def buffers(self) -> dict[str, Array]:
         """Return the model's state besides its parameters, such as batch norm's statistics."""
-        return {name: b.detach().cpu().numpy().copy() for name, b in self.model.named_buffers()}
+        return {
+            name: buffer.numpy(force=True).copy()
+            for name, buffer in self.model.named_buffers()
+            if is_dense(buffer)
+        }
 
     def load_buffers(self, saved: dict[str, Array]) -> None:
-        for name, value in saved.items():
-            buffer = self.model.get_buffer(name)
-            buffer.data = torch.tensor(value).to(buffer)
+        if saved:
+            # Not get_buffer, which TorchScript lacks.
+            buffers = dict(self.model.named_buffers(remove_duplicate=False))
+            for name, value in saved.items():
+                overwrite(buffers[name], torch.tensor(value))
+
+    def _local_step(self, weights: Array, batch: Array, step: float) -> Array:
+        """Return how far one step moves a device, in units of −``step``."""
+        return self._gradient(weights, batch)
 
     def _local_update(self, weights: Array, batches: Array, step: float) -> Array:
         """Sum one device's gradients along its local steps: step times that is how far it moved."""
-        total = self._gradient(weights, batches[0])
+        total = self._local_step(weights, batches[0], step)
         for batch in batches[1:]:
-            total += self._gradient(weights - np.float32(step) * total, batch)
+            total += self._local_step(weights - np.float32(step) * total, batch, step)
         return total

@@ -1,6 +1,7 @@
 """Making the model that a run asks for, and finding the form in which it takes the data."""
 
 import inspect
+import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -11,9 +12,11 @@ import torch
 from torch import nn
 from torch.overrides import TorchFunctionMode
 
-from fl_bridge.compute.buffers import Buffers
+from fl_bridge.compute import constraints
+from fl_bridge.compute.buffers import Buffers, is_dense
 from fl_bridge.compute.outputs import main_output
-from fl_bridge.data.corrections import Correction
+from fl_bridge.compute.parameters import flattened
+from fl_bridge.data.corrections import Correction, MisreadError
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.forms import forms_of
 from fl_bridge.models import BUILT_IN
@@ -51,12 +54,14 @@ def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Matc
                     ),
                 )
                 raise InputError("the model cuts them to whole numbers")
+        except MisreadError:
+            raise
         except InputError as error:
             failures.setdefault(str(error), given)
             continue
         refused = f", having refused {' and '.join(failures.values())}" if failures else ""
-        notes = f"It takes {given}, {how}{refused}.", *found.notes
-        return found._replace(notes=notes, corrections=(*corrections, *found.corrections))
+        notes = (f"It takes {given}, {how}{refused}.", *found.notes)
+        return found._replace(notes=notes, corrections=corrections + found.corrections)
     raise InputError(
         "\n".join(f"For inputs of {given}: {text}" for text, given in failures.items())
     )
@@ -64,11 +69,11 @@ def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Matc
 
 def _sized(name: str, factory: Factory, data: Dataset, seed: int) -> Match:
     """Torchvision's factories take the number of classes among keywords that they do not name."""
-    wanted, notes, corrections = data.targets.outputs, [], []
-    model, width = _tried(name, factory, data, seed)
+    wanted, corrections = data.targets.outputs, []
+    model, width, notes = _tried(name, factory, data, seed)
     if width != wanted and _takes_any_keyword(factory):
         with suppress(InputError):  # it may pass its keywords on to something that has no such one
-            other, its_width = _tried(name, partial(factory, num_classes=wanted), data, seed)
+            other, its_width, _ = _tried(name, partial(factory, num_classes=wanted), data, seed)
             if its_width == wanted:
                 corrections.append(
                     Correction(f"gave the model {width:,} outputs for {wanted:,} classes", since=3)
@@ -81,22 +86,67 @@ def _sized(name: str, factory: Factory, data: Dataset, seed: int) -> Match:
     return Match(model, data, tuple(notes), tuple(corrections))
 
 
-def _tried(name: str, factory: Factory, data: Dataset, seed: int) -> tuple[nn.Module, int]:
-    """Return a new model, and how many values it gives for a sample."""
-    count, inputs = data.targets.outputs, torch.from_numpy(_telling_samples(data))
-    with seeded_globally(int(generator(seed, 0, "model").integers(2**63))), users_code(name):
-        model = call_with_known(
-            factory, input_shape=data.input_shape, classes=count, num_classes=count
-        )
+def _tried(
+    name: str, factory: Factory, data: Dataset, seed: int
+) -> tuple[nn.Module, int, list[str]]:
+    """Return a new model, how many values it gives for a sample, and notes on it."""
+    inputs = torch.from_numpy(_telling_samples(data))
+    first = _first_pass(name, factory, data, seed, inputs)
+    with blaming(f"the model {name}"):
+        outputs = main_output(first.result, len(inputs), data.targets.outputs)[0]
+    if outputs.ndim != 2 or len(outputs) != len(inputs):
+        found = f"{tuple(outputs.shape)} for a batch of {len(inputs)}"
+        raise InputError(_wrong_shape(name, data, found))
+    if outputs.is_complex():
+        raise InputError(f"the model {name} returns complex numbers. Return .abs() or .real.")
+    if not np.array_equal(first.before, first.after):
+        # These two samples must not initialise it, so others must lead to the same values.
+        others = torch.from_numpy(data.train.inputs[-3:].copy())
+        again = _first_pass(name, factory, data, seed, others)
+        constraints.merged(first.before, [first.after, again.after], f"the model {name}")
+    return first.model, outputs.shape[1], first.notes
+
+
+class _FirstPass(NamedTuple):
+    model: nn.Module
+    result: Any
+    before: Array
+    """The values of the parameters that had any before the pass."""
+    after: Array
+    notes: list[str]
+
+
+def _first_pass(
+    name: str, factory: Factory, data: Dataset, seed: int, inputs: torch.Tensor
+) -> _FirstPass:
+    """Make a model in float32 and call it, which also gives lazy layers their sizes."""
+    count = data.targets.outputs
+    with seeded_globally(int(generator(seed, 0, "model").integers(2**63))):
+        with users_code(name):
+            model = call_with_known(
+                factory, input_shape=data.input_shape, classes=count, num_classes=count
+            )
         if not isinstance(model, nn.Module):
             raise InputError(f"{name} must return a torch.nn.Module, not a {type(model).__name__}")
-        with torch.no_grad():
-            result = model.float().cpu().eval()(inputs)  # this also gives lazy layers their sizes
-    with blaming(f"the model {name}"):
-        shape = tuple(main_output(result, len(inputs), count)[0].shape)
-    if len(shape) != 2 or shape[0] != len(inputs):
-        raise InputError(_wrong_shape(name, data, f"{shape} for a batch of {len(inputs)}"))
-    return model, shape[1]
+        types = _other_float_types(model)
+        notes = [f"Its {types} values are made float32, as the link's are."] if types else []
+        try:
+            with users_code(name), torch.no_grad():
+                model.float().cpu().eval()
+                sized = [torch.zeros(0), *filter(is_dense, model.parameters())]
+                before = flattened(sized).numpy()
+                result = model(inputs)
+        except InputError as error:
+            if not types:
+                raise
+            raise InputError(f"{error}\n{notes[0]} Remove its own casts to {types}.") from None
+    return _FirstPass(model, result, before, flattened(sized).numpy(), notes)
+
+
+def _other_float_types(model: nn.Module) -> str:
+    tensors = itertools.chain(model.parameters(), model.buffers())
+    types = {tensor.dtype for tensor in tensors if tensor.dtype.is_floating_point} - {torch.float32}
+    return " and ".join(sorted(str(each).removeprefix("torch.") for each in types))
 
 
 class _CastWatch(TorchFunctionMode):
@@ -140,8 +190,11 @@ def _takes_any_keyword(factory: Factory) -> bool:
 
 def _wrong_shape(name: str, data: Dataset, found: str) -> str:
     what = "predictions" if data.targets.kind == "numbers" else "logits"
-    cure = " For one logit and two classes, add --loss bce, or to your own loss --targets yes-no."
-    cure *= found == "(batch, 1)" and data.classes == 2
+    cure = ""
+    if found == "(batch, 1)" and data.classes == 2:
+        cure = (
+            " For one logit and two classes, add --loss bce, or to your own loss --targets yes-no."
+        )
     return (
         f"the model {name} must return {what} of shape (batch, {data.targets.outputs}), "
         f"not {found}.{cure}"

@@ -59,7 +59,8 @@ class Objective:
             with users_code(self._name):
                 loss = self._function(outputs, labels)
         except InputError as error:
-            cure = " For regression, add --targets numbers." * (self._targets.kind == "classes")
+            is_classes = self._targets.kind == "classes"
+            cure = " For regression, add --targets numbers." if is_classes else ""
             raise InputError(
                 f"{error}\nIt was given outputs of shape {tuple(outputs.shape)}, and "
                 f"{self._targets.kind} of shape {tuple(labels.shape)}.{cure}"
@@ -79,7 +80,7 @@ class Objective:
             )
         loss = {"test_loss": self.loss(outputs, labels).item()}
         if self._targets.kind == "numbers":
-            return self._fit(*(t.cpu().double().numpy() for t in (outputs, labels))) | loss
+            return self._fit(outputs.cpu().double().numpy(), labels.cpu().double().numpy()) | loss
         guesses = outputs > self._cut if self._targets.kind == "flags" else outputs.argmax(dim=1)
         return {"test_accuracy": (guesses == labels).sum().item() / labels.numel()} | loss
 

@@ -18,7 +18,11 @@ def main_output(result: Any, batch: int, width: int) -> tuple[Tensor, str]:
     name = ""
     if not isinstance(result, Tensor):
         name, result = _chosen(_tensors_in(result), batch, width, isinstance(result, Mapping))
-    return result[:, None] if width == 1 and result.shape == (batch,) else result, name
+    if batch == 1 and result.ndim < 2:  # squeeze() has taken the batch's axis
+        return result.reshape(1, -1), name
+    if width == 1 and result.shape == (batch,):
+        return result[:, None], name
+    return result, name
 
 
 def _tensors_in(result: Any) -> dict[str, Tensor]:
@@ -38,8 +42,12 @@ def _chosen(
     tensors: dict[str, Tensor], batch: int, width: int, is_unordered: bool
 ) -> tuple[str, Tensor]:
     named = [name for usual in _USUAL_NAMES for name in tensors if name.lower() == usual]
-    shapes = [(batch, width), (batch,)][: 1 + (width == 1)]
+    shapes = [(batch, width), (batch,)] if width == 1 else [(batch, width)]
     fitting = [name for name, tensor in tensors.items() if tensor.shape in shapes]
+    if batch == 1 and not fitting:
+        squeezed = () if width == 1 else (width,)
+        fitting = [name for name, tensor in tensors.items() if tensor.shape == squeezed]
+        is_unordered |= width == 1  # a prediction then looks like an auxiliary loss
     rows = [name for name, tensor in tensors.items() if tensor.ndim == 2 and len(tensor) == batch]
     candidates = [name for name in named if name in fitting][:1] or fitting or named[:1] or rows
     if len(candidates) == 1 or (fitting and not is_unordered):  # auxiliary heads come later

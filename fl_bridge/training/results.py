@@ -22,7 +22,7 @@ def write_results(
     options, state = trainer.options, trainer.state
     weights = io.BytesIO()  # in memory first: PyTorch reports a full disk as a RuntimeError
     model = trainer.learner.model_with(state.weights)
-    torch.save({name: value.cpu().clone() for name, value in model.state_dict().items()}, weights)
+    torch.save(_portable(model.state_dict()), weights)
     write_atomically(folder.model, weights.getvalue())
 
     if state.round:
@@ -59,6 +59,15 @@ def write_results(
     }
     write_atomically(folder.plot, rendered(draw_run(rows, summary, folder.read_config()), "png"))
     folder.write_summary(summary)
+
+
+def _portable(state_dict: dict[str, Any]) -> dict[str, Any]:
+    """A lazy layer that was never called has no values, and a module's extra state is no tensor."""
+    return {
+        name: value.cpu().clone() if torch.is_tensor(value) else value
+        for name, value in state_dict.items()
+        if not torch.nn.parameter.is_lazy(value)
+    }
 
 
 def _scores(rows: list[dict[str, float]]) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fl_bridge.data import idx
 from fl_bridge.data.corrections import Correction, MisreadError
 from fl_bridge.data.dataset import Dataset
@@ -15,17 +17,24 @@ from fl_bridge.flags import flag_of
 from fl_bridge.run_options import PLACES, RunOptions, overridden
 from fl_bridge.training import record
 from fl_bridge.training.folder import RunFolder
-from fl_bridge.training.state import State
+from fl_bridge.training.state import FORMAT_VERSION, State
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 
-if TYPE_CHECKING:  # it imports PyTorch
+if TYPE_CHECKING:  # they import PyTorch
+    from fl_bridge.compute.learner import Learner
     from fl_bridge.training.trainer import Trainer
 
 _MAY_CHANGE_ON_RESUME = (
-    *(*PLACES, "epochs", "rounds", "connect"),
-    *("retries", "allow_dropouts", "record", "record_limit"),
+    *PLACES,
+    "epochs",
+    "rounds",
+    "connect",
+    "retries",
+    "allow_dropouts",
+    "record",
+    "record_limit",
     "dataset",  # it may have moved, and its fingerprint tells whether it is the same
 )
 
@@ -109,8 +118,13 @@ def check_data(state: State, data: Dataset) -> None:
         )
 
 
-def check_model(state: State, dimension: int, corrections: Iterable[Correction]) -> None:
+def check_model(state: State, learner: "Learner", corrections: Iterable[Correction]) -> None:
     refuse_if_misread(state, corrections)
+    dimension = len(learner.initial_weights)
+    if state.format_version < FORMAT_VERSION:  # looking for these takes some passes
+        weights = state.weights if len(state.weights) == dimension else learner.initial_weights
+        with naming_corrections(state):
+            refuse_if_misread(state, learner.corrections(weights.real.astype(np.float32)))
     if len(state.weights) != dimension:
         raise InputError(
             f"the checkpoint has {len(state.weights)} parameters and the model now has "

@@ -19,7 +19,7 @@ from fl_bridge.run_options import LINK_KEYWORDS, RunOptions
 from fl_bridge.training import record, resuming
 from fl_bridge.training.advice import spoiled_round
 from fl_bridge.training.folder import LOCK, RunFolder, locked, new_folder
-from fl_bridge.training.participation import check_weights
+from fl_bridge.training.participation import check_weights, devices_drawn
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.state import State
 from ota_blocks.core.errors import InputError, LinkError
@@ -65,13 +65,14 @@ def train(
         options = replace(options, data_dir=None) if data.asked_as else options
         with resuming.naming_corrections(state):
             model, data, notes, corrections = match(name, data, options.seed, options.standardise)
-            learner = make_learner(model, data, options)
+            learner = make_learner(model, data, options, devices_drawn(options))
         weights = learner.initial_weights
         if state:
-            resuming.check_model(state, len(weights), corrections)
-        about_data["understood"] += [*notes, *learner.notes]
+            resuming.check_model(state, learner, corrections)
+        about_model = [*notes, *learner.notes, learner.path]
+        about_data["understood"] += about_model
         heading = f"Model: {name}, {len(weights):,} parameters"
-        progress.tell("\n  ".join([heading, *notes, *learner.notes]))
+        progress.tell("\n  ".join([heading, *about_model]))
 
         keywords = {k: given[k] for k in given if k in LINK_KEYWORDS or k in options.scheme_options}
         if BACKENDS[options.backend].on_radios and not options.connect:
@@ -105,8 +106,13 @@ def train(
         folder.summary.unlink(missing_ok=True)  # it would describe a run that has moved on
         log.info(
             "Training %s (%d parameters) on %s: %d devices, backend %s, phase noise %g, into %s",
-            *(options.model, len(weights), data.name, options.devices, options.backend),
-            *(link.options.phase_noise, folder.path),
+            options.model,
+            len(weights),
+            data.name,
+            options.devices,
+            options.backend,
+            link.options.phase_noise,
+            folder.path,
         )
         if warning := spoiled_round(link, bool(options.connect)):
             progress.tell(warning, logging.WARNING)

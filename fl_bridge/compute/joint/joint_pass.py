@@ -27,6 +27,13 @@ class Dropout(NamedTuple):
         return self.function(torch.ones(self.shape), **self.keywords)
 
 
+class Call(NamedTuple):
+    """An operation on the samples, with those of its arguments that are plain values."""
+
+    name: str
+    settings: list[Any]
+
+
 class JointPass(TorchFunctionMode):
     """Within it, a model takes the ``inputs`` of so many devices, one after another.
 
@@ -48,6 +55,7 @@ class JointPass(TorchFunctionMode):
         self.statistics: dict[Tensor, list[Tensor]] = {}
         """Each device's copy of the buffers that batch norm updates."""
         self.dropouts: list[Dropout] = []
+        self.calls: list[Call] = []
         self._planned = dropouts
         # In the order in which one device after another would draw them.
         drawn = [[each.mask() for each in dropouts or ()] for _ in range(devices)]
@@ -72,14 +80,19 @@ class JointPass(TorchFunctionMode):
         if not varying and not any(t.requires_grad for t in tensors):
             return function(*arguments, **keywords)  # the same on each device
         if name in operations.QUESTIONS:
-            if not isinstance(answer := function(*arguments, **keywords), Tensor):
+            answer = function(*arguments, **keywords)
+            # A node of the graph is asked for in order to hook into it.
+            if not isinstance(answer, (Tensor, torch.autograd.graph.Node)):
                 return answer
         elif varying and torch.is_grad_enabled():
             result = self._apply(name, function, arguments, keywords, tensors, varying)
             if isinstance(result, Tensor) and result.shape[:1] == (self._samples,):
                 self._from_inputs.add(result)
+                self.calls.append(Call(name, operations.settings_of(name, arguments, keywords)))
                 return result
-        raise NotJointError(f"it uses {name}")
+        if name in ("__get__", "__set__"):
+            name = f".{function.__self__.__name__}"
+        raise NotJointError(f"it uses {name} in a way that a joint pass cannot follow")
 
     def _apply(
         self,

@@ -1,16 +1,18 @@
 """The general path, with several devices in each pass where a trial shows that to be exact."""
 
 import logging
-import random
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import torch
 from torch import nn
 
 from fl_bridge.compute.general import GeneralLearner
+from fl_bridge.compute.joint.joint_pass import Call, Dropout, JointPass, NotJointError
+from fl_bridge.compute.joint.obstacles import obstacle_in, python_state
 from fl_bridge.compute.outputs import main_output
-from fl_bridge.compute.joint.joint_pass import Dropout, JointPass
+from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.arrays import Array
@@ -18,6 +20,7 @@ from ota_blocks.core.randomness import generator
 
 _LARGEST_GRAPH = 6 * 10**6
 """The values that a joint pass may keep for its way back."""
+_MIXED_UP = Correction("computed wrong gradients for its model on the joint path", since=4)
 
 log = logging.getLogger(__name__)
 
@@ -25,28 +28,58 @@ log = logging.getLogger(__name__)
 class JointLearner(GeneralLearner):
     """It needs the CPU, one local step, and a loss that is a mean over the samples."""
 
-    def __init__(self, model: nn.Module, data: Dataset, options: RunOptions) -> None:
+    def __init__(
+        self, model: nn.Module, data: Dataset, options: RunOptions, present: int | None = None
+    ) -> None:
         super().__init__(model, data, options)
+        present = present or options.devices
         self._dropouts: list[Dropout] | None = None
-        self.group = min(options.devices, _LARGEST_GRAPH // max(self._graph_size, 1))
+        self._calls: list[Call] = []
+        self._largest_group = min(present, _LARGEST_GRAPH // max(self._graph_size, 1))
+        self.group = self._largest_group
         """How many devices share a pass."""
-        if self.group < 2 or not self._passes_the_trial(options.batch_size):
-            self.group = 1
+        self.path = f"Gradients take the joint path, {self.group} devices in a pass."
+        if present == 1:
+            self.go_device_by_device("a round has only one")
+        elif self.group < 2:
+            self.go_device_by_device("a pass for two would take too much memory")
+        elif reason := obstacle_in(model) or self._failure_in_trial(present):
+            self.go_device_by_device(reason)
+
+    def go_device_by_device(self, reason: str) -> None:
+        super().go_device_by_device(reason)
+        self.group = 1
 
     def updates(self, weights: Array, batches: Array, round_number: int, step: float) -> Array:
         if self.group > 1:
-            self._begin_round(round_number)
-            self.model_with(weights)
-            updates = np.empty((len(batches), len(weights)), np.float32)
             try:
-                for first in range(0, len(batches), self.group):
-                    own = slice(first, first + self.group)
-                    self._pass(batches[own, 0], updates[own])
-                return updates
+                return self._joint_updates(weights, batches, round_number, self.group)
             except Exception as error:  # one that is the model's own fault comes again below
-                log.debug("%s goes device by device: %s", self._name, error)
-                self.group = 1
+                self.go_device_by_device(_reason(error))
+                log.info("From round %d on: %s", round_number + 1, self.path)
         return super().updates(weights, batches, round_number, step)
+
+    def corrections(self, weights: Array) -> list[Correction]:
+        found = super().corrections(weights)
+        if self.group == 1 and self._largest_group > 1:
+            # Earlier releases tried two devices only. After an error they too left this path.
+            with suppress(Exception):
+                start = self._trial_weights()
+                self._joint_updates(start, self._trial_batches(1), 0, 1)
+                if self._agrees(start, 2) and not self._agrees(weights, self._largest_group):
+                    found.append(_MIXED_UP)
+        return found
+
+    def _joint_updates(
+        self, weights: Array, batches: Array, round_number: int, group: int
+    ) -> Array:
+        self._begin_round(round_number)
+        self.model_with(weights)
+        updates = np.empty((len(batches), len(weights)), np.float32)
+        for first in range(0, len(batches), group):
+            own = slice(first, first + group)
+            self._pass(batches[own, 0], updates[own])
+        return updates
 
     def _pass(self, batches: Array, updates: Array) -> None:
         """Fill the (K, D) ``updates`` for (K, B) indices."""
@@ -63,26 +96,62 @@ class JointLearner(GeneralLearner):
         own = {name: joint.statistics[b] for name, b in named.items() if b in joint.statistics}
         for device in range(devices):
             self._after_updates.append(common | {name: own[name][device].numpy() for name in own})
-        self._dropouts = joint.dropouts
+        self._dropouts, self._calls = joint.dropouts, joint.calls
 
-    def _passes_the_trial(self, batch_size: int) -> bool:
+    def _failure_in_trial(self, present: int) -> str | None:
         """Go both ways, since a model's Python may depend on the batch's size, or keep a count."""
-        if any(parameter._backward_hooks for parameter in self._trained):
-            return False
-        rng, alone = generator(self._seed, 0, "joint trial"), super().updates
-        # Not the initial weights, whose zeros could hide a difference.
-        weights = self.initial_weights + rng.standard_normal(len(self._flat), np.float32) / 100
-        trial = weights, rng.integers(len(self._train.labels), size=(2, 1, batch_size)), 0, 0.0
-        ends = np.cumsum([parameter.numel() for parameter in self._trained])[:-1]
+        weights, before = self._trial_weights(), python_state(self.model)
+        sizes = {self.group, present % self.group} - {0}
+        try:
+            self._joint_updates(weights, self._trial_batches(1), 0, 1)  # finds the dropouts out
+            calls_for_one = self._calls
+            for size in sorted(sizes):
+                agrees = self._agrees(weights, size)
+                if self._calls != calls_for_one:
+                    return "what it computes depends on the batch's size"
+                if not agrees:
+                    return f"a joint pass for {size} devices gave other gradients in a trial"
+        except Exception as error:
+            return _reason(error)
+        finally:
+            self.model_with(self.initial_weights)
+        if python_state(self.model) != before:
+            return "it counts its passes, or draws random numbers outside PyTorch"
+        return None
 
-        def by_name(updates: Array) -> list[Array]:
-            return [*np.split(updates, ends, axis=1), *self.buffers_after_updates().values()]
+    def _agrees(self, weights: Array, devices: int) -> bool:
+        """Whether one pass for so many devices gives what a pass for each of them gives."""
+        batches = self._trial_batches(devices)
+        joint = self._by_device(self._joint_updates(weights, batches, 0, devices))
+        exact = self._by_device(super().updates(weights.copy(), batches, 0, 0.0))
+        differing = sum(not _equal(a, b) for a, b in zip(exact, joint, strict=True))
+        # Among millions of values, rounding tips an odd one over a ReLU's edge.
+        return differing <= devices // 4
 
-        before = _python_state(self.model)
-        self.updates(*trial)  # which finds the dropouts out
-        is_equal = self.group > 1 and _equal(by_name(alone(*trial)), by_name(self.updates(*trial)))
-        self.model_with(self.initial_weights)
-        return is_equal and _python_state(self.model) == before
+    def _by_device(self, updates: Array) -> list[list[Array]]:
+        """Return each device's gradient of each parameter, and its buffers."""
+        ends = np.cumsum(self._parameters.sizes)[:-1]
+        return [
+            [*np.split(update, ends), *map(_finite, buffers.values())]
+            for update, buffers in zip(updates, self._after_updates, strict=True)
+        ]
+
+    def _trial_weights(self) -> Array:
+        """Not the initial weights, whose zeros could hide a difference."""
+        rng = generator(self._seed, 0, "joint trial")
+        noise = rng.standard_normal(len(self.initial_weights), np.float32)
+        return self.initial_weights + noise / 100
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, NotJointError):
+        return str(error)
+    return f"a joint pass raised {type(error).__name__}"
+
+
+def _finite(buffer: Array) -> Array:
+    """A mask may hold booleans or infinities, which cannot be subtracted."""
+    return np.where(np.isfinite(buffer), buffer, 0.0)
 
 
 def _equal(exact: Sequence[Array], found: Sequence[Array]) -> bool:
@@ -92,15 +161,3 @@ def _equal(exact: Sequence[Array], found: Sequence[Array]) -> bool:
         np.linalg.norm(a - b) <= 1e-4 * size + 1e-6 * max(sizes)
         for a, b, size in zip(exact, found, sizes, strict=True)
     )
-
-
-def _python_state(model: nn.Module) -> object:
-    """Return what a model's code may count or draw without PyTorch, once in each call."""
-    counts = [
-        (name, len(value) if isinstance(value, (list, dict)) else value)
-        for module in model.modules()
-        for name, value in vars(module).items()
-        if isinstance(value, (int, float, list, dict)) and name != "training"
-    ]
-    _, key, position, *_ = np.random.get_state()  # noqa: NPY002
-    return counts, random.getstate(), [*key], position

@@ -34,6 +34,13 @@ def keeps_samples_apart(name: str, rest: tuple[Any, ...], named: dict[str, Any],
     return name in _ALONG_AXES and bool(numbers) and 0 not in numbers
 
 
+def settings_of(name: str, arguments: tuple[Any, ...], named: dict[str, Any]) -> list[Any]:
+    """Return the plain values among a call's arguments, unless they hold the batch's size."""
+    if name in ("view", "reshape"):
+        return []
+    return [each for each in (*arguments, *named.values()) if type(each) in (bool, int, float, str)]
+
+
 def tensors_in(*arguments: Any) -> list[Tensor]:
     found = []
     for argument in arguments:

@@ -156,3 +156,58 @@ def test_local_steps_and_a_users_loss_go_device_by_device(tmp_path):
     ]:
         learner = make_learner(through(), DATA, RunOptions(**options))
         assert isinstance(learner, JointLearner) == is_joint
+
+
+@pytest.mark.parametrize(
+    "hook",
+    [
+        lambda net: net.first.register_forward_pre_hook(lambda *_: None),
+        lambda net: net.first.register_forward_hook(lambda *_: None),
+        lambda net: net.last.register_full_backward_hook(lambda *_: None),
+        lambda net: net.last.register_full_backward_pre_hook(lambda *_: None),
+        lambda net: net.first.bias.register_hook(lambda _: None),
+        lambda net: net.first.bias.register_post_accumulate_grad_hook(lambda _: None),
+        lambda net: nn.modules.module.register_module_forward_hook(lambda *_: None),
+    ],
+)
+def test_a_hook_that_does_nothing_yet_ends_the_joint_path(hook):
+    with hook(net := through()):
+        learner = JointLearner(net, DATA, RunOptions())
+    assert learner.group == 1
+    assert "hook" in learner.path
+
+
+def test_a_hook_on_the_graph_ends_the_joint_path():
+    def hooking(net, x):
+        if x.grad_fn:
+            x.grad_fn.register_prehook(lambda _: None)
+        return x
+
+    assert ".grad_fn" in JointLearner(Net(hooking), DATA, RunOptions()).path
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x: functional.hardtanh(x, -50, 50),  # which no trial's values would show
+        lambda x: x.tanh(),
+    ],
+)
+@pytest.mark.parametrize(("present", "group"), [(3, 3), (4, 1), (5, 5)])
+def test_a_branch_is_looked_for_at_the_size_of_a_round(change, present, group):
+    net = Net(lambda _, x: change(x) if len(x) == 20 else x)
+    learner = make_learner(net, DATA, RunOptions(devices=10), present)
+    assert learner.group == group
+    assert ("batch's size" if group == 1 else f"joint path, {group} devices") in learner.path
+
+
+def test_the_smaller_last_group_of_a_round_is_tried_too(monkeypatch):
+    def learner(devices):
+        net = Net(lambda _, x: x * torch.tensor(2.0 if len(x) == 15 else 1.0))
+        return JointLearner(net, DATA, RunOptions(devices=devices))
+
+    monkeypatch.setattr("fl_bridge.compute.joint.learner._LARGEST_GRAPH", 30_000)
+    group = learner(1000).group
+    assert group > 3
+    assert learner(group + 2).group == group
+    assert "3 devices gave other gradients" in learner(group + 3).path

@@ -39,7 +39,8 @@ def trained_alone(model, data, batches, rate):
 def test_an_update_is_how_far_plain_sgd_moves(data, rng, path, steps):
     model = match("paper-cnn", data, seed=1).model
     batches = rng.integers(3000, size=(4, steps, 5))
-    learner = path(copy.deepcopy(model), data, *[RunOptions()] * (path is GeneralLearner))
+    keywords = {"options": RunOptions()} if path is GeneralLearner else {}
+    learner = path(copy.deepcopy(model), data, **keywords)
     weights = learner.initial_weights
     assert len(weights) == 1758
     for update, own in zip(learner.updates(weights, batches, 0, 0.1), batches, strict=True):
