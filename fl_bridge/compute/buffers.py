@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
 
 
 class Buffers:
@@ -46,7 +47,12 @@ def overwrite(tensor: Tensor, value: Tensor) -> None:
         tensor.data = value.to(tensor)
 
 
-def mean_buffer(by_device: Sequence[Array], shares: Array | None) -> Array:
+def mean_buffer(name: str, by_device: Sequence[Array], shares: Array | None) -> Array:
+    if any(own.shape != by_device[0].shape for own in by_device):
+        raise InputError(
+            f"the model's buffer {name} has another shape on each device, and so has no mean. "
+            "Give it a shape that does not depend on the samples."
+        )
     each = np.array(by_device)
     if (each == each[0]).all():  # a large integer would not survive float64
         return by_device[0]

@@ -4,7 +4,7 @@ A plain loop steps on from the changed values. The base station can do so too if
 constraint: all devices find the same values, and a second pass leaves them as they are.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from torch import Tensor
@@ -34,8 +34,8 @@ def merged(weights: Array, by_device: Iterable[Array], model_name: str) -> Array
     return result
 
 
-def check_settled(once: dict[str, Tensor], twice: dict[str, Tensor], model_name: str) -> None:
-    """Take the parameters after one pass, and after another on the same samples."""
+def check_settled(once: Mapping[str, Tensor], twice: Mapping[str, Tensor], model_name: str) -> None:
+    """Take the parameters after a pass, and after another on the same samples."""
     if moving := [name for name in once if has_moved(once[name], twice[name])]:
         raise MisreadError(
             f"{model_name} changes {', '.join(moving)} anew in every forward pass, and each device "

@@ -67,14 +67,16 @@ class GeneralLearner(Learner):
         updates = np.empty((len(batches), len(weights)), np.float32)
         constrained = []
         with users_code(self._name):
+            self.model_with(weights)
             for device, own_batches in enumerate(batches):
                 with self._buffers.put_back():
                     if len(own_batches) > 1:
                         updates[device] = self._local_update(weights, own_batches, step)
                     else:
-                        updates[device] = self._gradient(weights, own_batches[0])
+                        updates[device] = self._backward(own_batches[0])
                         if (changed := self._parameters.changed_from(weights)) is not None:
                             constrained.append(changed)
+                            self.model_with(weights)
                     self._after_updates.append(self.buffers())
         if constrained:
             weights[:] = constraints.merged(weights, constrained, self._name)
@@ -83,7 +85,8 @@ class GeneralLearner(Learner):
     def buffers_after_updates(self, shares: Array | None = None) -> dict[str, Array]:
         names = self._after_updates[0] if self._after_updates else {}
         return {
-            name: mean_buffer([own[name] for own in self._after_updates], shares) for name in names
+            name: mean_buffer(name, [own[name] for own in self._after_updates], shares)
+            for name in names
         }
 
     def evaluate(self, weights: Array) -> dict[str, float]:
@@ -129,6 +132,10 @@ class GeneralLearner(Learner):
 
     def _gradient(self, weights: Array, batch: Array) -> Array:
         self.model_with(weights)
+        return self._backward(batch)
+
+    def _backward(self, batch: Array) -> Array:
+        """Return the gradient at the weights that the model has."""
         self._loss(batch).backward()  # unlike autograd.grad, it runs every kind of hook
         return self._parameters.take_gradient()
 

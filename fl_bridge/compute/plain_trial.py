@@ -16,7 +16,7 @@ _UNTIED = Correction("untied tensors that share a parameter's memory in its mode
 
 
 class PlainTrial:
-    """It steps the parameters in place, as an optimiser does, makes two passes, and steps back.
+    """It steps the parameters in place, as an optimiser does, makes some passes, and steps back.
 
     ``forward`` makes a pass with the same samples, buffers and random numbers each time.
     """
@@ -75,13 +75,16 @@ class PlainTrial:
         return tuple(notes)
 
     def _observe(self, model: nn.Module) -> None:
-        stepped = self._snapshot()
-        first = self._forward()
-        once, counts = self._snapshot(), python_counts(model)
-        second = self._forward()
-        self.changed = [name for name in once if not once[name].equal(stepped[name])]
-        constraints.check_settled(once, self._snapshot(), self._name)
-        self._remembers = _differ(first, second) or counts != python_counts(model)
+        before = self._snapshot()
+        first = settled = self._forward()
+        self.changed = [name for name, p in self._named.items() if not p.equal(before[name])]
+        if self.changed:  # a constraint may come after the parameter's use
+            settled = self._forward()
+            before = self._snapshot()
+        counts = python_counts(model)
+        again = self._forward()
+        constraints.check_settled(before, self._named, self._name)
+        self._remembers = _differ(settled, again) or counts != python_counts(model)
         if not self._remembers:
             self._expected = first
 

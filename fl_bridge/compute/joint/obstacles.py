@@ -20,7 +20,7 @@ def obstacle_in(model: nn.Module) -> str | None:
         if isinstance(module, torch.jit.ScriptModule):
             return "TorchScript hides its operations"
         if any(getattr(module, kind) for kind in _HOOKS):
-            return f"{name or 'the model'} has a hook"
+            return f"its layer {name} has a hook" if name else "it has a hook"
     for name, parameter in model.named_parameters():
         if parameter._backward_hooks or parameter._post_accumulate_grad_hooks:
             return f"{name} has a hook"

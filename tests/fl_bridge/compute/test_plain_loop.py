@@ -287,6 +287,16 @@ def test_what_cannot_be_trained_alike_is_refused_before_the_first_round(factory,
         learner_for(factory)
 
 
+def test_a_buffer_whose_shape_follows_the_samples_is_refused():
+    def keep(net, x):
+        net.positive = x.detach()[x > 0]
+
+    learner = learner_for(lambda: doing(keep, buffers={"positive": torch.zeros(1)}))
+    learner.updates(learner.initial_weights, np.arange(15).reshape(3, 1, 5), 0, RATE)
+    with pytest.raises(InputError, match="positive has another shape"):
+        learner.buffers_after_updates()
+
+
 def test_constraints_and_hidden_state_are_said_aloud():
     def count(net, x):
         net.calls += 1
