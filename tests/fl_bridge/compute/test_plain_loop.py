@@ -138,6 +138,7 @@ TRAINED = {
     "max-norm that never binds": lambda: max_norm(100),
     "a clamp": lambda: clamped(0.2),
     "a clamp that binds later": lambda: clamped(0.45),
+    "a clamp after use": lambda: doing(lambda net, x: net.first.weight.data.clamp_(-0.41, 0.41)),
     "a mask": pruned,
     "complex parameters": complex_taps,
     "a complex buffer": complex_buffer,
