@@ -8,8 +8,13 @@ from flwr.serverapp.strategy import Strategy
 from ota_blocks.core.errors import InputError
 
 _NEED_SINGLE_UPDATES = (
-    *(stock.FedMedian, stock.FedTrimmedAvg, stock.MultiKrum, stock.Bulyan, stock.QFedAvg),
-    *(stock.FedXgbBagging, stock.FedXgbCyclic),
+    stock.FedMedian,
+    stock.FedTrimmedAvg,
+    stock.MultiKrum,
+    stock.Bulyan,
+    stock.QFedAvg,
+    stock.FedXgbBagging,
+    stock.FedXgbCyclic,
     stock.DifferentialPrivacyServerSideFixedClipping,
     stock.DifferentialPrivacyServerSideAdaptiveClipping,
 )
@@ -17,8 +22,21 @@ _NEED_SINGLE_UPDATES = (
 
 def layers_of(strategy: Strategy) -> list[Strategy]:
     """Return the strategy and those that it wraps, as differential privacy's do."""
-    inner = [value for value in vars(strategy).values() if isinstance(value, Strategy)]
-    return [strategy, *(layer for each in inner for layer in layers_of(each))]
+    layers = [strategy]
+    for layer in layers:
+        for value in vars(layer).values():
+            if isinstance(value, Strategy) and value not in layers:
+                layers.append(value)
+    return layers
+
+
+def combines_itself(strategy: Strategy) -> InputError:
+    return InputError(
+        f"{type(strategy).__name__} combines the clients' updates itself, and the air delivers "
+        "only their weighted mean: a median, for one, would become that mean. Pass the replies "
+        "that count to FedAvg's aggregate_train, with their weights in its metric, and use what "
+        "that returns. Or, if it needs only that mean of all replies, pass mean_is_enough=True."
+    )
 
 
 def check_mean_is_enough(strategy: object, is_vouched_for: bool) -> None:
@@ -35,11 +53,7 @@ def check_mean_is_enough(strategy: object, is_vouched_for: bool) -> None:
                 "Use FedAvg, FedAvgM, FedProx, FedAdam, FedYogi or FedAdagrad."
             )
         if not (is_vouched_for or _leaves_it_to_fedavg(layer)):
-            raise InputError(
-                f"{name} combines the clients' updates itself, and the air delivers only their "
-                "weighted mean: a median, for one, would become that mean. If it needs no more, "
-                "pass mean_is_enough=True."
-            )
+            raise combines_itself(layer)
 
 
 def _leaves_it_to_fedavg(strategy: Strategy) -> bool:

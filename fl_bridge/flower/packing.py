@@ -1,66 +1,68 @@
-"""A model's named arrays as the one vector that goes over the air, and back."""
+"""A model's named arrays as the one real vector that goes over the air, and back."""
 
-from collections.abc import Iterable, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Sequence
 
 import numpy as np
 from flwr.app import Array as FlowerArray
 from flwr.app import ArrayRecord
 
+from fl_bridge.flower.buffers import find_buffers
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 
 Arrays = dict[str, Array]
 
-_BATCH_NORM = ("*running_mean", "*running_var")
-
 
 def arrays_of(record: ArrayRecord) -> Arrays:
-    return {name: array.numpy() for name, array in record.items()}
+    # Through the class, so that a watch on the array does not count our own reading.
+    return {name: FlowerArray.numpy(array) for name, array in record.items()}
 
 
 class Packing:
     """Fixed from the first model, since strategies change the arrays' types.
 
-    Buffers are the arrays that are not sent: integers, batch norm's statistics, and those named.
+    A complex element is two values: its real part, then its imaginary part.
     """
 
-    def __init__(self, model: Arrays, buffers: Iterable[str]) -> None:
-        self._like = {name: (array.shape, array.dtype) for name, array in model.items()}
-        self.buffers = {name for name, array in model.items() if array.dtype.kind != "f"}
-        for pattern in (*_BATCH_NORM, *buffers):
-            named = {name for name in model if fnmatchcase(name, pattern)}
-            if not named and pattern not in _BATCH_NORM:
-                raise InputError(f"buffers: no array is named {pattern!r}. {self._listing()}")
-            self.buffers |= named
-        names = [*model]
-        for mean, variance, count in zip(names, names[1:], names[2:], strict=False):
-            # In a list without names, batch norm's statistics stand before its count of batches.
-            is_count = count.isdigit() and model[count].ndim == 0 and model[count].dtype.kind == "i"
-            if is_count and model[mean].shape == model[variance].shape == (model[mean].size,):
-                self.buffers |= {mean, variance}
+    def __init__(self, model: Arrays, buffers: Sequence[str]) -> None:
+        self._shapes = {name: array.shape for name, array in model.items()}
+        self.types = {name: array.dtype for name, array in model.items()}
+        self.integers = {name for name in model if self.types[name].kind in "biu"}
+        self.buffers = find_buffers(model, buffers)
         self._sent = [name for name in model if name not in self.buffers]
-        self._ends = np.cumsum([0, *(model[name].size for name in self._sent)])
-        self.dimension = int(self._ends[-1])
-        if not self.dimension:
+        if not sum(model[name].size for name in self._sent):
             raise InputError("the initial arrays hold no floating-point parameter to send")
+        self._ends = np.cumsum([self._values(name, model[name]).size for name in self._sent])
+        self.dimension = int(self._ends[-1])
+
+    def fits(self, arrays: Arrays) -> bool:
+        return {name: array.shape for name, array in arrays.items()} == self._shapes
 
     def check(self, arrays: Arrays, whose: str) -> None:
-        for name in (*self._like, *arrays):
+        for name in [*self._shapes, *arrays]:
             got = arrays[name].shape if name in arrays else "missing"
-            due = self._like[name][0] if name in self._like else "missing"
+            due = self._shapes.get(name, "missing")
             if got != due:
                 raise InputError(
                     f"the array {name!r} is {got} in {whose}, and {due} in the initial arrays. "
                     "The air adds up vectors, so all must have the same names and shapes."
                 )
+            if arrays[name].dtype.kind == "c" and self.types[name].kind != "c":
+                raise InputError(
+                    f"the array {name!r} is complex in {whose}, and {self.types[name]} in the "
+                    "initial arrays. Make it complex there too."
+                )
 
     def vector(self, arrays: Arrays) -> Array:
-        return np.concatenate([arrays[name].ravel() for name in self._sent], dtype=np.float64)
+        return np.concatenate([self._values(name, arrays[name]) for name in self._sent])
 
     def unpacked(self, vector: Array) -> Arrays:
-        parts = zip(self._sent, np.split(vector, self._ends[1:-1]), strict=True)
-        return {name: part.reshape(self._like[name][0]) for name, part in parts}
+        arrays = {}
+        for name, values in zip(self._sent, np.split(vector, self._ends[:-1]), strict=True):
+            is_complex = self.types[name].kind == "c"
+            elements = values.view(np.complex128) if is_complex else values
+            arrays[name] = elements.reshape(self._shapes[name])
+        return arrays
 
     def mean_buffers(self, models: Sequence[Arrays], weights: Array) -> Arrays:
         return {
@@ -71,10 +73,12 @@ class Packing:
     def record(self, arrays: Arrays) -> ArrayRecord:
         """Return the arrays in the first model's order and types. FedAvgM pairs them by place."""
         record = ArrayRecord()
-        for name, (_, dtype) in self._like.items():
-            array = np.rint(arrays[name]) if dtype.kind in "biu" else arrays[name]
+        for name, dtype in self.types.items():
+            array = np.rint(arrays[name]) if name in self.integers else arrays[name]
             record[name] = FlowerArray(np.asarray(array, dtype))
         return record
 
-    def _listing(self) -> str:
-        return f"The model has {', '.join(self._like):.200}."
+    def _values(self, name: str, array: Array) -> Array:
+        if self.types[name].kind == "c":
+            return array.astype(np.complex128).ravel().view(np.float64)
+        return array.astype(np.float64).ravel()

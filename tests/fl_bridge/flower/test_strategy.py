@@ -202,7 +202,11 @@ class Saving(stock.FedAvg):
 @pytest.mark.parametrize(
     "make",
     [
-        *(stock.FedMedian, stock.Krum, stock.Bulyan, stock.FedTrimmedAvg, OwnMedian),
+        stock.FedMedian,
+        stock.Krum,
+        stock.Bulyan,
+        stock.FedTrimmedAvg,
+        OwnMedian,
         lambda: stock.QFedAvg(0.1),
         lambda: stock.DifferentialPrivacyServerSideFixedClipping(plain(), 1, 1, 4),
         lambda: stock.DifferentialPrivacyClientSideFixedClipping(stock.FedMedian(), 1, 1, 4),
