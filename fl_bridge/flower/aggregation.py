@@ -41,6 +41,7 @@ class Aggregation:
         self._connected = connected
         self._answered = {reply.metadata.src_node_id for reply in replies if not reply.has_error()}
         self._summed: list[ClientReply] = []
+        self._estimate = ArrayRecord()
         self._buffers: Arrays = {}
         self._figures: dict[str, float] = {}
         self._singles = Watch()
@@ -62,6 +63,7 @@ class Aggregation:
         finally:
             self._singles.end()
             self._mean.end()
+        # Nothing obliges a strategy to use FedAvg's mean, so see what its result is made of.
         moved = self._moved_parameters(arrays or ArrayRecord())
         uses_singles = self._singles.was_read or self._singles.shares_data_with(moved)
         uses_mean = self._mean.was_read or self._mean.shares_data_with(moved)
@@ -213,5 +215,5 @@ class Aggregation:
 
 def _differ(found: Array, given: Array) -> bool:
     """Whether they differ by more than the rounding of FedAvg's sum."""
-    resolution = np.finfo(found.dtype).eps if found.dtype.kind in "fc" else 0
+    resolution = float(np.finfo(found.dtype).eps) if found.dtype.kind in "fc" else 0.0
     return not np.allclose(found, given, rtol=16 * resolution, atol=0)

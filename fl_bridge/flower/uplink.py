@@ -16,6 +16,8 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.schemes.scheme import USUAL_STEP
 
+_ANEW = "The link begins anew, with no carry and from round 0: %s."
+
 log = logging.getLogger("flwr")
 
 
@@ -39,6 +41,7 @@ class Uplink:
         self._step = step
         self._weighted = weighted
         self._is_ready = False
+        self._may_grow = False
         self._saved: dict[str, Array] | None = None
         self._said: set[str] = set()
 
@@ -48,13 +51,18 @@ class Uplink:
             self.packing.check(model, "the global model")
         elif not self._owns_link or self.link is None:
             self._begin(model, nodes)
-        elif obstacle := self._obstacle_to_resuming(model, nodes):
-            log.warning("The link begins anew, with no carry and from round 0: %s.", obstacle)
+        elif self._saved is None:
+            log.warning(_ANEW, "it failed, and its state is lost")
+            self._begin(model, nodes)
+        elif not self.packing.fits(model):
+            log.warning(_ANEW, "the model has other arrays than before")
             self._begin(model, nodes)
         else:
-            assert self._saved is not None
-            self._open(self.link.options.devices).load_state_dict(self._saved)
+            devices = self.link.options.devices
+            self._open(devices).load_state_dict(self._saved)
             self._saved = None
+            has_fixed_devices = "devices" in self.options or "profile" in self.options
+            self._may_grow = nodes > devices and not has_fixed_devices
             log.info("The link carries on at its round %d.", self.link.round)
         self._is_ready = True
 
@@ -92,8 +100,7 @@ class Uplink:
 
         Updates are sent, not models, which a gain other than 1 would shrink in each round.
         """
-        link = self.link
-        assert link is not None
+        link = self._link_with_room(len(answered), len(connected))
         devices = self._seating.devices_of(replies, answered, connected)
         updates = np.zeros((link.options.devices, len(origin)), np.float32)
         updates[devices] = [self.packing.vector(reply.arrays) - origin for reply in replies]
@@ -111,19 +118,19 @@ class Uplink:
         figures = {"nmse": nmse(*error_and_power(estimate, truth)), **link.report}
         return estimate, {f"ota-{k.replace('_', '-')}": float(v) for k, v in figures.items()}
 
-    def _obstacle_to_resuming(self, model: Arrays, nodes: int) -> str:
+    def _link_with_room(self, answered: int, connected: int) -> Link:
+        """Answers decide, since a SuperLink lists a restarted node twice for a while."""
         assert self.link is not None
-        if self._saved is None:
-            return "it failed, and its state is lost"
-        if not self.packing.fits(model):
-            return "the model has other arrays than before"
-        has_fixed_devices = "devices" in self.options or "profile" in self.options
-        if nodes > self.link.options.devices and not has_fixed_devices:
-            return "there are more nodes than before. To leave room for them, give devices=N"
-        return ""
+        if self._may_grow and answered > self.link.options.devices:
+            log.warning(_ANEW, "there are more nodes than before. To leave room, give devices=N")
+            self._may_grow = False
+            self.link.close()
+            self._seating = Seating(self._open(connected).options.devices, connected)
+        return self.link
 
     def _begin(self, model: Arrays, nodes: int) -> None:
         self._saved = None
+        self._may_grow = False
         self.packing = Packing(model, self._buffers)
         link = self._open(nodes) if self._owns_link else self.link
         assert link is not None

@@ -8,6 +8,8 @@ import pytest
 from flwr.app import ConfigRecord
 from flwr.serverapp import strategy as stock
 
+from ota_blocks.core.errors import LinkError
+
 fedavg = partial(stock.FedAvg, fraction_evaluate=0)
 NOISY = {"thermal_noise": 0.01, "phase_noise": "high", "carry": 1}
 
@@ -77,6 +79,16 @@ def test_several_calls_of_start_are_one_training(federation, warned, backend):
     assert not warned()
 
 
+def test_a_link_that_was_lost_says_that_it_begins_anew(federation, warned):
+    ours = federation.ideal(fedavg())
+    federation.change_reply = lambda reply: ours.link.close()
+    with pytest.raises(LinkError, match="closed"):
+        federation.train(ours)
+    federation.change_reply = lambda reply: None
+    federation.assert_same(federation.train(ours), federation.train(fedavg()))
+    assert "its state is lost" in warned()
+
+
 def test_a_link_that_cannot_carry_on_says_so(federation, warned):
     ours = federation.ideal(fedavg())
     last = federation.grid.contexts.pop(14)
@@ -95,7 +107,7 @@ def test_a_restarted_node_gets_its_device_back(federation, warned, is_still_list
     if says_partition:
         federation.change_reply = lambda r: r.metrics.update({"partition-id": r.number})
     due = federation.train(federation.ideal(fedavg(), **NOISY), 4)
-    ours = federation.ideal(fedavg(), devices=4, **NOISY)
+    ours = federation.ideal(fedavg(), **NOISY)
     halfway = federation.train(ours, 2)
     contexts = federation.grid.contexts
     contexts[99] = contexts.pop(12)
