@@ -47,13 +47,17 @@ def test_a_strategys_own_start_runs_over_the_air(federation, kind):
     federation.assert_same(federation.train(strategy), federation.train(fedavg()))
 
 
-@pytest.mark.parametrize(
-    "combine",
-    [
-        lambda self, number, replies: stock.FedAvg.aggregate_train(self, number, replies),
-        lambda self, number, replies: (replies[0].content["arrays"], None),
-    ],
-)
+def plainly_after_round_one(self, number, replies):
+    if number == 1:
+        return self.aggregate_train(number, replies)
+    return stock.FedAvg.aggregate_train(self, number, replies)
+
+
+def first_reply(self, number, replies):
+    return replies[0].content["arrays"], None
+
+
+@pytest.mark.parametrize("combine", [plainly_after_round_one, first_reply])
 def test_a_start_that_averages_without_the_air_is_refused(federation, combine):
     kind = type("Bypass", (OwnLoop,), {"combine": combine})
     with pytest.raises(ValueError, match="the start of Bypass averages without the air"):
