@@ -16,7 +16,7 @@ from fl_bridge.flower.clients import ClientReply, are_same, read_replies
 from fl_bridge.flower.hooks import Aggregate, Watch, diverting_fedavg, fedavg_with, replacing
 from fl_bridge.flower.mean_only import combines_itself, layers_of
 from fl_bridge.flower.packing import Arrays, arrays_of
-from fl_bridge.flower.uplink import Uplink
+from fl_bridge.flower.uplink import ModelUplink
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 
@@ -27,7 +27,7 @@ class Aggregation:
     def __init__(
         self,
         strategy: Strategy,
-        uplink: Uplink,
+        uplink: ModelUplink,
         model: Arrays,
         replies: list[Message],
         connected: set[int],

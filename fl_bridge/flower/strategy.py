@@ -13,7 +13,7 @@ from fl_bridge.flower.buffers import listed
 from fl_bridge.flower.mean_only import check_mean_is_enough, layers_of
 from fl_bridge.flower.own_start import OwnStart, has_own_start
 from fl_bridge.flower.packing import Arrays, arrays_of
-from fl_bridge.flower.uplink import Uplink
+from fl_bridge.flower.uplink import ModelUplink
 from fl_bridge.flower.vouched import VouchedAggregation
 from fl_bridge.links.link import Link
 from ota_blocks.core.errors import InputError, blaming
@@ -50,7 +50,7 @@ class OverTheAir(Strategy):
             step = None if step is None else Real(1e-30).parse(step)
         patterns = [buffers] if isinstance(buffers, str) else list(buffers)
         self.strategy = strategy
-        self._uplink = Uplink(link, options, patterns, step, weighted)
+        self._uplink = ModelUplink(link, options, patterns, step, weighted)
         self._aggregation = VouchedAggregation if mean_is_enough else Aggregation
         self._model: Arrays = {}
         self._is_in_start = False

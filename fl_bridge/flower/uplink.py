@@ -21,7 +21,7 @@ _ANEW = "The link begins anew, with no carry and from round 0: %s."
 log = logging.getLogger("flwr")
 
 
-class Uplink:
+class ModelUplink:
     packing: Packing
     """Known from the first round on."""
 
