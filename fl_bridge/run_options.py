@@ -27,6 +27,7 @@ YIELDING = {
     *("classes_per_device", "samples_per_class", "participation", "weight_by", "optimizer"),
     *("momentum", "weight_decay", "lr_schedule", "decay_rounds", "decay_factor", "warmup_rounds"),
     "local_learning_rate",
+    "keep_columns",
 }
 """Options that came after users' schemes did. A scheme with such a name keeps it for itself."""
 

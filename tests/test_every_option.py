@@ -30,6 +30,7 @@ TESTS = {
             lr_schedule decay_rounds decay_factor warmup_rounds local_learning_rate participation
             weight_by""",
         "columns_are_chosen_by_name_or_number": "label_column device_column ignore_columns",
+        "a_column_may_be_kept": "keep_columns",
         "sizes_and_modes_may_be_mixed": "image_size",
         "a_regression_is_learnt_recorded_and_reported": "loss",
         "targets_may_be_called_classes_or_numbers": "targets",

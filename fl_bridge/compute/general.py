@@ -1,6 +1,7 @@
 """The general path: any ``torch.nn.Module``, through autograd."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import torch
@@ -21,7 +22,7 @@ from fl_bridge.seeding import seeded_globally
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.randomness import generator
-from ota_blocks.core.users_code import users_code
+from ota_blocks.core.users_code import own_imports, users_code
 
 _SMALL_GRAPH = 10**6
 """A batch that keeps fewer values than this for its backward pass is quickest on one thread."""
@@ -39,6 +40,8 @@ class GeneralLearner(Learner):
     def __init__(self, model: nn.Module, data: Dataset, options: RunOptions) -> None:
         self._device = _checked_device(options.compute_device)
         self._name, self._seed = f"the model {options.model}", options.seed
+        self._reference = options.model or ""
+        self._users_code = partial(users_code, self._reference, self._name)
         self._objective = Objective(options.loss, data.targets, self._device)
         self._width, self._batch_size = data.targets.outputs, options.batch_size
         self._count = len(data.train.labels)
@@ -46,13 +49,13 @@ class GeneralLearner(Learner):
         self._test = _on_device(data.test, self._device)
         self.model = model.to(self._device).train()
         self._buffers = Buffers(model)
-        with users_code(self._name), seeded_globally(self._trial_seed()):
+        with self._users_code(), seeded_globally(self._trial_seed()):
             self._trained, self._graph_size = self._try_out()
         self._buffers = Buffers(model)  # a first pass may have made more
         self._after_updates: list[dict[str, Array]] = []
         self._test_threads = torch.get_num_threads()
         self._train_threads = 1 if self._graph_size < _SMALL_GRAPH else self._test_threads
-        with users_code(self._name):
+        with self._users_code():
             plain = PlainTrial(model, self._trained, self._repeatable_pass, self._name)
             super().__init__(model, self._trained)
             self._compare_with(plain, options)
@@ -66,7 +69,7 @@ class GeneralLearner(Learner):
         self._begin_round(round_number)
         updates = np.empty((len(batches), len(weights)), np.float32)
         constrained = []
-        with users_code(self._name):
+        with self._users_code():
             self.model_with(weights)
             for device, own_batches in enumerate(batches):
                 with self._buffers.put_back():
@@ -96,7 +99,7 @@ class GeneralLearner(Learner):
         # A last sample joins the batch before it: squeeze() would take a batch of one apart.
         starts = list(range(_TEST_BATCH, len(inputs) - 1, _TEST_BATCH))
         batches = (x.clone(memory_format=self._test_layout) for x in inputs.tensor_split(starts))
-        with users_code(self._name), torch.no_grad(), self._buffers.put_back():
+        with self._users_code(), torch.no_grad(), self._buffers.put_back():
             return self._objective.scores(torch.cat([*map(self._outputs, batches)]), labels)
 
     def corrections(self, weights: Array) -> list[Correction]:
@@ -108,7 +111,7 @@ class GeneralLearner(Learner):
         GeneralLearner.updates(self, weights.copy(), self._trial_batches(1), 0, 0.0)
         found = faults_with_tensors(self.model, self.buffers_after_updates())
         # A step that the model refuses tells nothing of the run so far.
-        with suppress(RuntimeError, ValueError, AssertionError):
+        with suppress(RuntimeError, ValueError, AssertionError), own_imports(self._reference):
             if self._parameters.were_assigned or constraint_mattered(weights, constrain):
                 found.append(constraints.DROPPED)
         return found

@@ -47,7 +47,7 @@ def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Matc
         given = f"{form.train.inputs.dtype} of shape {form.input_shape}"
         try:
             found = _sized(name, factory, form, seed)
-            if data.train.inputs.dtype.kind in "iu" and _cuts_to_integers(found.model, form):
+            if data.train.inputs.dtype.kind in "iu" and _cuts_to_integers(name, found.model, form):
                 corrections = (
                     Correction(
                         "scaled the whole numbers that its model takes for indices", since=3
@@ -166,12 +166,12 @@ class _CastWatch(TorchFunctionMode):
         return result
 
 
-def _cuts_to_integers(model: nn.Module, data: Dataset) -> bool:
+def _cuts_to_integers(name: str, model: nn.Module, data: Dataset) -> bool:
     """A model that calls x.long() takes scaled token ids without complaint, and learns little."""
     inputs = torch.from_numpy(_telling_samples(data))
     if not inputs.is_floating_point() or not inputs.frac().any():
         return False
-    with torch.no_grad(), Buffers(model).put_back(), _CastWatch(inputs) as watch:
+    with users_code(name), torch.no_grad(), Buffers(model).put_back(), _CastWatch(inputs) as watch:
         model(inputs)
     return watch.has_seen
 

@@ -16,7 +16,9 @@ from fl_bridge.data.reading import Reading, listed
 from ota_blocks.core.errors import InputError
 
 USE_QUOTES = "Put cells that hold the separator, as a decimal comma may, in double quotes."
-_CELLS_AT_ONCE = 10**6
+_PANDAS = tuple(int(number) for number in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+"""Later versions find the nearest float by themselves, and deprecate this keyword."""
 
 
 class Sheet:
@@ -29,7 +31,6 @@ class Sheet:
         self._rows, self._separator = rows, separator
         with _explaining(len(names), lines_above):
             self.cells: pd.DataFrame = self._parsed(na_values=MISSING)
-            self._round_exactly([n for n in self.cells if self.cells[n].dtype.kind == "f"])
             self.read_as_text([n for n in self.cells if self.cells[n].dtype.kind not in "iuf"])
 
     def is_text(self, column: int) -> bool:
@@ -68,21 +69,6 @@ class Sheet:
         self.cells = self.cells.drop(repeats.index)
         reading.notes.append(f"{len(repeats):,} rows repeat the header, and are left out.")
 
-    def _round_exactly(self, columns: list[int]) -> None:
-        """Before 3.1, pandas' own parser may miss the nearest float, and Python's never does."""
-        if not columns:
-            return
-        as_text = dict.fromkeys(columns, object)
-        rows_at_once = 1 + _CELLS_AT_ONCE // len(self.names)
-        blocks = []
-        for chunk in self._parsed(dtype=as_text, na_values=MISSING, chunksize=rows_at_once):
-            texts = chunk[columns].to_numpy(object)
-            if self.decimal == ",":
-                texts = np.frompyfunc(lambda cell: str(cell).replace(",", "."), 1, 1)(texts)
-            blocks.append(texts.astype(float))
-        exact = pd.DataFrame(np.concatenate(blocks), self.cells.index, columns)
-        self.cells = pd.concat([self.cells.drop(columns=columns), exact], axis=1).sort_index(axis=1)
-
     def _parsed(self, **how: Any) -> Any:
         return pd.read_csv(
             io.BytesIO(self._rows),
@@ -92,6 +78,7 @@ class Sheet:
             names=range(len(self.names)),
             skipinitialspace=True,
             keep_default_na=False,
+            **_EXACT_FLOATS,
             **how,
         )
 

@@ -12,7 +12,7 @@ from fl_bridge.plots.style import rendered
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.table import epoch_means, mean_over_rounds, read_table
 from fl_bridge.training.trainer import Trainer
-from ota_blocks.core.files import atomic_file, write_atomically
+from ota_blocks.core.files import write_arrays, write_atomically
 
 
 def write_results(
@@ -31,8 +31,7 @@ def write_results(
         means = {
             name: (state.magnitudes[name] / n).astype(np.float32) for name, n in counts.items()
         }
-        with atomic_file(folder.magnitudes) as file:
-            np.savez(file, first=means["first"], last=means["last"])
+        write_arrays(folder.magnitudes, means)
 
     rows = read_table(folder.metrics)
     summary = {

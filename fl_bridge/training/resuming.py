@@ -19,6 +19,7 @@ from fl_bridge.training import record
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.state import FORMAT_VERSION, State
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.users_code import contested_imports
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 
@@ -35,6 +36,7 @@ _MAY_CHANGE_ON_RESUME = (
     "allow_dropouts",
     "record",
     "record_limit",
+    "keep_columns",  # a run may have begun before its column looked like an identifier
     "dataset",  # it may have moved, and its fingerprint tells whether it is the same
 )
 
@@ -112,10 +114,23 @@ def naming_corrections(state: State | None) -> Iterator[None]:
 
 def check_data(state: State, data: Dataset) -> None:
     if state.data_fingerprint != data.fingerprint:
-        refuse_if_misread(state, data.corrections)
+        refuse_if_misread(state, [*data.corrections, *_wrong_imports(data.name)])
         raise InputError(
             f"{data.name} is not the data that this run began with. Check --dataset and --data-dir."
         )
+
+
+def check_imports(state: State, options: RunOptions) -> None:
+    """Call this once the user's files are loaded."""
+    for reference in (options.model, options.loss, options.scheme, options.permutation):
+        refuse_if_misread(state, _wrong_imports(reference))
+
+
+def _wrong_imports(reference: str | None) -> list[Correction]:
+    return [
+        Correction(f"gave {reference} another module {name} than the one beside it", since=4)
+        for name in contested_imports(reference or "")
+    ]
 
 
 def check_model(state: State, learner: "Learner", corrections: Iterable[Correction]) -> None:

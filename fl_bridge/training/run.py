@@ -68,6 +68,7 @@ def train(
             learner = make_learner(model, data, options, devices_drawn(options))
         weights = learner.initial_weights
         if state:
+            resuming.check_imports(state, options)
             resuming.check_model(state, learner, corrections)
         about_model = [*notes, *learner.notes, learner.path]
         about_data["understood"] += about_model

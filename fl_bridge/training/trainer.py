@@ -54,23 +54,23 @@ class Trainer:
         state, options = self.state, self.options
         who = turnout(options, self.batches.samples, state.round)
         with np.errstate(over="ignore", invalid="ignore"):
-            updates = self._updates(self.batches.of_round(state.round), who)
+            # A model may constrain these in place, which must count only if the round completes.
+            start = state.weights.copy()
+            updates = self._updates(start, self.batches.of_round(state.round), who)
             buffers = self.learner.buffers_after_updates(who.shares)
             truth = _mean(updates) if who.shares is None else np.average(updates, 0, who.shares)
             if not np.isfinite(truth).all():
                 raise DivergedError("its gradients are no longer finite")
             magnitudes = np.abs(updates)
             if self._sort_is_due():
-                self._resort(magnitudes, who)
+                self._resort(start, magnitudes, who)
             try:
                 estimate = self.link.aggregate(who.of_all(updates), **who._asdict())
             except FloatingPointError as error:
                 raise DivergedError(str(error)) from None
-            step, memory = direction(
-                options, estimate, state.weights, state.optimizer, self.link.carried
-            )
+            step, memory = direction(options, estimate, start, state.optimizer, self.link.carried)
             size = options.learning_rate * step_share(options, state.round)
-            weights = state.weights - np.float32(size) * step
+            weights = start - np.float32(size) * step
             if not np.isfinite(weights).all():
                 raise DivergedError("its weights are no longer finite")
             self._add_magnitudes(_mean(magnitudes))
@@ -109,19 +109,19 @@ class Trainer:
         if not loss < DIVERGED_LOSS_RATIO * max(untrained, 1):
             raise DivergedError(f"its test loss is {loss:.3g}, and was {untrained:.3g} untrained")
 
-    def _updates(self, batches: Array, who: Turnout) -> Array:
+    def _updates(self, weights: Array, batches: Array, who: Turnout) -> Array:
         """Return a row for each device that is present."""
         options, number = self.options, self.state.round
         size = (options.local_learning_rate or options.learning_rate) * step_share(options, number)
-        return self.learner.updates(self.state.weights, who.of_present(batches), number, size)
+        return self.learner.updates(weights, who.of_present(batches), number, size)
 
     def _sort_is_due(self) -> bool:
         period = self.options.sort_every or self.batches.rounds_per_epoch
         return self.link.options.permutation == "sort" and self.state.round % period == 0
 
-    def _resort(self, magnitudes: Array, who: Turnout) -> None:
+    def _resort(self, weights: Array, magnitudes: Array, who: Turnout) -> None:
         for batches in self.batches.extra(self.state.round, self.options.sort_batches - 1):
-            magnitudes = magnitudes + np.abs(self._updates(batches, who))
+            magnitudes = magnitudes + np.abs(self._updates(weights, batches, who))
         self.link.resort(who.of_all(np.nan_to_num(magnitudes)))
 
     def _add_magnitudes(self, mean: Array) -> None:

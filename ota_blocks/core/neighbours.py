@@ -7,6 +7,7 @@ give the file another module of the same name, its own is swapped in while its c
 import ast
 import sys
 import threading
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.machinery import PathFinder
@@ -37,8 +38,10 @@ def module_files(parts: Sequence[str], folder: Path) -> Iterator[Path]:
 
 def import_statements(path: Path) -> list[ast.Import | ast.ImportFrom]:
     try:
-        tree = ast.parse(path.read_bytes())
-    except (OSError, SyntaxError, ValueError):  # running the file reports that
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):  # running the file reports these, and the warnings
         return []
     return [node for node in ast.walk(tree) if isinstance(node, (ast.Import, ast.ImportFrom))]
 

@@ -29,7 +29,7 @@ _run_as_files: "weakref.WeakSet[ModuleType]" = weakref.WeakSet()
 
 
 @contextmanager
-def users_code(reference: str) -> Iterator[None]:
+def users_code(reference: str, title: str = "") -> Iterator[None]:
     """Run a user's code with its own imports, and say where an exception in it came from."""
     try:
         with own_imports(reference):
@@ -41,7 +41,7 @@ def users_code(reference: str) -> Iterator[None]:
         stack = traceback.extract_tb(error.__traceback__)
         lines = [f" in line {frame.lineno}" for frame in stack if frame.filename == source]
         where = lines[-1] if lines else ""
-        message = f"{reference} raised {type(error).__name__}{where}: {error}"
+        message = f"{title or reference} raised {type(error).__name__}{where}: {error}"
         raise InputError(message + _cure(error, reference)) from error
 
 

@@ -17,6 +17,7 @@ from fl_bridge.data.dataset import Dataset
 from fl_bridge.run_options import RunOptions
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import generator
+from ota_blocks.core.users_code import own_imports
 
 _LARGEST_GRAPH = 6 * 10**6
 """The values that a joint pass may keep for its way back."""
@@ -84,7 +85,7 @@ class JointLearner(GeneralLearner):
     def _pass(self, batches: Array, updates: Array) -> None:
         """Fill the (K, D) ``updates`` for (K, B) indices."""
         (inputs, labels), devices = self._samples(batches.ravel()), len(batches)
-        with self._buffers.put_back():
+        with self._buffers.put_back(), own_imports(self._reference):
             with JointPass(inputs, devices, self._trained, self._dropouts) as joint:
                 result = self.model(inputs)
             outputs = main_output(result, len(inputs), self._width)[0]

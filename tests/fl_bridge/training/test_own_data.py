@@ -140,3 +140,24 @@ def test_a_run_gives_that_warning(run):
         "--block-symbols"
         in run("--dataset t.csv --label-column shop --phase-noise 1 --rounds 1").err
     )
+
+
+def test_a_model_gets_its_own_neighbour_in_each_pass_and_an_old_run_names_that(run, monkeypatch):
+    files = {
+        "a/sizes_of_a_test.py": "WIDTH = 3",
+        "a/data.py": "import numpy as np, sizes_of_a_test as s\n"
+        "def make(): return np.random.rand(60, s.WIDTH), np.arange(60) % 2",
+        "b/sizes_of_a_test.py": "WIDTH = 2",
+        "b/net.py": "from torch import nn\nclass Net(nn.Linear):\n"
+        "    def __init__(self): super().__init__(3, 9)\n"
+        "    def forward(self, x):\n        from sizes_of_a_test import WIDTH\n"
+        "        assert WIDTH == 2\n        return super().forward(x)[:, :WIDTH]",
+    }
+    for name, text in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+    with monkeypatch.context() as earlier:
+        earlier.setattr(state, "FORMAT_VERSION", 3)
+        result = run("--dataset a/data.py:make --model b/net.py:Net --rounds 1 --devices 2")
+    assert (result.status, "raised" in result.err) == (0, False)
+    assert "another module sizes_of_a_test than the one beside it" in run("--resume --rounds 2").err

@@ -155,6 +155,7 @@ def test_every_option_that_can_be_idle_is_tried():
         "label_column": "1",
         "device_column": "1",
         "ignore_columns": "1",
+        "keep_columns": "1",
         "image_size": 1,
     }
     assert RunOptions(**of_own_data).idle().keys() == of_own_data.keys()
