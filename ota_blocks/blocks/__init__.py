@@ -1,6 +1,5 @@
 """The GNU Radio blocks. ``docs/blocks.md`` is their reference."""
 
-from ota_blocks.blocks import life_cycle
 from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
 from ota_blocks.blocks.displays import ErrorByPosition, LearningCurve, PhasePaths
 from ota_blocks.blocks.stages import (
@@ -16,8 +15,6 @@ from ota_blocks.blocks.stages import (
     Unpermute,
 )
 from ota_blocks.blocks.synthetic import SyntheticGradients
-
-life_cycle.install()
 
 __all__ = [
     "BridgeSink",

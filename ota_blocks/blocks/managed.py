@@ -3,6 +3,9 @@
 import ctypes
 import threading
 from collections.abc import Sequence
+from typing import Any
+
+from ota_blocks.blocks import life_cycle
 
 _GIL_WAS_HELD = 0  # PyGILState_LOCKED
 
@@ -14,6 +17,10 @@ class ManagedBlock:
     """
 
     _own_thread: int | None = None
+
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        life_cycle.register(self)
 
     def prepare(self, blocks: Sequence["ManagedBlock"]) -> None:
         """Called before each run on empty buffers, with all our blocks in the flowgraph.
