@@ -5,7 +5,7 @@ from typing import Any
 
 from ota_radios.emulator.air import Air
 from ota_radios.emulator.hardware import Hardware
-from ota_radios.emulator.stand_ins import stand_in_for
+from ota_radios.emulator.stand_ins import STAND_INS
 from ota_radios.families.family import Family
 from ota_radios.profile import Profile
 from ota_radios.radio import Radio
@@ -19,9 +19,9 @@ def real_drivers(profile: Profile) -> Drivers:
 
 
 def stand_in_drivers(radios: Mapping[Radio, Hardware]) -> Drivers:
-    stand_ins = {radio.family: stand_in_for(radio) for radio in radios}
+    stand_ins = {radio.family: STAND_INS[radio.family] for radio in radios}
     return {
-        family: stand_in.driver({r: radios[r] for r in radios if r.family is family})
+        family: stand_in({r: radios[r] for r in radios if r.family is family})
         for family, stand_in in stand_ins.items()
     }
 

@@ -50,10 +50,10 @@ def register(block: Any) -> None:
             return
         if not _kept_for_good:
             warnings.warn(
-                f"ota-fl knows GNU Radio {KNOWN_VERSION}.x, and this is {gr.version()}, so it leaves "
-                "GNU Radio's flowgraph classes as they are. Start a flowgraph with its blocks only "
-                "once, do not lock it, and call stop() and wait() before you drop it or exit. Or "
-                f"install GNU Radio {KNOWN_VERSION}.",
+                f"ota-fl knows GNU Radio {KNOWN_VERSION}.x, and this is {gr.version()}, so it "
+                "leaves GNU Radio's flowgraph classes as they are. Start a flowgraph with its "
+                "blocks only once, do not lock it, and call stop() and wait() before you drop it "
+                f"or exit. Or install GNU Radio {KNOWN_VERSION}.",
                 RuntimeWarning,
                 stacklevel=1,
             )

@@ -12,7 +12,7 @@ from ota_blocks.modem import receiver, reception, transmitter
 from ota_blocks.modem.tracker import Tracker
 from ota_blocks.station import controller
 from ota_blocks.station.transmitters import Transmitters
-from ota_radios.emulator.stand_ins import STAND_INS
+from ota_radios.emulator.imperfections import IMPERFECTIONS
 from ota_radios.families import rtl_sdr, usrp
 
 
@@ -94,8 +94,8 @@ HARD = {
 
 @pytest.fixture(autouse=True)
 def noisy_dongle(monkeypatch):
-    noisy = STAND_INS[rtl_sdr.FAMILY]._replace(phase_noise=0.8)
-    monkeypatch.setitem(STAND_INS, rtl_sdr.FAMILY, noisy)
+    noisy = IMPERFECTIONS[rtl_sdr.FAMILY]._replace(phase_noise=0.8)
+    monkeypatch.setitem(IMPERFECTIONS, rtl_sdr.FAMILY, noisy)
 
 
 def test_with_all_corrections_this_bench_adds_up(emulate):

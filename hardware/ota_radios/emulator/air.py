@@ -26,9 +26,9 @@ from ota_radios.emulator.front_end import (
     mirrored,
     phase_walk,
 )
+from ota_radios.emulator.imperfections import imperfections_of
 from ota_radios.emulator.layout import Layout
 from ota_radios.emulator.propagation import superpose, travel
-from ota_radios.emulator.stand_ins import stand_in_for
 from ota_radios.profile import Profile
 
 PACKET = 364
@@ -196,7 +196,7 @@ class Air:
     ) -> None:
         emulation, rate = self.profile.emulation, self.profile.air.sample_rate
         receiver = self.receiver
-        phase = phase_walk(len(signal), rate, stand_in_for(receiver.radio).phase_noise, rng)
+        phase = phase_walk(len(signal), rate, imperfections_of(receiver.radio).phase_noise, rng)
         phase += jitter(len(signal), rate, emulation.phase_jitter, rng)
         signal = receiver.amplification * rotate(signal, phase - 2 * np.pi * receiver.phase)
         signal = receiver.filtered(mirrored(signal, emulation.iq_image))
@@ -223,7 +223,7 @@ class Air:
             news.put(stretch | {"clock": clock + part.start / rate})
 
     def _digitise(self, signal: Array, rng: np.random.Generator) -> Array:
-        return digitise(signal, self._layout.noise, stand_in_for(self.receiver.radio).bits, rng)
+        return digitise(signal, self._layout.noise, imperfections_of(self.receiver.radio).bits, rng)
 
     def _tuning(self) -> float:
         return self.receiver.lo + self.receiver.dsp_frequency

@@ -19,8 +19,17 @@ SERVICE = "air"
 _BOARD_SETTINGS = ("clock_source", "time_source")
 _SETTINGS = ("sample_rate", "gain", "rf_frequency", "dsp_frequency")
 _CALLS = (
-    *("switch_on", "troubles", "state", "clock", "configure", "sleep", "charge"),
-    *("set_next_pps", "transmit", "news", "silence"),
+    "switch_on",
+    "troubles",
+    "state",
+    "clock",
+    "configure",
+    "sleep",
+    "charge",
+    "set_next_pps",
+    "transmit",
+    "news",
+    "silence",
 )
 _NEWS_SECONDS = 0.1
 _CALL_SECONDS = 20.0

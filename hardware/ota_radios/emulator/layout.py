@@ -6,8 +6,8 @@ from ota_blocks.core.randomness import generator
 from ota_blocks.modem.pulse import PILOT_PEAK, SAMPLES_PER_SYMBOL
 from ota_radios.emulator.board import Board, lay_mimo_cables
 from ota_radios.emulator.front_end import FrontEnd, amplitude_of
+from ota_radios.emulator.imperfections import imperfections_of
 from ota_radios.emulator.room import Multipath
-from ota_radios.emulator.stand_ins import stand_in_for
 from ota_radios.profile import Profile
 
 # Of the strongest device's attenuator and the combiner, in dB.
@@ -21,7 +21,7 @@ class Layout:
         self.front_ends: dict[str, list[FrontEnd]] = {}
         for radio in profile.radios:
             board = units.setdefault(radio.unit, Board(radio, emulation, rng, seed))
-            most = stand_in_for(radio).rounding
+            most = imperfections_of(radio).rounding
             rounding = rng.uniform(-most, most) if most else 0.0
             hidden = rng.uniform(-1, 1) * emulation.tuning_error * radio.transmits
             self.front_ends[radio.name] = [

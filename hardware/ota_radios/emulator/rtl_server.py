@@ -9,16 +9,13 @@ import time
 import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ota_radios.emulator.complaints import LIBRTLSDR, complain
+from ota_radios.emulator.hardware import Hardware
 from ota_radios.families.rtl_tcp import COMMAND, GREETING, MAGIC, MIDPOINT, Command
 from ota_radios.radio import Radio
-
-if TYPE_CHECKING:  # the air behind it asks for this stand-in
-    from ota_radios.emulator.hardware import Hardware
 
 _R820T, _GAIN_STEPS = 5, 29
 _CLIENT_SECONDS = 30.0

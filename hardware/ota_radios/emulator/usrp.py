@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pmt
@@ -16,11 +16,9 @@ from gnuradio import gr, uhd
 from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.core.arrays import Array
 from ota_radios.emulator.complaints import UHD, complain
+from ota_radios.emulator.hardware import Hardware
 from ota_radios.families.usrp import FIXED_CLOCKS
 from ota_radios.radio import Radio
-
-if TYPE_CHECKING:  # the air behind it asks for this stand-in
-    from ota_radios.emulator.hardware import Hardware
 
 _ASYNC_PORT = pmt.intern("async_msgs")
 

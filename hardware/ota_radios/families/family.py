@@ -1,19 +1,53 @@
 """What a family of radios declares. Its file ends with `FAMILY = Family(...)`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from ota_blocks.core.errors import LinkError
+from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.droop import Resampler
+from ota_blocks.station.capture import Listener
 
-if TYPE_CHECKING:  # a profile is checked by its families, so it imports them
-    from ota_blocks.station.capture import Listener
-    from ota_radios.profile import Profile
-    from ota_radios.radio import Radio
+
+class RadioSettings(Protocol):
+    """What a family may read of a `Radio`. The families check that class, so cannot import it."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def model(self) -> str: ...
+    @property
+    def address(self) -> str: ...
+    @property
+    def gain(self) -> float: ...
+    @property
+    def channels(self) -> int: ...
+    @property
+    def antenna(self) -> str | None: ...
+    @property
+    def clock_source(self) -> str: ...
+    @property
+    def time_source(self) -> str: ...
+    @property
+    def transmits(self) -> bool: ...
+    @property
+    def unit(self) -> tuple[str | None, str]: ...
+    @property
+    def family(self) -> "Family": ...
+
+
+class BenchSettings(Protocol):
+    """What a family may read of a `Profile`."""
+
+    @property
+    def air(self) -> AirOptions: ...
+    @property
+    def radios(self) -> Sequence[RadioSettings]: ...
+    @property
+    def receiver(self) -> RadioSettings: ...
+    def transmitter(self, name: str) -> RadioSettings: ...
 
 
 class Model(NamedTuple):
@@ -37,24 +71,24 @@ class Family:
     title: str
     """As in a sentence: "a USRP"."""
     models: Mapping[str, Model]
-    check: Callable[[Radio, Sequence[Radio]], None]
+    check: Callable[[RadioSettings, Sequence[RadioSettings]], None]
     """Takes a radio and all of its bench. Raises an InputError for a wrong address or port."""
     rate_problem: Callable[[str, int], str]
     """Takes a model and a sample rate. Says which rates it has, if that is not among them."""
-    open_receiver: Callable[[Profile, Listener, Any], tuple[Any, int]]
+    open_receiver: Callable[[BenchSettings, Listener, Any], tuple[Any, int]]
     """Returns a source block, tuned, and its number of outputs. The first is listened to."""
-    open_transmitter: Callable[[Profile, Radio, Any], tuple[Any, Any]] | None = None
+    open_transmitter: Callable[[BenchSettings, RadioSettings, Any], tuple[Any, Any]] | None = None
     """Returns a sink block with gr-uhd's tags and messages, and its clock for a Device Source."""
     own_keys: tuple[str, ...] = ()
     """The keys of a profile that count for this family and not for all."""
-    resamplers: Callable[[Radio, int], tuple[Resampler, ...]] = lambda radio, sample_rate: ()
+    resamplers: Callable[[RadioSettings, int], tuple[Resampler, ...]] = lambda radio, rate: ()
     """The filters whose droop the transmitters must make up for."""
     known_lines: Mapping[str, str] = field(default_factory=dict)
     """Patterns of what its driver prints or raises, each with its cause and cure."""
 
 
 @contextmanager
-def naming(radio: Radio) -> Iterator[None]:
+def naming(radio: RadioSettings) -> Iterator[None]:
     """Turn whatever a driver raises into a LinkError that names the radio."""
     try:
         yield

@@ -1,18 +1,12 @@
 """An RTL-SDR as the base station's receiver, over USB or rtl_tcp."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ota_blocks.core.errors import InputError, LinkError
-from ota_radios.families.family import Family, Model, naming
-
-if TYPE_CHECKING:
-    from ota_blocks.station.capture import Listener
-    from ota_radios.profile import Profile
-    from ota_radios.radio import Radio
+from ota_blocks.station.capture import Listener
+from ota_radios.families.family import BenchSettings, Family, Model, RadioSettings, naming
 
 MODELS = {"rtl-sdr": Model(0, (24e6, 1766e6), 0, 49.6)}
 # gr-osmosdr searches for every kind of radio if it does not know the address's key.
@@ -31,7 +25,7 @@ KNOWN_LINES = {
 }
 
 
-def check(radio: Radio, bench: Sequence[Radio]) -> None:
+def check(radio: RadioSettings, bench: Sequence[RadioSettings]) -> None:
     if not _USB_DONGLE.fullmatch(radio.address) and not _server_of(radio):
         raise InputError(
             f'address must be like "rtl=0" or "rtl_tcp=127.0.0.1:1234", not {radio.address!r}'
@@ -43,13 +37,15 @@ def rate_problem(model: str, sample_rate: int) -> str:
     return "" if valid else "225,001 to 300,000 or 900,001 to 2,400,000 S/s"
 
 
-def open_receiver(profile: Profile, listener: Listener, stand_in: Any) -> tuple[Any, int]:
+def open_receiver(profile: BenchSettings, listener: Listener, stand_in: Any) -> tuple[Any, int]:
     with naming(profile.receiver):
         server = stand_in.address if stand_in else None
     return open_rtl_sdr(profile, listener, server), 1
 
 
-def open_rtl_sdr(profile: Profile, station: Listener, server: tuple[str, int] | None = None) -> Any:
+def open_rtl_sdr(
+    profile: BenchSettings, station: Listener, server: tuple[str, int] | None = None
+) -> Any:
     """Return a source block for the profile's dongle, or for the `server` that stands in for it."""
     from ota_radios.families.rtl_tcp import RtlTcpClient, RtlTcpSource
 
@@ -70,7 +66,7 @@ def open_rtl_sdr(profile: Profile, station: Listener, server: tuple[str, int] | 
         return open_dongle(profile, osmosdr.source)
 
 
-def open_dongle(profile: Profile, make_source: Callable[[str], Any]) -> Any:
+def open_dongle(profile: BenchSettings, make_source: Callable[[str], Any]) -> Any:
     radio, air = profile.receiver, profile.air
     source = make_source(f"numchan=1 {radio.address},{_SHORT_BUFFERS}")
     source.set_sample_rate(float(air.sample_rate))
@@ -86,7 +82,7 @@ def open_dongle(profile: Profile, make_source: Callable[[str], Any]) -> Any:
     return source
 
 
-def _server_of(radio: Radio) -> tuple[str, int] | None:
+def _server_of(radio: RadioSettings) -> tuple[str, int] | None:
     """The host and port of a dongle behind rtl_tcp."""
     match = _RTL_TCP.fullmatch(radio.address)
     return (match[1], int(match[2])) if match and 0 < int(match[2]) < 2**16 else None

@@ -1,22 +1,16 @@
 """Ettus USRPs, through gr-uhd. The same code drives the emulator's stand-ins."""
 
-from __future__ import annotations
-
 import re
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.droop import Resampler
-from ota_radios.families.family import Family, Model, naming
-
-if TYPE_CHECKING:
-    from ota_blocks.station.capture import Listener
-    from ota_radios.profile import Profile
-    from ota_radios.radio import Radio
+from ota_blocks.station.capture import Listener
+from ota_radios.families.family import BenchSettings, Family, Model, RadioSettings, naming
 
 Sleep = Callable[[float], None]
 
@@ -58,7 +52,7 @@ _GAIN_TOLERANCE = 1.0
 _MOST_SHIFT = 0.01
 
 
-def check(radio: Radio, bench: Sequence[Radio]) -> None:
+def check(radio: RadioSettings, bench: Sequence[RadioSettings]) -> None:
     if not _ADDRESS.fullmatch(radio.address):
         raise InputError(
             f'address must be like "serial=31AB2C4" or "addr=192.168.10.2", not {radio.address!r}'
@@ -88,7 +82,7 @@ def rate_problem(model: str, sample_rate: int) -> str:
     return ""
 
 
-def resamplers(radio: Radio, sample_rate: int) -> tuple[Resampler, ...]:
+def resamplers(radio: RadioSettings, sample_rate: int) -> tuple[Resampler, ...]:
     """UHD uses as many half-band filters as divide the ratio, and leaves the rest to the CIC."""
     stated = _STATED_CLOCK.search(radio.address)
     clock = float(stated[1]) if stated else master_clock(radio.model, sample_rate)
@@ -98,7 +92,9 @@ def resamplers(radio: Radio, sample_rate: int) -> tuple[Resampler, ...]:
     return (Resampler(half_bands, ratio),)
 
 
-def open_transmitter(profile: Profile, radio: Radio, stand_in: Any) -> tuple[Any, Transmitter]:
+def open_transmitter(
+    profile: BenchSettings, radio: RadioSettings, stand_in: Any
+) -> tuple[Any, "Transmitter"]:
     from ota_blocks.blocks.uhd_tags import LENGTH_TAG
 
     make, sleep = (stand_in.sink, stand_in.sleep) if stand_in else (_uhd().usrp_sink, time.sleep)
@@ -110,7 +106,7 @@ def open_transmitter(profile: Profile, radio: Radio, stand_in: Any) -> tuple[Any
     return sink, clock
 
 
-def open_receiver(profile: Profile, listener: Listener, stand_in: Any) -> tuple[Any, int]:
+def open_receiver(profile: BenchSettings, listener: Listener, stand_in: Any) -> tuple[Any, int]:
     radio = profile.receiver
     with naming(radio):
         make = stand_in.source if stand_in else _uhd().usrp_source
@@ -119,21 +115,21 @@ def open_receiver(profile: Profile, listener: Listener, stand_in: Any) -> tuple[
     return source, len(stream_channels(profile, radio))
 
 
-def device_address(profile: Profile, radio: Radio) -> str:
+def device_address(profile: BenchSettings, radio: RadioSettings) -> str:
     """The address for gr-uhd. A B2xx's master clock is fixed, or UHD would change it unasked."""
     if radio.model in FIXED_CLOCKS or "master_clock_rate" in radio.address:
         return radio.address
     return f"{radio.address},master_clock_rate={master_clock(radio.model, profile.air.sample_rate)}"
 
 
-def stream_channels(profile: Profile, radio: Radio) -> list[int]:
+def stream_channels(profile: BenchSettings, radio: RadioSettings) -> list[int]:
     """A B210 refuses to send on two channels and receive on one, so it then receives on both."""
     if radio.model != "b210":
         return list(range(radio.channels))
     return list(range(max(r.channels for r in profile.radios if r.unit == radio.unit)))
 
 
-def stream_arguments(profile: Profile, radio: Radio) -> Any:
+def stream_arguments(profile: BenchSettings, radio: RadioSettings) -> Any:
     return _uhd().stream_args(cpu_format="fc32", channels=stream_channels(profile, radio))
 
 
@@ -142,7 +138,9 @@ class Transmitter:
 
     charge: Callable[[int], None]
 
-    def __init__(self, sink: Any, profile: Profile, name: str, sleep: Sleep = time.sleep) -> None:
+    def __init__(
+        self, sink: Any, profile: BenchSettings, name: str, sleep: Sleep = time.sleep
+    ) -> None:
         radio, air, uhd = profile.transmitter(name), profile.air, _uhd()
         self._sink, self._sleep = sink, sleep
         self.frequency, self.sample_rate = air.frequency, air.sample_rate
@@ -175,7 +173,7 @@ class Transmitter:
         self._sink.set_time_next_pps(_uhd().time_spec(float(second)))
 
 
-def set_up_receiver(source: Any, profile: Profile, sleep: Sleep = time.sleep) -> None:
+def set_up_receiver(source: Any, profile: BenchSettings, sleep: Sleep = time.sleep) -> None:
     """Its clock is not set: bursts are found by their preamble."""
     with naming(profile.receiver):
         _set_up(source, profile, profile.receiver, _uhd().tune_request(profile.air.tuning), sleep)
@@ -188,7 +186,9 @@ def _uhd() -> Any:
     return uhd
 
 
-def _set_up(block: Any, profile: Profile, radio: Radio, request: Any, sleep: Sleep) -> Any:
+def _set_up(
+    block: Any, profile: BenchSettings, radio: RadioSettings, request: Any, sleep: Sleep
+) -> Any:
     """Return the result of tuning. UHD replaces what it cannot do, so settings are read back."""
     block.set_clock_source(radio.clock_source, 0)
     # An N210 has no PPS of its own.

@@ -76,10 +76,10 @@ def use_real_driver(patch, address, silent_samples, on_port):
         silence = hardware.silence()
         silence["samples"] = np.resize(silence["samples"], silent_samples)
         hardware.silence = lambda: silence
-        servers.append(stand_in.driver(radios))
+        servers.append(stand_in(radios))
         on_port(servers[-1].address[1])
 
-    patch.setitem(STAND_INS, FAMILY, stand_in._replace(driver=driver))
+    patch.setitem(STAND_INS, FAMILY, driver)
 
 
 def await_settings(radios, log, expected):
