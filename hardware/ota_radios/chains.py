@@ -5,9 +5,11 @@ from typing import Any
 from gnuradio import gr
 
 from ota_blocks.blocks import InvertChannel
-from ota_blocks.blocks.device import BurstReports, DeviceSource, ShapeBurst
+from ota_blocks.blocks.burst_reports import BurstReports
+from ota_blocks.blocks.device_source import DeviceSource
+from ota_blocks.blocks.listening import Listen, Overhear
 from ota_blocks.blocks.serve import announce
-from ota_blocks.blocks.station import Listen, Overhear
+from ota_blocks.blocks.shape_burst import ShapeBurst
 from ota_blocks.blocks.uhd_tags import ASYNC_PORT
 from ota_blocks.core.errors import InputError
 from ota_blocks.schemes import Scheme

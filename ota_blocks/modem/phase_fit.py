@@ -37,7 +37,7 @@ def wrapped(phases: Array) -> Array:
 
 
 def unwrap(times: Array, phases: Array, rough: Array, spans: Array) -> Array:
-    """Add the whole turns between the bursts, which uneven gaps between them give away.
+    """Unwrap the phases from burst to burst. Uneven gaps resolve their 2π ambiguity.
 
     `rough` are the offsets that each burst showed by itself, over the `spans` between its slots.
     """
@@ -69,9 +69,9 @@ def fit_phases(times: Array, phases: Array, least_scatter: Array) -> PhaseFit:
     least = np.maximum(SIGNIFICANCE * errors, LEAST_TURN / np.ptp(times))
     slopes = np.where(np.abs(slopes) > least, slopes, 0.0)
 
-    # Jitter is gone by the next burst, and a slow wander is not. Their mix shows in how much of
-    # one burst's residual has been left in the next.
+    # Jitter is gone by the next burst, and a slow wander is not. Their mix shows in the
+    # correlation of successive residuals.
     residuals = departures - np.outer(centred, slopes)
-    lasting = np.sum(residuals[1:] * residuals[:-1]) / (np.sum(residuals[:-1] ** 2) + 1e-20)
-    last = phases[-1] - (1 - np.clip(lasting, 0, 1)) * residuals[-1]
+    correlation = np.sum(residuals[1:] * residuals[:-1]) / (np.sum(residuals[:-1] ** 2) + 1e-20)
+    last = phases[-1] - (1 - np.clip(correlation, 0, 1)) * residuals[-1]
     return PhaseFit(last, slopes / (2 * np.pi), errors / (2 * np.pi))

@@ -35,7 +35,7 @@ def _receive_locked(filtered: Filtered) -> Reception:
             noise = float(slots.noise.mean(axis=0)[heard].min())
             gain, tracking_gain, drift = _follow_tracking_pilots(tracking, burst, noise)
             symbols /= gain
-            # Over a long payload the slots' own estimates could be out by whole turns.
+            # Over a long payload the phase between the slots is ambiguous by multiples of 2π.
             rough = np.full(burst.devices, rough[strongest] + drift / filtered.spacing)
 
     turn = slots.level[1] * slots.level[0].conj() * np.exp(-2j * np.pi * rough * spans)

@@ -6,8 +6,9 @@ _FIRST_TRIAL, _TRIALS = 0.04, 7
 # The trials find about the hosts' median delay, and delays have long tails.
 _SAFETY_FACTOR, _SAFETY_SECONDS = 3.0, 0.01
 _EASING = 0.95
-# Rare stalls do not raise the lead for good beyond this, or gr-uhd would sleep in every round.
-_LASTING_SECONDS = 0.06
+# Rare stalls do not raise the lead for good beyond this. Near 0.1 s, gr-uhd's polling delay would
+# add 100 ms to every round.
+_MOST_STEADY_SECONDS = 0.06
 
 
 class Lead:
@@ -37,7 +38,7 @@ class Lead:
             self._try(before * (2 if self._safe == LONGEST_LEAD else 1.5))
         elif self._is_auto:
             if before == self._safe:
-                self._safe = max(before, min(1.5 * before, _LASTING_SECONDS))
+                self._safe = max(before, min(1.5 * before, _MOST_STEADY_SECONDS))
             self.seconds = min(2 * before, LONGEST_LEAD)
         return self.seconds > before
 

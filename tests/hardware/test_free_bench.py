@@ -44,7 +44,7 @@ def ends(bench):
 @pytest.mark.parametrize("profile", FREE_PROFILES)
 def test_in_a_room_every_device_gets_its_weight(free, profile):
     found = weights(free(profile, seed=3), 200)
-    # A debt of up to 15 rounds may be open at the end.
+    # The integral term may still hold up to 15 rounds at the end.
     np.testing.assert_allclose(found.mean(axis=0), 1, atol=0.075)
     assert found.std() > 0.5
 

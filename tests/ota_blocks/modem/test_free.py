@@ -47,7 +47,7 @@ def test_every_weight_is_within_a_twentieth_over_1000_rounds(rng, correlation, k
             powers.book(everyone, weights[-1])
         powers.update(everyone, np.stack([power, power]))
     errors = np.abs(np.mean(weights, axis=0) - 1)
-    # Who knows only the mean, in a quiet room, runs up more debt than is kept.
+    # Who knows only the mean, in a quiet room, saturates the integral term.
     assert np.quantile(errors, 0.9) < (0.05 if knows_fading or correlation < 0.9 else 0.15)
 
 

@@ -1,21 +1,14 @@
-"""A transmitting radio's blocks. They know the base station only by its messages.
+"""The first of a transmitting radio's blocks. It knows the base station only by its messages.
 
 Device Source → Invert Channel → Shape Burst → USRP sink → Burst Reports
 """
 
-import sys
-from collections.abc import Sequence
-from concurrent.futures import CancelledError, wait
-from contextlib import suppress
+from concurrent.futures import wait
 from typing import Any, Protocol
 
 import numpy as np
-import pmt
-from gnuradio import gr
 
-from ota_blocks.blocks import tags, uhd_tags
 from ota_blocks.blocks.frame_block import FrameBlock
-from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.blocks.pending_burst import PendingBurst
 from ota_blocks.bridge.sockets import message_limit
 from ota_blocks.bridge.wire import Fields
@@ -24,13 +17,9 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import DEVICES, DIMENSION, Port, check_size
 from ota_blocks.core.symbols import symbol_count
-from ota_blocks.modem.burst import Burst
-from ota_blocks.modem.transmitter import radio_samples, start_phasors
+from ota_blocks.modem.transmitter import start_phasors
 from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT, Address
 from ota_blocks.station.side_channel.client import IDLE_SECONDS, ControlClient
-
-# For the start of a burst that is built, while slower hosts still build theirs.
-_LONGEST_WAIT_SECONDS = 600.0
 
 
 class TimedRadio(Protocol):
@@ -56,7 +45,7 @@ _USUAL: dict[str, Any] = {
 }
 
 
-def _symbols_port(devices: int, dimension: int) -> Port:
+def symbols_port(devices: int, dimension: int) -> Port:
     devices, dimension = DEVICES.parse("devices", devices), DIMENSION.parse("dimension", dimension)
     check_size(devices, dimension)
     return Port((devices, symbol_count(dimension)), np.complex64)
@@ -72,7 +61,7 @@ class DeviceSource(FrameBlock):
     def __init__(
         self, name: str, devices: int, dimension: int, endpoint: Address | str = DEFAULT_ENDPOINT
     ) -> None:
-        port = _symbols_port(devices, dimension)
+        port = symbols_port(devices, dimension)
         super().__init__("DeviceSource", [], [port])
         self.radio: TimedRadio | None = None
         self._symbols: Array = np.zeros(*port)
@@ -164,93 +153,3 @@ class DeviceSource(FrameBlock):
         own = {"shift": radio.shift, "resamplers": self._trait("resamplers")}
         frame.burst = request | own | {"pending": self._pending.number}
         return frame
-
-
-class ShapeBurst(ManagedBlock, gr.basic_block):
-    """Adds pilots and padding to inverted symbols, and shapes a timed burst for each channel.
-
-    It corrects each device's delay and frequency, and the radios' droop. The finished burst waits
-    for its start, which comes through the Device Source. The first sample carries `tx_time` and the
-    length tag, whose name the USRP sink must be given. A round with an error, or one that would
-    saturate, sends nothing.
-    """
-
-    def __init__(self, devices: int, dimension: int) -> None:
-        super().__init__("ShapeBurst", [np.complex64], [np.complex64] * devices)
-        self._shape = _symbols_port(devices, dimension).shape
-        self._items = int(np.prod(self._shape))
-        self._unsent: Array = np.zeros((devices, 0), np.complex64)
-        self._phasors: Array = np.ones(devices, np.complex64)
-        self.set_tag_propagation_policy(gr.TPP_DONT)
-        # Room for a whole burst, so that the radio never waits for Python in the middle of one.
-        self.set_min_output_buffer(2**15 + 12 * self._shape[1])
-
-    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
-        self._unsent = self._unsent[:, :0]  # the rest of a burst that was cut off
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._unsent.size else self._items]
-
-    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        if not self._unsent.size and len(input_items[0]) >= self._items:
-            try:
-                self._begin(input_items[0][: self._items].reshape(self._shape))
-            except Exception as error:
-                print(f"ShapeBurst sent nothing: {error}", file=sys.stderr, flush=True)
-            self.consume(0, self._items)
-        count = min(self._unsent.shape[1], *map(len, output_items))
-        for output, samples, phasor in zip(output_items, self._unsent, self._phasors, strict=True):
-            np.multiply(samples[:count], phasor, out=output[:count])
-        self._unsent = self._unsent[:, count:]
-        return count
-
-    def _begin(self, data: Array) -> None:
-        found = self.get_tags_in_window(0, 0, 1, tags.FRAME_KEY)
-        frame = Frame.from_fields(tags.from_pmt(found[0].value)) if found else Frame(0)
-        if not frame.burst:
-            raise InputError(frame.error or tags.LOST)
-        if not (pending := PendingBurst.numbered(frame.burst["pending"])):
-            return  # it was called off
-        burst = Burst.from_json(frame.burst["burst"])
-        try:
-            samples = _samples_for(frame, burst, data)
-            pending.charge(samples.size)
-        except Exception as error:
-            pending.built.set_exception(error)
-            return
-        pending.built.set_result(None)
-        with suppress(CancelledError):
-            start, self._phasors = pending.start.result(_LONGEST_WAIT_SECONDS)
-            first = self.nitems_written(0)
-            time = uhd_tags.time_tag(start, int(burst.sample_rate))
-            self.add_item_tag(0, first, uhd_tags.TX_TIME, time)
-            self.add_item_tag(0, first, uhd_tags.LENGTH, pmt.from_long(burst.samples))
-            self._unsent = samples
-
-
-def _samples_for(frame: Frame, burst: Burst, data: Array) -> Array:
-    if frame.error:
-        raise InputError(frame.error)
-    samples = radio_samples(burst, data, frame.burst)
-    if not np.abs(samples).max() < 1:
-        raise InputError("the burst would exceed the radio's full scale. Lower `amplitude`.")
-    return samples
-
-
-class BurstReports(ManagedBlock, gr.basic_block):
-    """Tells the base station what a USRP sink says of each burst: sent, late or underflowed.
-
-    No burst counts until it is confirmed.
-    """
-
-    def __init__(self, name: str, endpoint: Address | str = DEFAULT_ENDPOINT) -> None:
-        super().__init__("BurstReports", [], [])
-        self._client = ControlClient(name, endpoint)
-        self.message_port_register_in(uhd_tags.ASYNC_PORT)
-        self.set_msg_handler(uhd_tags.ASYNC_PORT, self.report)
-
-    def report(self, message: Any) -> None:
-        try:
-            self._client.say(**uhd_tags.read_async_message(message))
-        except Exception as error:
-            self._client.say(error=f"its async message cannot be read: {error}")
