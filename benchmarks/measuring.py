@@ -46,7 +46,7 @@ def one_core() -> Iterator[None]:
 
 
 def family_megabytes(pid: int) -> float:
-    """ManagedBlock memory of a process and its children. GNU Radio's buffers count twice in it."""
+    """Resident memory of a process and its children. GNU Radio's buffers count twice in it."""
     total = 0
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(pid)

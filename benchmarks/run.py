@@ -6,16 +6,19 @@ import sys
 
 from fl_bridge.flags import add_flags, given_flags
 from fl_bridge.run_options import RunOptions
+from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 
 PARTS = ["speed", "startup", "scaling", "radios"]
-ON_REQUEST = ["free_running"]  # it takes 15 minutes, and its tables are in docs/free-running.md
+# free_running takes 15 minutes, and its tables are in docs/free-running.md.
+ON_REQUEST = ["free_running", "tricks"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS + ON_REQUEST, default=PARTS)
     add_flags(parser, RunOptions, ["data_dir"])
     arguments = parser.parse_args()
+    keep_freed_memory()  # as the ota-fl command does
     try:
         options = RunOptions(offline=True, **given_flags(arguments, RunOptions))
         for part in arguments.only:

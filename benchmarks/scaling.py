@@ -17,6 +17,7 @@ from startup import run_command
 
 from fl_bridge import open_link
 from fl_bridge.run_options import RunOptions
+from ota_blocks.core.arrays import keep_freed_memory
 
 SHAPES = [(10, 1758), (100, 1758), (10, 17_580), (1000, 1758), (10, 1_000_000)]
 LONG_RUN = 36_000
@@ -26,6 +27,7 @@ def model(): return Sequential(Flatten(), Linear(784, 1258), ReLU(), Linear(1258
 
 
 def _seconds_per_round(backend: str, devices: int, dimension: int) -> float:
+    keep_freed_memory()  # as the ota-fl command does
     gradients = np.random.default_rng(0).standard_normal((devices, dimension), np.float32)
     seconds = []
     with open_link(backend, devices=devices, dimension=dimension) as link:

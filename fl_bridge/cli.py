@@ -14,6 +14,7 @@ from typing import Any
 from fl_bridge import commands
 from fl_bridge.flags import add_scheme_flags
 from ota_blocks import __version__
+from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.values import is_factory, nearest
 
@@ -49,6 +50,7 @@ def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     _print_in_any_locale()
     _log_to_stderr()
+    keep_freed_memory()
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
         return arguments.main(arguments)

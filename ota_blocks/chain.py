@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ota_blocks.channel.model import ChannelModelStage
-from ota_blocks.core.arrays import Array, keep_freed_memory
+from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import QUIET, Stage
 from ota_blocks.link_options import LinkOptions
@@ -23,7 +23,6 @@ class Chain:
     """Each stage takes its own options from one of three sets, which differ in the dimension."""
 
     def __init__(self, options: LinkOptions) -> None:
-        keep_freed_memory()
         self.scheme = options.make_scheme()
         ours: dict[str, Any] = options.without_scheme_options() | {"scheme": self.scheme}
         self.on_air = ours | {"dimension": 2 * options.symbols_sent()}

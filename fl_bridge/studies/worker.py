@@ -8,6 +8,7 @@ import torch
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.run import train
+from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.options import no_idle_warnings
 
@@ -17,6 +18,7 @@ def run_point(
 ) -> str:
     """Run or resume a point. Return why it could not be run, or "" if its summary tells."""
     torch.set_num_threads(1)  # PyTorch's sums depend on the number of threads
+    keep_freed_memory()
     try:
         resume = (folder / "config.toml").exists()
         with no_idle_warnings():  # the sweep has given them, once for all points

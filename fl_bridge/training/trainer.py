@@ -12,7 +12,7 @@ from fl_bridge.training.participation import Turnout, turnout
 from fl_bridge.training.record import note_warnings
 from fl_bridge.training.state import State
 from fl_bridge.training.step_sizes import step_share, with_span
-from ota_blocks.core.arrays import Array, keep_freed_memory
+from ota_blocks.core.arrays import Array
 from ota_blocks.link_options import LinkOptions
 
 DIVERGED_LOSS_RATIO = 20
@@ -34,7 +34,6 @@ class Trainer:
         """The last round's mean gradient, and what the air made of it."""
         self._settings: LinkOptions | None = None
         note_warnings(state, link)
-        keep_freed_memory()
 
     @property
     def epoch(self) -> int:

@@ -3,7 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from ota_blocks.blocks import life_cycle
 
@@ -13,9 +13,12 @@ _GIL_WAS_HELD = 0  # PyGILState_LOCKED
 class ManagedBlock:
     """Put this before the GNU Radio class among a block's bases.
 
-    Its flowgraph then keeps the block alive (see ``life_cycle``), and calls into it are cheap.
+    Its flowgraph then keeps the block alive (see ``life_cycle``).
     """
 
+    keeps_thread_state: ClassVar[bool] = False
+    """Set only in our own processes. Without it, GNU Radio makes and frees a Python thread state
+    around every call into a block, which slows small rounds by a tenth."""
     _own_thread: int | None = None
 
     def __init__(self, *arguments: Any, **named: Any) -> None:
@@ -29,10 +32,9 @@ class ManagedBlock:
         """
 
     def start(self) -> bool:
-        # Otherwise GNU Radio makes and frees a Python thread state around every call into the
-        # block, which costs more than a round's arithmetic.
-        ctypes.pythonapi.PyGILState_Ensure()
-        self._own_thread = threading.get_ident()
+        if self.keeps_thread_state:
+            ctypes.pythonapi.PyGILState_Ensure()
+            self._own_thread = threading.get_ident()
         return True
 
     def stop(self) -> bool:

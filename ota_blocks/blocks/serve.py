@@ -14,6 +14,9 @@ import time
 from collections.abc import Callable
 from typing import Any, NoReturn, Protocol, TextIO
 
+from ota_blocks.blocks.life_cycle import is_known_version
+from ota_blocks.blocks.managed import ManagedBlock
+from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 
 _STOP_SECONDS = 2.0
@@ -38,6 +41,9 @@ def serve(
 
     ``stay`` has the main thread meanwhile, and must return once its event is set.
     """
+    # This process is ours. docs/performance.md says what these two gain.
+    keep_freed_memory()
+    ManagedBlock.keeps_thread_state = is_known_version()
     # Libraries print to stdout, so the parent gets a copy of it to itself.
     to_parent = os.fdopen(os.dup(1), "w")
     _parents.append(to_parent)

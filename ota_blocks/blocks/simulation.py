@@ -1,12 +1,7 @@
 """The flowgraph of the ``sim`` backend. A link runs this module as its child process."""
 
-import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from types import SimpleNamespace
-from typing import Any
 
-import numpy as np
 from gnuradio import gr
 
 from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
@@ -48,17 +43,5 @@ class Simulation(gr.top_block):
         self.connect(*self.chain)
 
 
-def _view_of_buffer(addr: int, dtype: "np.dtype[Any]", nitems: int) -> Array:
-    """GNU Radio's own function makes a new class for each port at each call."""
-    shape, typestr = (nitems, *dtype.shape), dtype.base.str
-    layout = {"data": (int(addr), False), "shape": shape, "typestr": typestr, "version": 3}
-    return np.asarray(SimpleNamespace(__array_interface__=layout))
-
-
 if __name__ == "__main__":
-    # A woken block then waits its turn, and does not interrupt the one that holds Python's lock.
-    with suppress(AttributeError, OSError):
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    if gr.version().startswith("3.10."):  # a tenth faster, and this process has only our blocks
-        gr.gateway.pointer_to_ndarray = _view_of_buffer
     serve(lambda given: Simulation(LinkOptions.from_mapping(given["link"])))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import uhd
 
-from ota_blocks.blocks import device
+from ota_blocks.blocks import device_source
 from ota_blocks.core.errors import LinkError
 from ota_blocks.modem import receiver, reception, transmitter
 from ota_blocks.modem.tracker import Tracker
@@ -65,7 +65,7 @@ OFF = {
     "own offset between bursts": altered(Tracker, "turns_until", lambda turns: 0 * turns),
     "synthesiser's rounding": sending_with(shift=lambda _: 0),
     "phase of the shift": (
-        device,
+        device_source,
         "start_phasors",
         lambda turns, *_: transmitter.start_phasors(turns, 0, 0),
     ),

@@ -107,15 +107,17 @@ class RemoteHardware:
     """Has the calls of a `Hardware`, and passes them to the air on the training host."""
 
     def __init__(self, radio: Radio, address: Address, max_bytes: int) -> None:
-        self._new_line = partial(ControlClient, radio.name, address, max_bytes)
-        self._own = threading.local()
+        self._new_client = partial(ControlClient, radio.name, address, max_bytes)
+        # Not a threading.local, which a block's thread may lose after each call into Python.
+        self._clients: dict[int, ControlClient] = {}
         self._call("switch_on")
 
     def __getattr__(self, name: str) -> Callable[..., Fields]:
         return partial(self._call, name)
 
     def _call(self, name: str, **arguments: Any) -> Fields:
-        if not hasattr(self._own, "line"):
-            self._own.line = self._new_line()
+        if (thread := threading.get_ident()) not in self._clients:
+            self._clients[thread] = self._new_client()
+        client = self._clients[thread]
         names = list(arguments)
-        return self._own.line.call(SERVICE, _CALL_SECONDS, call=name, names=names, **arguments)
+        return client.call(SERVICE, _CALL_SECONDS, call=name, names=names, **arguments)

@@ -15,6 +15,7 @@ from gnuradio import gr
 
 from fl_bridge import LinkError, open_link
 from ota_blocks import blocks
+from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.blocks.stages import StageBlock
 from ota_blocks.bridge.sockets import ANY_LOCAL_PORT, new_socket
 from ota_blocks.bridge.wire import Kind, Message
@@ -119,7 +120,11 @@ def test_blocks_go_with_their_flowgraph_or_their_last_connection():
     assert source() is sink() is None
 
 
-def test_restarts_leave_no_thread_states_behind(graph):
+@pytest.mark.parametrize("is_our_process", [True, False])
+def test_restarts_leave_no_thread_states_behind(graph, monkeypatch, is_our_process):
+    if is_our_process:
+        monkeypatch.setattr(ManagedBlock, "keeps_thread_state", True)
+
     class Marking(blocks.Permute):
         def start(self):
             local.mark = mark = threading.Event()
@@ -129,7 +134,7 @@ def test_restarts_leave_no_thread_states_behind(graph):
     local, marks = threading.local(), weakref.WeakSet()
     bridge(graph, Marking(**SHAPE))
     stop_and_start(graph)
-    assert len(marks) == 1
+    assert len(marks) == (1 if is_our_process else 0)
 
 
 @restarts
