@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -20,8 +21,6 @@ PAGES = [
 ]
 # These take hours, open a window or wait for one. Here they are only parsed: other tests run them.
 ELSEWHERE = re.compile(r"ota-fl (reproduce|sweep [\w-]+ |grc \w|.*--(connect|live))")
-
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page, language):
@@ -43,37 +42,79 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@each_page
-def test_the_commands_work(page, ota_fl, spawn, write_idx, tmp_path, monkeypatch):
-    for folder in ("examples", "docs"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
+def make_targets(page):
+    return re.findall(r"^make ([\w-]+)", "".join(blocks(page, "sh")), re.MULTILINE)
+
+
+def links(page):
+    return re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+
+
+def quoted_commands(page):
+    return commands(page, "sh") + commands(page, "text")
+
+
+def runnable_commands(page):
+    return [line for line in commands(page, "sh") if not ELSEWHERE.match(line)]
+
+
+def each_page_with(find):
+    pages = [page for page in PAGES if find(page)]
+    assert pages, "no page has any, so the search for them is broken"
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture
+def own_checkout(tmp_path, monkeypatch, free_endpoint):
+    """Work in a folder with the files that the manual names. Its nodes get a port that is free."""
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    nodes = shutil.copytree(ROOT / "examples", tmp_path / "examples") / "nodes.toml"
+    text, found = re.subn(r'endpoint = ".*?"', f'endpoint = "{free_endpoint}"', nodes.read_text())
+    assert found == 1
+    nodes.write_text(text)
     monkeypatch.chdir(tmp_path)
-    for line in commands(page, "sh") + commands(page, "text"):
+
+
+@each_page_with(quoted_commands)
+def test_the_commands_are_understood(page, own_checkout):
+    for line in quoted_commands(page):
         given_flags(build_parser(words(line)).parse_args(words(line)), RunOptions)
 
+
+@pytest.mark.slow
+@each_page_with(runnable_commands)
+def test_the_commands_work(page, own_checkout, ota_fl, spawn, write_idx, tmp_path, monkeypatch):
     monkeypatch.setenv("OTA_FL_DATA", str(write_idx(tmp_path / "data", train=1000, test=200)))
-    for line in commands(page, "sh"):
+    for line in runnable_commands(page):
         if line.endswith("&"):
             spawn(*words(line))
-        elif not ELSEWHERE.match(line):
+        else:
             result = ota_fl(*words(re.sub(r"--rounds \d{3,}", "--rounds 30", line)))
             assert result.status == 0, f"{line}\n{result.err}"
 
 
-@each_page
-def test_the_snippets_work(page, tmp_path):
+@each_page_with(lambda page: blocks(page, "python"))
+def test_the_python_snippets_work(page):
     for code in blocks(page, "python"):
         exec(code, {})
+
+
+@each_page_with(lambda page: blocks(page, "toml"))
+def test_the_study_files_have_points(page, tmp_path):
     for text in blocks(page, "toml"):
         (tmp_path / "snippet.toml").write_text(text)
         assert read_study(tmp_path / "snippet.toml").points()
-    targets = re.findall(r"^make (\w+)", "".join(blocks(page, "sh")), re.MULTILINE)
-    assert set(targets) <= set(re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.M))
 
 
-@each_page
+@each_page_with(make_targets)
+def test_the_make_targets_exist(page):
+    known = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    assert set(make_targets(page)) <= set(known)
+
+
+@each_page_with(links)
 def test_the_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for path, anchor in links(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"

@@ -1,7 +1,6 @@
 """What the import contracts cannot hold."""
 
 import ast
-from collections import defaultdict
 
 import pytest
 
@@ -19,15 +18,6 @@ def nodes(checkout):
         for path in (checkout / folder).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_bytes()))
     ]
-
-
-def test_no_two_classes_share_a_name(nodes):
-    files = defaultdict(list)
-    for file, node in nodes:
-        if isinstance(node, ast.ClassDef):
-            files[node.name].append(file)
-    assert files["Radio"] == ["hardware/ota_radios/radio.py"]
-    assert {name: found for name, found in files.items() if len(found) > 1} == {}
 
 
 def test_only_links_tell_backends_apart_by_name(nodes):

@@ -104,7 +104,9 @@ def test_a_device_is_found_again_after_its_clock_has_jumped(free, jump):
     bench = free(emulation=CABLES)
     weights(bench, 3)
     board = ends(bench)[1].board
-    board._set = board._set[0], board._set[1] + jump
+    # Its clock is set at the next whole second, to what is off by the jump.
+    board.set_next_pps(board.last_pps(bench.air.now) + 1 + jump, bench.air.now)
+    bench.air.sleep(1)
     found = weights(bench, 1 if jump > 0 else 30)[:, 1]
     assert found[-1] > 0.95
     assert jump > 0 or (found[:10] < 0.05).all()

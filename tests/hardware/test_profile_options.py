@@ -1,5 +1,6 @@
 """Each key of a profile, by what is then sent, measured, or asked of a radio."""
 
+import time
 from dataclasses import replace
 from unittest.mock import Mock, call
 
@@ -42,11 +43,11 @@ def test_padding_is_counted_in_symbols_of_the_sample_rate(emulate):
 
 
 def test_a_radio_is_waited_for_as_long_as_the_timeout_says(emulate, monkeypatch):
-    station = emulate(air={"timeout": 41}).bench.station
-    monkeypatch.setattr(station.registry, "ask", ask := Mock(side_effect=LinkError))
-    with pytest.raises(LinkError):
-        station.transmitters.load(np.zeros((3, 879), np.complex64))
-    assert ask.call_args.args[1] == 41
+    radios = emulate(air={"timeout": 41})
+    # The radios fall silent, and the wait for them passes at once.
+    monkeypatch.setattr(RadioRegistry, "messages", lambda registry, seconds: iter(()))
+    with pytest.raises(LinkError, match="did not answer within 41 s"):
+        radios.nmse()
 
 
 def test_the_emulated_levels_are_those_asked_for(emulate):
@@ -97,20 +98,20 @@ def test_a_setting_reaches_the_usrp(air, radio, expected):
     air, base = replace(profile.air, **air, frequency=433e6), replace(profile.receiver, **radio)
     block = Mock(**{"get_sensor_names.return_value": [], "get_gain.return_value": base.gain})
     block.get_samp_rate = lambda: air.sample_rate
-    block.get_center_freq = lambda _: block.set_center_freq.call_args.args[0].target_freq
+    tuned = {}
+    block.set_center_freq = lambda request, chan: tuned.update({chan: request.target_freq})
+    block.get_center_freq = lambda chan: tuned[chan]
     usrp.set_up_receiver(block, replace(profile, air=air, radios=(*profile.transmitters, base)))
     assert expected in block.method_calls
     assert block.get_center_freq(0) == 433e6 - air.sample_rate / 4
 
 
-def test_nodes_are_awaited_where_and_as_long_as_the_network_says(
-    emulate, tmp_path, free_endpoint, monkeypatch
-):
+def test_nodes_are_awaited_where_and_as_long_as_the_network_says(emulate, tmp_path, free_endpoint):
     text = shipped_profile("four-usrps").read_text().replace('"tx0"', '"tx0"\nnode = "a"')
-    network = f'\n[network]\nendpoint = "{free_endpoint}"\nwait = 77\n'
+    network = f'\n[network]\nendpoint = "{free_endpoint}"\nwait = 1\n'
     (path := tmp_path / "bench.toml").write_text(text + network)
     assert address_for(load_profile(path), "training").endpoint == free_endpoint
-    monkeypatch.setattr(RadioRegistry, "admit", admit := Mock(side_effect=LinkError("nobody came")))
-    with pytest.raises(LinkError, match="nobody came"):
+    began = time.monotonic()
+    with pytest.raises(LinkError, match="node a has not connected"):
         emulate(path)
-    admit.assert_called_once_with(77)
+    assert 1 <= time.monotonic() - began < 25  # neither the timeout's 30 s nor the usual 120 s

@@ -6,7 +6,7 @@ import pytest
 from fl_bridge import open_link
 from fl_bridge.lab.phase_noise import covariance_by_lag, fit_wiener, steps
 from fl_bridge.run_options import read_config
-from ota_radios.emulator.stand_ins import STAND_INS
+from ota_radios.emulator.imperfections import IMPERFECTIONS
 from ota_radios.families import rtl_sdr
 from ota_radios.profile import shipped_profile
 
@@ -68,7 +68,7 @@ def test_a_noisy_base_station_is_not_blamed_on_the_devices(measure, tmp_path):
     steady = shipped_profile("four-usrps-rtl").read_text() + "phase_jitter = 0\nwarm_up = 0"
     (tmp_path / "bench.toml").write_text(steady)
     found, said = measure(tmp_path / "bench.toml")
-    per_symbol = STAND_INS[rtl_sdr.FAMILY].phase_noise ** 2 * 5e-6
+    per_symbol = IMPERFECTIONS[rtl_sdr.FAMILY].phase_noise ** 2 * 5e-6
     assert found["base_station"]["phase_noise"] == pytest.approx(per_symbol, rel=0.15)
     assert abs(found["mean"]["phase_noise"]) < per_symbol / 30
     assert "at least" in said

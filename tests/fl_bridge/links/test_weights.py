@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from fl_bridge import open_link
-from fl_bridge.links.in_process import InProcessLink
+from ota_blocks.bridge.protocol import reply_to
 from ota_blocks.schemes import Scheme, from_symbols, to_symbols
 
 IDEAL = {"devices": 4, "dimension": 6, "phase_noise": 0, "thermal_noise": 0, "threshold": 0}
@@ -119,11 +119,11 @@ def test_a_list_of_tensors_gives_a_tensor():
 
 
 def test_an_earlier_flowgraph_is_not_left_to_ignore_weights(monkeypatch):
-    def exchange(link, request, current=InProcessLink._exchange):
-        reply = current(link, request)
+    def earlier_reply(*arguments):
+        reply = reply_to(*arguments)
         reply.fields.get("about", {}).pop("weights", None)
         return reply
 
-    monkeypatch.setattr(InProcessLink, "_exchange", exchange)
+    monkeypatch.setattr("fl_bridge.links.in_process.reply_to", earlier_reply)
     with open_link("numpy", **IDEAL) as link, pytest.raises(ValueError, match="earlier ota-fl"):
         link.aggregate(GRADIENTS, present=PRESENT)

@@ -16,7 +16,6 @@ from fl_bridge.data.dataset import Dataset, Split, Targets
 from fl_bridge.data.partition import Batches, partition
 from fl_bridge.run_options import RunOptions
 from fl_bridge.training.participation import turnout
-from fl_bridge.training.trainer import Trainer
 from ota_blocks.link_options import LinkOptions
 
 INPUTS = np.random.default_rng(0).normal(1, 2, size=(108, 4)).astype(np.float32)
@@ -254,15 +253,20 @@ def test_a_loss_of_20_times_the_untrained_one_or_1_is_divergence(
     assert (result.status, "its test loss is" in result.err) == (status, bool(status))
 
 
-def test_without_a_gradient_the_nmse_is_nan(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(Trainer, "_updates", lambda *_: np.zeros((3, 12), np.float32))
-    assert run(**BASE, rounds=1).status == 0
+def model_with_gradients_of(value, folder):
+    """Its outputs are those of the usual model."""
+    hook = f"model.weight.register_hook(lambda g: torch.full_like(g, float('{value}')))"
+    (path := folder / "hooked.py").write_text(MODEL.replace("return", f"{hook}\n    return"))
+    return f"{path}:make"
+
+
+def test_without_a_gradient_the_nmse_is_nan(run, tmp_path):
+    assert run(**BASE, rounds=1, model=model_with_gradients_of(0, tmp_path)).status == 0
     assert np.isnan(np.genfromtxt(tmp_path / "metrics.csv", delimiter=",", names=True)["nmse"])
 
 
-def test_gradients_that_are_not_finite_are_divergence(run, monkeypatch):
-    monkeypatch.setattr(Trainer, "_updates", lambda *_: np.full((3, 12), np.inf))
-    result = run(**BASE)
+def test_gradients_that_are_not_finite_are_divergence(run, tmp_path):
+    result = run(**BASE, model=model_with_gradients_of(np.inf, tmp_path))
     assert (result.status, "its gradients are no longer finite" in result.err) == (3, True)
 
 

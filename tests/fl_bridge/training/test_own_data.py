@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from fl_bridge import open_link
-from fl_bridge.report import page
 from fl_bridge.studies.jobs import plan
 from fl_bridge.studies.study import Point
 from fl_bridge.training import state
@@ -32,7 +31,7 @@ def run(ota_fl, tmp_path, monkeypatch, rng):
     return start
 
 
-def test_a_regression_is_learnt_recorded_and_reported(run, ota_fl, monkeypatch):
+def test_a_regression_is_learnt_recorded_and_reported(run, ota_fl, checkout):
     table = "--dataset t.csv --label-column price --device-column shop --rounds 60"
     assert "add --loss mse" in run(table).err
     table += " --loss mse --weight-by samples"
@@ -46,7 +45,7 @@ def test_a_regression_is_learnt_recorded_and_reported(run, ota_fl, monkeypatch):
     assert summary["final_rmse"] == pytest.approx(300 * (1 - summary["final_r2"]) ** 0.5, rel=0.4)
     assert f"R² {summary['final_r2']:.3f}" in result.out
     assert "devices = 3" in Path("out/config.toml").read_text()
-    monkeypatch.setattr(page, "_moments", lambda *_: [])
+    Path("out/moments.csv").symlink_to(checkout / "docs/results/paper/moments.csv")
     assert ota_fl("report", "out").status == 0
     text = Path("out/report.html").read_text("utf-8")
     assert ("Test R² (%)" in text, f"{100 * summary['epoch_r2'][-1]:.1f}" in text) == (True, True)

@@ -124,7 +124,7 @@ def test_networked_usrps_are_set_up(model, source):
     ],
 )
 def test_a_setting_that_a_usrp_replaced_is_refused(monkeypatch, getter, value, message):
-    monkeypatch.setattr(stand_ins._Usrp, getter, lambda *_: value)
+    monkeypatch.setattr(stand_ins.UsrpSource, getter, lambda *_: value)
     air = Air(profile := load_profile("four-usrps"), 0)
     source = stand_ins.UsrpSource(Hardware(air, profile.receiver), profile.receiver, 1)
     with pytest.raises(LinkError, match=f"radio base: .*{message}"):
