@@ -15,6 +15,8 @@ VARIABLE = "OTA_FL_RADIO_PYTHON"
 SYSTEM_PYTHONS = ("/usr/bin/python3", "python3")
 RADIO_PACKAGES = ("ota_blocks", "ota_radios")
 _PROBE_SECONDS = 30
+_LOADING = r"PYTHON|LD_|DYLD_|PATH$|HOME$"
+_working: set[tuple[str, frozenset[tuple[str, str]]]] = set()
 
 # NumPy comes first, so that its version is known even if GNU Radio then crashes on it.
 _PROBE = """import numpy
@@ -93,10 +95,21 @@ def radio_environment(python: str, packages: Path | None = None) -> dict[str, st
 
 
 def _problem_with(python: str) -> str:
+    """A Python that worked is not tried again, until a variable changes that it loads code by."""
+    environment = radio_environment(python)
+    loading = frozenset(item for item in environment.items() if re.match(_LOADING, item[0]))
+    if (python, loading) in _working:
+        return ""
+    if not (problem := _probe(python, environment)):
+        _working.add((python, loading))
+    return problem
+
+
+def _probe(python: str, environment: dict[str, str]) -> str:
     try:
         probe = subprocess.run(
             [python, "-c", _PROBE],
-            env=radio_environment(python),
+            env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -6,13 +6,16 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from fl_bridge.metrics import metric_in
-from fl_bridge.plots.style import data_title, new_figure, plain, source_title
+from fl_bridge.plots.style import HEIGHT, WIDTH, data_title, plain, source_title, tidy
 
 
 def draw_run(
     rows: list[dict[str, float]], summary: dict[str, Any], config: dict[str, Any]
 ) -> Figure:
-    figure, (axis,) = new_figure()
+    # Fixed margins, since every run draws this and finding them takes as long as the drawing.
+    figure = Figure(figsize=(WIDTH, HEIGHT))
+    axis = figure.add_axes((0.105, 0.13, 0.865, 0.74))
+    tidy(axis)
     epochs = [row["round"] / summary["rounds_per_epoch"] for row in rows]
     metric = metric_in(rows[0] if rows else ())
     scores = [max(0, 100 * row[metric.column]) for row in rows]

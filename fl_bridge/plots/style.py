@@ -15,13 +15,14 @@ COLOURS = [
 ]
 """Mostly Okabe and Ito's, which colour-blind readers can tell apart."""
 MARKERS = "osD^vP*X"
+WIDTH, HEIGHT = 6.0, 3.6
 _DATA_TITLES = {"mnist": "MNIST", "fashion-mnist": "Fashion-MNIST", "cifar10": "CIFAR-10"}
 
 
 def new_figure(columns: int = 1) -> tuple[Figure, list[Any]]:
     """Return a figure and its axes, which stand side by side."""
-    width = 6.0 if columns == 1 else 4.6 * columns
-    figure = Figure(figsize=(width, 3.6), layout="constrained")
+    width = WIDTH if columns == 1 else 4.6 * columns
+    figure = Figure(figsize=(width, HEIGHT), layout="constrained")
     axes = list(figure.subplots(1, columns, squeeze=False).flat)
     for axis in axes:
         tidy(axis)

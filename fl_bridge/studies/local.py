@@ -16,11 +16,6 @@ from fl_bridge.studies.jobs import Job, OnProgress
 from fl_bridge.training.progress import Progress
 
 _STOP_SECONDS = 15.0
-_IMPORTED_ONCE = [
-    "fl_bridge.studies.worker",
-    "fl_bridge.compute.fast",
-    "fl_bridge.training.results",
-]
 
 
 def usable_cores() -> int:
@@ -29,7 +24,7 @@ def usable_cores() -> int:
 
 def run_locally(jobs: list[Job], processes: int, on_progress: OnProgress) -> None:
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(_IMPORTED_ONCE)
+    context.set_forkserver_preload(["fl_bridge.studies.preload"])
     _start_server()
     waiting = jobs[::-1]
     running: dict[Any, tuple[Job, Any]] = {}

@@ -21,3 +21,21 @@ def test_numpy_is_named_if_gnu_radio_fails_on_it(tmp_path, monkeypatch, complain
     cause = f"another NumPy than {np.__version__} in /" if blames_numpy else "it failed"
     with pytest.raises(LinkError, match=cause):
         radio_python.find_radio_python()
+
+
+def test_a_python_is_tried_until_it_works_and_again_on_another_path(tmp_path, monkeypatch):
+    python, trials, mended = tmp_path / "python", tmp_path / "trials", tmp_path / "mended"
+    python.write_text(f"#!/bin/sh\necho >> {trials}\ntest -e {mended}")
+    python.chmod(0o755)
+    monkeypatch.setenv(radio_python.VARIABLE, str(python))
+    with pytest.raises(LinkError, match="exit status 1"):
+        radio_python.find_radio_python()
+    mended.touch()
+    for _ in range(3):
+        assert radio_python.find_radio_python() == str(python)
+    assert len(trials.read_text().splitlines()) == 2
+
+    mended.unlink()
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(tmp_path))
+    with pytest.raises(LinkError, match="exit status 1"):
+        radio_python.find_radio_python()
