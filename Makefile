@@ -5,13 +5,20 @@ SIDE_BY_SIDE := --numprocesses 3 --dist worksteal
 CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))) conda)
 CONDA_ENV ?= $(CURDIR)/.conda
 
-.PHONY: run test test-conda lint setup reference benchmark
+.PHONY: run test test-fast test-conda bytecode lint setup reference benchmark
 
 run: setup
 	$(BIN)/python fl_bridge/run.py --backend sim $(ARGS)
 
-test: lint
+test: lint bytecode
 	$(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
+
+test-fast: bytecode
+	$(BIN)/pytest $(SIDE_BY_SIDE) -m "not slow" $(ARGS)
+
+# Under PYTHONDONTWRITEBYTECODE, each of the tests' hundreds of processes would compile anew.
+bytecode: setup
+	@$(BIN)/python -m compileall -q fl_bridge hardware ota_blocks
 
 # The tests' data set and tools still come from apt.
 test-conda: $(CONDA_ENV)/ota-fl-installed

@@ -1,3 +1,4 @@
+import gc
 import gzip
 import logging
 import os
@@ -23,6 +24,27 @@ os.environ["OMP_NUM_THREADS"] = "1"  # the tests run side by side
 os.environ["FLWR_TELEMETRY_ENABLED"] = "0"
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    # The longest test by far starts first, so that no worker idles while it ends.
+    items.sort(key=lambda item: item.path.name != "test_installed.py")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection visits all of PyTorch, Flower and Dask
+
+
+@pytest.fixture(autouse=True)
+def own_modules(tmp_path_factory):
+    """Forget the files that a test has loaded, which would clash with a later test's namesakes."""
+    known, temporary = set(sys.modules), str(tmp_path_factory.getbasetemp())
+    yield
+    sys.path[:] = [entry for entry in sys.path if not str(entry).startswith(temporary)]
+    for name in sys.modules.keys() - known:
+        about = getattr(sys.modules[name], "__dict__", {})  # a lazy module would load otherwise
+        if str(about.get("__file__")).startswith(temporary):
+            del sys.modules[name]
 
 
 @pytest.fixture(autouse=True)

@@ -8,9 +8,24 @@ import sysconfig
 import zipfile
 from pathlib import Path
 
+# PyTorch and Numba, with the large packages that only they need.
+BORROWED = (
+    "torch",
+    "functorch",
+    "nvidia",
+    "cuda",
+    "triton",
+    "sympy",
+    "networkx",
+    "llvmlite",
+    "numba",
+)
+
 
 def run(*command, **keywords):
-    environment = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "VIRTUAL_ENV")}
+    # pip compiles nothing here, so Python must keep the little that it compiles itself.
+    unset = ("PYTHONPATH", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE")
+    environment = {k: v for k, v in os.environ.items() if k not in unset}
     result = subprocess.run(
         [*map(str, command)],
         capture_output=True,
@@ -54,9 +69,7 @@ def test_the_wheel_and_a_git_url_work_through_the_systems_gnu_radio(checkout, da
     assert "ota_blocks/grc/ota_permute.block.yml" in packed
     (site,) = venv.glob("lib/*/site-packages")
     for path in Path(sysconfig.get_path("purelib")).iterdir():
-        if path.name.startswith(
-            ("torch", "functorch", "nvidia", "cuda", "triton", "llvmlite", "numba")
-        ):
+        if path.name.startswith(BORROWED):
             (site / path.name).symlink_to(path)
     run(*pip, "uninstall", "--yes", "ota-fl")
     run(*pip, "install", "--no-compile", f"git+{source.as_uri()}")

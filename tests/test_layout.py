@@ -2,30 +2,22 @@
 
 import ast
 
-import pytest
-
 from fl_bridge.links.backends import BACKENDS
 
 SOURCES = ("ota_blocks", "hardware", "fl_bridge", "grc_flowgraphs")
 
 
-@pytest.fixture(scope="module")
-def nodes(checkout):
-    """Every node of the source's syntax trees, with its file."""
-    return [
-        (path.relative_to(checkout).as_posix(), node)
+def names_a_backend(node):
+    return any(isinstance(n, ast.Constant) and n.value in BACKENDS for n in ast.walk(node))
+
+
+def test_only_links_tell_backends_apart_by_name(checkout):
+    comparing = {
+        path.relative_to(checkout).as_posix()
         for folder in SOURCES
         for path in (checkout / folder).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_bytes()))
-    ]
-
-
-def test_only_links_tell_backends_apart_by_name(nodes):
-    comparing = {
-        file
-        for file, node in nodes
-        if isinstance(node, ast.Compare | ast.MatchValue)
-        and any(isinstance(n, ast.Constant) and n.value in BACKENDS for n in ast.walk(node))
+        if isinstance(node, ast.Compare | ast.MatchValue) and names_a_backend(node)
     }
     assert {file.rpartition("/")[0] for file in comparing} == {"fl_bridge/links"}, comparing
 

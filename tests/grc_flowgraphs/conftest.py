@@ -1,8 +1,10 @@
+import json
 import os
 import subprocess
 from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 
 import grc_flowgraphs
 from fl_bridge.companion.launch import block_paths, find_companion
@@ -12,8 +14,10 @@ from fl_bridge.links.radio_python import expose_packages
 @pytest.fixture(scope="session")
 def compiled(tmp_path_factory):
     """Every flowgraph, compiled by grcc with an empty HOME, and the means to run one."""
-    folder, home = tmp_path_factory.mktemp("compiled"), tmp_path_factory.mktemp("home")
-    expose_packages(folder)
+    shared = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:  # the first worker to come compiles for all
+        shared = shared.parent
+    folder, home = shared / "compiled", shared / "grc-home"
     environment = {
         "PATH": os.environ["PATH"],
         "HOME": str(home),
@@ -25,7 +29,12 @@ def compiled(tmp_path_factory):
         command = ["grcc", "-o", folder, *paths]
         return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
 
-    result = grcc(*grc_flowgraphs.paths().values())
+    with FileLock(shared / "compiled.lock"):
+        if not (saved := shared / "compiled.json").exists():
+            home.mkdir(exist_ok=True)
+            expose_packages(folder)
+            saved.write_text(json.dumps(vars(grcc(*grc_flowgraphs.paths().values())), default=str))
+    result = SimpleNamespace(**json.loads(saved.read_text()))
     return SimpleNamespace(
         folder=folder, environment=environment, result=result, grcc=grcc, python=find_companion()[1]
     )

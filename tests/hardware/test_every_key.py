@@ -49,9 +49,12 @@ OF_THE_EMULATION = [
     ("unplugged_pps", "tx0", USRPS),
     ("unplugged_antenna", "tx0", USRPS),
 ]
-# These set up a radio, a network or a limit, and leave no trace in a good round. The files test them.
+# These set up a radio, a network or a limit, and leave no trace in a good round.
+# The files named test them.
 OF_THE_SET_UP = {
-    "test_profile_options.py": "timeout endpoint wait role model gain antenna clock_source time_source",
+    "test_profile_options.py": (
+        "timeout endpoint wait role model gain antenna clock_source time_source"
+    ),
     "test_impairments.py": "share_tolerance",
     "families/test_driver_api.py": "address channels",
     "../fl_bridge/lab/test_nodes.py": "name node keys",

@@ -20,6 +20,14 @@ from fl_bridge.run_options import RunOptions
 from fl_bridge.training.folder import locked
 from ota_blocks.core.toml_file import read_toml
 
+# Each round before the first checkpoint is trained twice below.
+WITH_EARLY_CHECKPOINTS = """
+from fl_bridge import cli
+from fl_bridge.training import loop
+loop.CHECKPOINT_SECONDS = 1.0
+raise SystemExit(cli.main())
+"""
+
 
 @pytest.fixture
 def run(ota_fl, data_dir, tmp_path):
@@ -125,8 +133,10 @@ def test_a_stopped_run_resumes_to_the_same_numbers(
     run, ota_fl, spawn, wait_until, has_ended, data_dir, tmp_path, how
 ):
     out, flags = tmp_path / "stopped", ["--permutation", "sort", "--eval-every", 20]
+    arguments = ["run", "--data-dir", data_dir, "--out", out, "--rounds", 10**6, *flags]
     process = spawn(
-        *("run", "--data-dir", data_dir, "--out", out, "--rounds", 10**6, *flags),
+        *arguments,
+        program=[sys.executable, "-c", WITH_EARLY_CHECKPOINTS],
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     metrics = out / "metrics.csv"
