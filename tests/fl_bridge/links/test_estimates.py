@@ -26,12 +26,16 @@ def estimates(backend, rounds, **options):
     ],
     ids=str,
 )
-def test_monte_carlo_through_the_flowgraph_matches_the_closed_forms(rng, scheme):
+def test_a_monte_carlo_matches_the_closed_forms_and_the_flowgraph(rng, scheme):
     # Unequal neighbours tell even from odd positions. A device is silent in 37% of the rounds.
     gradients = rng.normal(1, 1, size=(3, 13)) * np.resize([2, 0.3], 13)
     air = {"phase_noise": 0.15, "thermal_noise": 0.4, "fading_power": 1.5, "threshold": 0.7}
     count = 3000
-    draws = estimates("sim", [gradients] * count, permutation="original", **air, **scheme)
+    options = {"permutation": "original"} | air | scheme
+    draws = estimates("numpy", [gradients] * count, **options)
+    # The flowgraph gives the very same draws, and takes four times as long for each.
+    through_flowgraph = estimates("sim", [gradients] * 200, **options)
+    np.testing.assert_allclose(through_flowgraph, draws[:200], rtol=1e-6, atol=1e-6)
     theory = moments(gradients, **air, **scheme)
     squares = (draws - draws.mean(axis=0)) ** 2
     for samples, expected in [(draws, theory.mean), (squares, theory.variance)]:

@@ -18,11 +18,23 @@ IDEAL = {"phase_noise": 0, "thermal_noise": 0, "threshold": 0}
 COLUMN = np.array([1, 2, -1, 0.5, -0.5])
 
 
+def repeated(backend, gradients, rounds, **options):
+    """Estimates of the same gradients. Those of sim are shown to be numpy's, which are quicker."""
+    devices, dimension = gradients.shape
+
+    def estimates(backend, rounds):
+        with open_link(backend, devices=devices, dimension=dimension, **options) as link:
+            return np.array([link.aggregate(gradients) for _ in range(rounds)], float)
+
+    found = estimates("numpy", rounds)
+    if backend != "numpy":
+        np.testing.assert_allclose(estimates(backend, 200), found[:200], rtol=1e-6, atol=1e-6)
+    return found
+
+
 def draws(backend, column, rounds, copies=50, **options):
     """Estimates of one element, as (rounds, copies). Copies share a round's fading."""
-    gradients = np.tile(np.reshape(column, (-1, 1)), copies)
-    with open_link(backend, devices=len(column), dimension=copies, **options) as link:
-        return np.array([link.aggregate(gradients) for _ in range(rounds)], float)
+    return repeated(backend, np.tile(np.reshape(column, (-1, 1)), copies), rounds, **options)
 
 
 def assert_mean(samples, expected, resolves):
@@ -122,8 +134,7 @@ def test_one_bit_follows_the_majority_of_those_heard_with_a_normal_probability()
 def test_digital_is_unbiased_with_the_variance_of_its_rounding(backend, bits):
     gradients = np.array([[0.4, -2, 1.3], [-0.25, 0.2, 0.5]])
     options = {"scheme": "digital", "bits": bits, "threshold": 0, "snr": -10}
-    with open_link(backend, devices=2, dimension=3, **options) as link:
-        found = np.array([link.aggregate(gradients) for _ in range(3000)], float)
+    found = repeated(backend, gradients, 3000, **options)
     step = np.abs(gradients).max(axis=1, keepdims=True) / (2 ** (bits - 1) - 1)
     fraction = np.abs(gradients) / step % 1
     variances = np.sum(step**2 * fraction * (1 - fraction), axis=0) / 4
