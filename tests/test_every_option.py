@@ -115,6 +115,7 @@ def test_the_same_options_train_the_same_weights(trained):
     assert trained() == trained()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "value", "needs"), OF_A_RUN, ids=str)
 def test_an_option_changes_what_is_trained(trained, name, value, needs):
     assert trained(**needs | {name: value}) != trained(**needs)

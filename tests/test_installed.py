@@ -8,6 +8,8 @@ import sysconfig
 import zipfile
 from pathlib import Path
 
+import pytest
+
 # PyTorch and Numba, with the large packages that only they need.
 BORROWED = (
     "torch",
@@ -38,6 +40,7 @@ def run(*command, **keywords):
     return result.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_and_a_git_url_work_through_the_systems_gnu_radio(checkout, data_dir, tmp_path):
     source, venv = tmp_path / "source", tmp_path / "venv"
     for name in run("git", "ls-files", "-coz", "--exclude-standard", cwd=checkout).split("\0"):

@@ -60,6 +60,7 @@ def test_a_figure_shows_the_letters_of_a_path_from_an_ascii_locale():
     assert plain("été".encode().decode("ascii", "surrogateescape")) == "été"
 
 
+@pytest.mark.slow
 def test_an_ascii_locale_runs_with_accents_in_paths(spawn, tmp_path, rng):
     np.savez(tmp_path / "données.npz", x=rng.normal(size=(200, 4)), y=np.arange(200) % 2)
     (tmp_path / "run.toml").write_text('dataset = "données.npz"\nbackend = "numpy"', "utf-8")

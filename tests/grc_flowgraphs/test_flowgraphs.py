@@ -38,6 +38,7 @@ def same_estimates(endpoint, rng, **options):
             )
 
 
+@pytest.mark.slow
 def test_every_flowgraph_compiles_without_error_or_warning(compiled):
     output = compiled.result.stdout + compiled.result.stderr
     assert compiled.result.returncode == 0, output
@@ -57,6 +58,7 @@ def test_every_block_is_in_the_palette(checkout):
     assert all(definition["category"].startswith("[OTA-FL]/") for definition in definitions)
 
 
+@pytest.mark.slow
 def test_grc_refuses_a_bad_parameter(compiled, tmp_path):
     text = grc_flowgraphs.paths()["ota_fl_sim"].read_text()
     (bad := tmp_path / "bad.grc").write_text(
@@ -67,17 +69,20 @@ def test_grc_refuses_a_bad_parameter(compiled, tmp_path):
     assert "<= phase_noise <=" in result.stdout + result.stderr
 
 
+@pytest.mark.slow
 def test_the_headless_flowgraph_is_the_sim_backend(start, free_endpoint, rng):
     start("ota_fl_sim.py", "--endpoint", free_endpoint)
     same_estimates(free_endpoint, rng)
 
 
+@pytest.mark.slow
 def test_the_carry_flowgraph_is_the_sim_backend_with_carry(start, free_endpoint, rng):
     start("ota_fl_carry.py", "--endpoint", free_endpoint, "--carry-order", "priority")
     scheme = {"carry": 64, "carry_order": "priority", "estimator": "unbiased"}
     same_estimates(free_endpoint, rng, phase_noise="high", **scheme)
 
 
+@pytest.mark.slow
 def test_an_edited_flowgraph_with_a_stock_block_is_trained_through(
     compiled, start, free_endpoint, tmp_path, rng
 ):
@@ -97,6 +102,7 @@ def test_an_edited_flowgraph_with_a_stock_block_is_trained_through(
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name, path in grc_flowgraphs.paths().items() if "qt_gui" in path.read_text()]
 )
@@ -106,6 +112,7 @@ def test_a_window_fits_a_small_screen_without_scrolling(window, name, free_endpo
     assert (width <= 1366, height <= 700, scrolling) == (True, True, [0, 0])
 
 
+@pytest.mark.slow
 def test_the_demo_follows_the_theory_and_its_sliders(window, wait_until):
     ask = window("phase_noise_demo", [["error", 0], ["error", 1], ["phases", 0]])
     wait_until(lambda: ask("read", "error", 0)[0] > 300)
@@ -127,6 +134,7 @@ def test_the_demo_follows_the_theory_and_its_sliders(window, wait_until):
     wait_until(lambda: np.mean(ask("read", "error", 1)[1]) == pytest.approx(-12.56, abs=0.1))
 
 
+@pytest.mark.slow
 def test_the_slider_ruins_the_coherent_estimate_and_not_that_by_energy(window, wait_until):
     ask = window("energy_demo", [["coherent_average", 0], ["energy_average", 0]])
     wave = np.sin(8 * np.pi * np.arange(1024) / 1024)
@@ -140,6 +148,7 @@ def test_the_slider_ruins_the_coherent_estimate_and_not_that_by_energy(window, w
     assert gain("energy") == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_training_through_the_live_flowgraph(
     window, ota_fl, spawn, wait_until, data_dir, free_endpoint, tmp_path
 ):

@@ -75,6 +75,7 @@ def assert_same_as_numpy(endpoint, rng, **options):
             np.testing.assert_allclose(shown.aggregate(gradients), wanted, atol=1e-5 * wanted.std())
 
 
+@pytest.mark.slow
 def test_the_shipped_flowgraph_is_the_numpy_backend(compiled, spawn, free_endpoint, rng):
     program = [compiled.python, compiled.folder / "ota_fl_scheme.py"]
     flags = "--endpoint", free_endpoint, "--threshold", 0.3, "--phase-noise", 0.002
@@ -82,6 +83,7 @@ def test_the_shipped_flowgraph_is_the_numpy_backend(compiled, spawn, free_endpoi
     assert_same_as_numpy(free_endpoint, rng, threshold=0.3, phase_noise=0.002)
 
 
+@pytest.mark.slow
 def test_training_through_a_users_block(serve, ota_fl, checkout, data_dir, tmp_path):
     scheme = f"{shutil.copy(checkout / 'examples/own_scheme.py', tmp_path / 'copy.py')}:OwnScheme"
     endpoint = serve(scheme, "ota_user_copy_ownscheme", repeats="3")
@@ -97,6 +99,7 @@ def test_training_through_a_users_block(serve, ota_fl, checkout, data_dir, tmp_p
     assert "repeats = 3" in (tmp_path / "grc/config.toml").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["odd.py", "odd"])
 def test_a_users_text_stays_text(serve, tmp_path, monkeypatch, rng, source):
     (folder := tmp_path / ODD).mkdir()

@@ -11,18 +11,21 @@ from ota_radios.profile import CABLED_PROFILES
 STEADY = {"phase_jitter": 0, "isolation": 200, "warm_up": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("profile", CABLED_PROFILES)
 def test_without_jitter_every_round_adds_up_to_minus_25_db(emulate, profile, seed):
     assert emulate(profile, seed=seed, emulation=STEADY, retries=0).worst_nmse() <= -25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5, 10))
 @pytest.mark.parametrize("profile", CABLED_PROFILES)
 def test_with_the_default_faults_the_median_round_adds_up_to_minus_24_db(emulate, profile, seed):
     assert np.median(emulate(profile, seed=seed, retries=0).reports(5)["nmse_db"]) <= -24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", CABLED_PROFILES)
 def test_the_emulation_is_as_hard_as_its_profile_says(emulate, profile):
     radios = emulate(profile, emulation=STEADY)
@@ -39,6 +42,7 @@ def test_the_emulation_is_as_hard_as_its_profile_says(emulate, profile):
     assert mean["snr_db"] == pytest.approx(-mean["nmse_db"], abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "injected", "counted"),
     [
@@ -59,6 +63,7 @@ def test_a_spoiled_burst_is_repeated_and_counted(emulate, profile, injected, cou
     assert count > 0
 
 
+@pytest.mark.slow
 def test_when_retries_run_out_the_round_fails_and_can_be_run_again(emulate):
     radios = emulate(air={"lead": 0.1}, retries=2)
     radios.nmse()
@@ -72,6 +77,7 @@ def test_when_retries_run_out_the_round_fails_and_can_be_run_again(emulate):
     assert radios.link.report["retries"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ppm", "cause"),
     [(40, "ppm faster"), (2, "from the strongest"), (0.03, "from where"), (0.001, "from where")],
@@ -82,6 +88,7 @@ def test_transmitters_on_separate_references_are_refused(emulate, ppm, cause):
         emulate(emulation={"reference_spread": ppm}).reports(1 if ppm > 1 else 25)
 
 
+@pytest.mark.slow
 def test_a_reference_that_is_lost_during_a_run_stops_it_at_once(emulate):
     radios = emulate()
     radios.reports(3)
@@ -90,6 +97,7 @@ def test_a_reference_that_is_lost_during_a_run_stops_it_at_once(emulate):
         radios.nmse()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("emulation", "message"),
     [
@@ -104,12 +112,14 @@ def test_a_miswired_bench_is_refused_with_the_cause(emulate, emulation, message)
         emulate(emulation=emulation).nmse()
 
 
+@pytest.mark.slow
 def test_a_deaf_receiver_ends_the_wait(emulate):
     radios = emulate(emulation={"unplugged_antenna": "base"}, air={"timeout": 2}, retries=0)
     with pytest.raises(LinkError, match="Check the cables"):
         radios.nmse()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("emulation", "cause"),
     [({"unplugged_antenna": "tx0"}, "not heard"), ({"gain_spread": 26, "snr": 25}, "threshold")],
@@ -125,6 +135,7 @@ def test_a_silent_device_is_left_out_of_the_mean_with_a_warning(emulate, caplog,
     assert cause in warning
 
 
+@pytest.mark.slow
 def test_a_device_that_is_plugged_in_later_joins(emulate):
     radios = emulate(emulation={"unplugged_antenna": "tx0"})
     radios.nmse()
@@ -135,6 +146,7 @@ def test_a_device_that_is_plugged_in_later_joins(emulate):
     assert radios.nmse() <= -25
 
 
+@pytest.mark.slow
 def test_channels_are_measured_again_after_a_pause(emulate):
     radios = emulate(retries=0)
     radios.nmse()
@@ -142,6 +154,7 @@ def test_channels_are_measured_again_after_a_pause(emulate):
     assert radios.nmse() <= -25
 
 
+@pytest.mark.slow
 def test_phase_noise_shrinks_the_mean_as_in_the_paper(emulate):
     radios = emulate(phase_noise=0.02, permutation="original", dimension=200, retries=0)
     mean = np.mean([radios.link.aggregate(np.ones((3, 200))) for _ in range(60)], axis=0)
@@ -150,6 +163,7 @@ def test_phase_noise_shrinks_the_mean_as_in_the_paper(emulate):
     np.testing.assert_allclose(shrinkage, np.exp(-np.arange(100) * 0.01), atol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [1, 65, 40_001])
 def test_frames_of_any_length_add_up(emulate, dimension):
     radios = emulate("four-usrps-rtl", dimension=dimension, retries=0)
@@ -158,6 +172,7 @@ def test_frames_of_any_length_add_up(emulate, dimension):
     assert np.sqrt(np.mean(error**2)) < 0.03
 
 
+@pytest.mark.slow
 def test_the_scale_follows_the_gradients(emulate):
     radios = emulate(retries=0)
     for size in (1e-30, 1, 1e30):

@@ -98,10 +98,12 @@ def noisy_dongle(monkeypatch):
     monkeypatch.setitem(IMPERFECTIONS, rtl_sdr.FAMILY, noisy)
 
 
+@pytest.mark.slow
 def test_with_all_corrections_this_bench_adds_up(emulate):
     assert emulate(**HARD, retries=0).worst_nmse(5) <= -25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correction", OFF)
 def test_without_one_correction_it_does_not(emulate, monkeypatch, correction):
     monkeypatch.setattr(*OFF[correction])

@@ -101,11 +101,13 @@ def usual_round(first_round, known_rounds):
     return find
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "value", "profile"), OF_THE_AIR)
 def test_a_key_of_the_air_changes_a_round(first_round, usual_round, key, value, profile):
     assert first_round(profile, air={key: value}) != usual_round(profile)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "value", "profile"), OF_THE_EMULATION)
 def test_a_key_of_the_emulation_changes_a_round(first_round, usual_round, key, value, profile):
     assert first_round(profile, emulation={key: value}) != usual_round(profile)

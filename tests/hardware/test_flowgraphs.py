@@ -51,6 +51,7 @@ def stand_in_for_uhd(monkeypatch, air, drivers):
         monkeypatch.setattr(block, "set_center_freq", tune)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("base_station", "profile"),
     [("base_station_rx", "four-usrps"), ("base_station_rtl", "four-usrps-rtl")],
@@ -118,12 +119,14 @@ def output_of(compiled, name, block, items):
     return np.array(json.loads(printed.splitlines()[-1]))
 
 
+@pytest.mark.slow
 def test_the_emulated_loopback_runs(compiled):
     estimates = output_of(compiled, "emulated_loopback", "unpermute", 3 * 1758)
     # Each element is ±1 plus the mean of three devices' noise of deviation 0.1.
     assert np.std(np.abs(estimates) - 1) == pytest.approx(0.1 / np.sqrt(3), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_free_running_bench_estimates_its_wave(compiled):
     mean = output_of(compiled, "free_running", "receive", 25 * 1024).reshape(25, -1).mean(axis=0)
     assert np.corrcoef(mean, np.sin(8 * np.pi * np.arange(1024) / 1024))[0, 1] > 0.95

@@ -41,6 +41,7 @@ def ends(bench):
     return [end for name in bench.air.profile.channels for end in bench.air.front_ends[name]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", FREE_PROFILES)
 def test_in_a_room_every_device_gets_its_weight(free, profile):
     found = weights(free(profile, seed=3), 200)
@@ -49,11 +50,13 @@ def test_in_a_room_every_device_gets_its_weight(free, profile):
     assert found.std() > 0.5
 
 
+@pytest.mark.slow
 def test_without_fading_every_round_has_equal_weights_though_the_powers_differ(free):
     bench = free(emulation=CABLES | {"gain_spread": 25, "crystal_error": 20}, retries=0)
     np.testing.assert_allclose(weights(bench, 5), 1, atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("off", "radios"), [(0, None), (1, [{"model": "b210", "channels": 2}, {}, {}, {}])]
 )
@@ -67,12 +70,14 @@ def test_devices_arrive_within_a_tenth_of_a_sample(free, off, radios):
     assert np.abs(of_devices(bench.reports(20), "delay")[5:]).max() < 0.1
 
 
+@pytest.mark.slow
 def test_whole_samples_alone_would_leave_them_farther_apart(free, monkeypatch):
     real = transmitter.modulate
     monkeypatch.setattr(transmitter, "modulate", lambda *a, **k: real(*a, **k | {"delay": 0}))
     assert np.abs(of_devices(free(emulation=CABLES).reports(20), "delay")).max() > 0.3
 
 
+@pytest.mark.slow
 def test_the_report_follows_each_crystal_as_it_warms_up(free):
     bench, errors = free(emulation={"crystal_error": 10, "warm_up": 300}), []
     for rounds in (10, 40):
@@ -82,6 +87,7 @@ def test_the_report_follows_each_crystal_as_it_warms_up(free):
     assert np.ptp(errors[1] - errors[0]) > 0.4
 
 
+@pytest.mark.slow
 def test_only_a_room_fades_and_does_so_at_its_speed(free):
     steps = [
         np.abs(np.diff(of_devices(free(emulation=room).reports(15), "gain_db"), axis=0)).mean()
@@ -90,6 +96,7 @@ def test_only_a_room_fades_and_does_so_at_its_speed(free):
     assert steps[0] < 0.1 < 0.3 < steps[1] < steps[2] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [10, 600])
 def test_devices_are_found_again_after_a_pause(free, seconds):
     bench = free(emulation=CABLES, retries=0)
@@ -99,6 +106,7 @@ def test_devices_are_found_again_after_a_pause(free, seconds):
     assert max(abs(bench.link.report[f"device{k}_delay"]) for k in range(3)) < 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jump", [0.003, -0.003])
 def test_a_device_is_found_again_after_its_clock_has_jumped(free, jump):
     bench = free(emulation=CABLES)
@@ -112,6 +120,7 @@ def test_a_device_is_found_again_after_its_clock_has_jumped(free, jump):
     assert jump > 0 or (found[:10] < 0.05).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("carry", [0, 80])
 def test_a_device_in_a_deep_fade_misses_rounds_and_is_made_up_for(free, carry):
     bench = free(emulation=CABLES, carry=carry, retries=0)
@@ -126,6 +135,7 @@ def test_a_device_in_a_deep_fade_misses_rounds_and_is_made_up_for(free, carry):
     np.testing.assert_allclose(totals, totals.mean(), atol=0.3 if carry else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["lost_samples", "overflow"])
 def test_a_burst_with_lost_samples_is_repeated(free, fault):
     bench = free("four-usrps-rtl-free", 480, emulation=CABLES | {fault: 0.25}, retries=50)
@@ -136,6 +146,7 @@ def test_a_burst_with_lost_samples_is_repeated(free, fault):
     assert repeats
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stretched", [True, False])
 def test_a_long_burst_holds_together_only_if_it_is_stretched(free, monkeypatch, stretched):
     if not stretched:
@@ -151,6 +162,7 @@ def test_a_long_burst_holds_together_only_if_it_is_stretched(free, monkeypatch, 
             bench.link.aggregate(gradients)
 
 
+@pytest.mark.slow
 def test_a_late_device_favours_neither_sign(free, monkeypatch):
     real = transmitter.modulate
 
@@ -171,6 +183,7 @@ def test_a_late_device_favours_neither_sign(free, monkeypatch):
     assert plus.mean() == pytest.approx(minus.mean(), abs=4 * estimate[::4].std() / np.sqrt(1000))
 
 
+@pytest.mark.slow
 def test_votes_follow_a_unanimous_sign(free):
     bench = free(scheme="vote", dimension=400)
     signs = np.sign(bench.gradients()[0])
@@ -178,6 +191,7 @@ def test_votes_follow_a_unanimous_sign(free):
     assert np.mean(agreement) > 0.95
 
 
+@pytest.mark.slow
 def test_a_mistimed_device_stops_the_run_with_the_cause(free, monkeypatch):
     bench = free(emulation=CABLES, retries=2)
     bench.nmse()
@@ -187,6 +201,7 @@ def test_a_mistimed_device_stops_the_run_with_the_cause(free, monkeypatch):
         bench.nmse()
 
 
+@pytest.mark.slow
 def test_a_surge_of_power_is_not_let_into_the_sum(free):
     bench = free(emulation=CABLES | {"receiver_peak": 0.1})
     weights(bench, 2)
@@ -195,6 +210,7 @@ def test_a_surge_of_power_is_not_let_into_the_sum(free):
     assert bench.link.report["retries_surge"] == 1
 
 
+@pytest.mark.slow
 def test_a_device_that_is_too_weak_is_named(free, caplog):
     bench = free(emulation={"snr": -5, "gain_spread": 30})
     weakest = np.argmin([end.path for end in ends(bench)])
@@ -202,6 +218,7 @@ def test_a_device_that_is_too_weak_is_named(free, caplog):
     assert f"Device {weakest} has been silent" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_lasting_error_of_a_weight_and_a_low_snr_are_warned_of(free, monkeypatch, caplog):
     real = PowerController.to_invert
     monkeypatch.setattr(PowerController, "to_invert", lambda *a: real(*a) * [1, 4, 1])
@@ -233,6 +250,7 @@ def test_the_free_profiles_have_internal_clocks_and_a_room_with_people(name):
     assert not replace(profile, radios=profile.radios[-2:]).air.free
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("threshold", "active"), [(0.01, 1), (0.6, 0)])
 def test_the_threshold_is_a_share_of_a_devices_own_mean_power(free, threshold, active):
     bench = free(emulation=CABLES | {"gain_spread": 25}, threshold=threshold)

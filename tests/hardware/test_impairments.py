@@ -20,6 +20,7 @@ def test_jitter_has_its_size_and_is_gone_after_a_millisecond(rng):
     assert np.mean(phase[500:] * phase[:-500]) / phase.var() == pytest.approx(np.exp(-1), abs=0.06)
 
 
+@pytest.mark.slow
 def test_four_degrees_of_jitter_pass_and_are_not_taken_for_a_frequency(emulate):
     reports = emulate(emulation={"phase_jitter": 4}).reports(60)
     # Each of three devices differs from their mean phase by 2/3 of the variance, which
@@ -30,6 +31,7 @@ def test_four_degrees_of_jitter_pass_and_are_not_taken_for_a_frequency(emulate):
     assert np.mean([reports[f"device{k}_offset_hz"] != 0 for k in range(3)]) < 0.05
 
 
+@pytest.mark.slow
 def test_a_narrow_share_tolerance_refuses_that_jitter(emulate):
     with pytest.raises(LinkError, match="% off.*raise `share_tolerance`"):
         emulate(emulation={"phase_jitter": 4}, air={"share_tolerance": 0.1}, retries=0).reports(30)
@@ -44,6 +46,7 @@ def test_a_transmitter_compresses_by_its_gain(gain, loss):
     assert -20 * np.log10(np.abs(sent[500])) == pytest.approx(loss, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_images_and_the_carrier_are_measured_as_strong_as_they_are(emulate):
     emulation = {"iq_image": -20, "lo_leakage": -20, "gain_spread": 0, "receiver_peak": 0.4}
     one_device = emulate(
@@ -56,6 +59,7 @@ def test_images_and_the_carrier_are_measured_as_strong_as_they_are(emulate):
     assert np.median(reports["carrier_db"]) == pytest.approx(20 * np.log10(0.1 / 0.4), abs=2.5)
 
 
+@pytest.mark.slow
 def test_a_radio_hears_itself_with_its_cables_off(emulate):
     bench = emulate("one-b210", emulation={"isolation": 44, "unplugged_antenna": "devices"})
     reports = bench.reports(2)
@@ -73,6 +77,7 @@ def notes(tmp_path, name, emulation, *edits):
     return [text for verdict, text in check_bench("emulated", str(path)) if verdict != "ok"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "emulation", "edits", "count", "advice"),
     [
@@ -98,12 +103,14 @@ def test_the_doctor_sees_each_fault_when_it_matters(
     assert [bool(re.search(advice, text)) for text in found] == [True] * count, found
 
 
+@pytest.mark.slow
 def test_the_doctor_does_not_ask_for_more_gain_against_jitter(tmp_path):
     found = notes(tmp_path, "four-usrps", "phase_jitter = 7")
     assert "Noise does not explain" in found[-1]
     assert not re.search("(?i)raise (its|the devices') gain", " ".join(found))
 
 
+@pytest.mark.slow
 def test_the_doctor_does_not_ask_a_compressing_radio_for_more_gain(tmp_path):
     found = notes(tmp_path, "four-usrps", "compression = 6", ("gain = 50", "gain = 89"))
     assert ["compresses" in text for text in found] == [True] * 3

@@ -39,6 +39,7 @@ def lock_and_unlock(graph):
     graph.unlock()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", ["four-usrps", "four-usrps-rtl"])
 def test_a_run_goes_on_through_restarts(emulate, profile):
     radios = emulate(profile, dimension=DIMENSION)
@@ -51,6 +52,7 @@ def test_a_run_goes_on_through_restarts(emulate, profile):
     assert radios.worst_nmse() < -15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restart", [stop_and_start, lock_and_unlock])
 def test_a_restart_ends_the_wait_for_a_burst_and_the_round_is_sent_again(emulate, restart):
     radios = emulate(dimension=DIMENSION, air={"timeout": 60})
@@ -93,6 +95,7 @@ def loopback(hub=ANY_PORT):
     return run, station.endpoint, weakref.ref(station)
 
 
+@pytest.mark.slow
 def test_a_base_station_is_rebuilt_on_its_port_and_leaves_nothing_behind(wait_until):
     threads = set(threading.enumerate())
     run_old, hub, old = loopback()
@@ -107,6 +110,7 @@ def test_a_base_station_is_rebuilt_on_its_port_and_leaves_nothing_behind(wait_un
     ControlServer(Address(hub)).close()
 
 
+@pytest.mark.slow
 def test_a_base_station_in_use_keeps_its_port():
     profile = load_profile("four-usrps")
     station = BaseStation(profile.air, profile.channels, ANY_PORT)

@@ -30,6 +30,7 @@ def test_the_edge_that_sets_the_time_is_noted_as_in_the_fpga(rng, model, notes_t
     assert board.last_pps(5.2) == pytest.approx(501, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "radios",
     [[N210] * 4, [SLAVE, N210, {}, {}], [N210, SLAVE, N210, N210], [SLAVE] * 3 + [{}]],
@@ -39,6 +40,7 @@ def test_n210s_add_up(emulate, radios):
     assert np.median(emulate(radios=radios, retries=0).reports(5)["nmse_db"]) <= -24
 
 
+@pytest.mark.slow
 def test_two_n210s_need_no_more_than_their_mimo_cable(emulate):
     third_receives = UNFED | {"role": "base-station"}
     pair = emulate(radios=[UNFED, SLAVE, third_receives], retries=0)
@@ -47,6 +49,7 @@ def test_two_n210s_need_no_more_than_their_mimo_cable(emulate):
         emulate(radios=[UNFED, SLAVE, N210, N210])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("radios", "emulation", "message"),
     [
@@ -72,6 +75,7 @@ def test_the_half_band_filters_are_those_that_uhd_enables():
     assert [resamplers(*case) for case in cases] == [(Resampler(*r),) for r in cases.values()]
 
 
+@pytest.mark.slow
 def test_at_2_million_samples_a_second_the_droop_is_there_and_is_equalised(emulate, monkeypatch):
     def median(**emulation):
         bench = emulate(radios=[N210] * 4, air={"sample_rate": 2e6}, emulation=emulation, retries=0)

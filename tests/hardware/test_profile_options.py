@@ -66,6 +66,7 @@ def test_the_emulated_crystal_is_off_by_the_error_asked_for(emulate):
     assert radios.link.report["offset_hz"] == pytest.approx(20e-6 * 914.75e6, abs=4 * 2.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "figure", "value", "widest"),
     [("delay_spread", "delay", 8, 8), ("tuning_error", "offset_hz", 10, 20)],
@@ -106,6 +107,7 @@ def test_a_setting_reaches_the_usrp(air, radio, expected):
     assert block.get_center_freq(0) == 433e6 - air.sample_rate / 4
 
 
+@pytest.mark.slow
 def test_nodes_are_awaited_where_and_as_long_as_the_network_says(emulate, tmp_path, free_endpoint):
     text = shipped_profile("four-usrps").read_text().replace('"tx0"', '"tx0"\nnode = "a"')
     network = f'\n[network]\nendpoint = "{free_endpoint}"\nwait = 1\n'

@@ -26,6 +26,7 @@ def test_an_event_is_passed_on_at_once_unless_gr_uhd_sleeps():
     assert polled == pytest.approx([7.03, 7.2, 7.2, 7.25, 7.4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cost", "latency"), [(0, 0), (1e-6, 0), (0, 0.01)])
 def test_a_round_takes_the_lead_the_burst_and_the_hosts_time(emulate, cost, latency):
     bench = emulate(air={"lead": 0.22}, emulation={"host_time": cost, "host_latency": latency})
@@ -34,11 +35,13 @@ def test_a_round_takes_the_lead_the_burst_and_the_hosts_time(emulate, cost, late
     np.testing.assert_allclose(periods(bench), expected, atol=3e-4)
 
 
+@pytest.mark.slow
 def test_a_lead_of_a_tenth_locks_rounds_at_200_ms_and_auto_gives_over_ten_a_second(emulate):
     np.testing.assert_allclose(periods(emulate(air={"lead": 0.1})), 0.2, atol=1e-3)
     assert periods(emulate(retries=0)).max() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("latency", [0.002, 0.06])
 def test_the_search_follows_the_host_and_uses_no_retry(emulate, latency):
     reports = emulate(emulation={"host_latency": latency}, retries=0).reports(5)
@@ -48,6 +51,7 @@ def test_the_search_follows_the_host_and_uses_no_retry(emulate, latency):
     assert list(reports["symbols"][:2]) == [10 * 1092 + 1488, 1488]
 
 
+@pytest.mark.slow
 def test_the_lead_backs_off_when_the_host_slows_down(emulate):
     bench = emulate(retries=0)
     bench.nmse()
@@ -57,11 +61,13 @@ def test_the_lead_backs_off_when_the_host_slows_down(emulate):
     assert bench.link.report["lead_s"] > 0.05
 
 
+@pytest.mark.slow
 def test_bursts_that_no_lead_saves_still_end_the_round(emulate):
     with pytest.raises(LinkError, match=r"\(3 late\)"):
         emulate(emulation={"late": 1}, retries=2).nmse()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", ["auto", 0.1])
 def test_a_large_model_is_never_late(emulate, lead):
     reports = emulate(air={"lead": lead}, dimension=200_000, retries=0).reports(2)
@@ -69,6 +75,7 @@ def test_a_large_model_is_never_late(emulate, lead):
     assert reports["nmse_db"].max() <= -24
 
 
+@pytest.mark.slow
 def test_it_would_be_if_the_start_were_fixed_before_the_burst_is_built(emulate, monkeypatch):
     bench, real = emulate(air={"lead": 0.1}, dimension=50_000, retries=0), Transmitters.build
 
@@ -81,6 +88,7 @@ def test_it_would_be_if_the_start_were_fixed_before_the_burst_is_built(emulate, 
         bench.nmse()
 
 
+@pytest.mark.slow
 def test_offsets_are_measured_for_as_long_as_a_long_burst_needs(emulate):
     bench = emulate(emulation={"tuning_error": 15}, dimension=100_000, retries=0)
     assert bench.worst_nmse(1) <= -20

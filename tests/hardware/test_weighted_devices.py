@@ -32,6 +32,7 @@ def test_a_round_of_unheard_devices_alone_estimates_zero(emulate):
     assert bench.nmse([1, 2]) < -22
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"carry": 600}])
 def test_a_free_bench_holds_each_device_to_its_weight(emulate, options):
     bench = emulate("four-usrps-free", dimension=300, scheme="energy", **options)

@@ -40,6 +40,7 @@ def test_bad_arguments_are_named(capsys, arguments, message):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_doctor_passes_an_emulated_bench_without_importing_torch_or_gnu_radio():
     arguments = ["doctor", "--profile", "four-usrps-rtl", "--backend", "emulated"]
     printed = subprocess.check_output(
@@ -62,6 +63,7 @@ def test_doctor_fails_without_gnu_radio(capsys, monkeypatch, tmp_path):
     assert "FAIL  OTA_FL_RADIO_PYTHON names" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("emulation", "verdict", "advice"),
     [
@@ -80,6 +82,7 @@ def test_doctor_says_what_to_change(tmp_path, emulation, verdict, advice):
     assert [f.verdict for f in findings if advice in f.text] == [verdict], findings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("qt", "verdict", "words"),
     [

@@ -26,6 +26,7 @@ def test_the_users_config_is_kept(config):
     assert with_block_paths(installed, []) == config
 
 
+@pytest.mark.slow
 def test_install_lasts_for_grcs_own_python_and_uninstall_undoes_it(
     ota_fl, checkout, tmp_path, monkeypatch
 ):

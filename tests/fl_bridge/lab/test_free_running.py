@@ -15,6 +15,7 @@ from ota_radios.profile import shipped_profile
 EMULATED = "--backend", "emulated", "--profile"
 
 
+@pytest.mark.slow
 def test_a_run_with_carry_resumes_and_reports_its_radios(ota_fl, data_dir, tmp_path, checkout):
     text = shipped_profile("four-usrps-free").read_text() + 'unplugged_antenna = "tx1"'
     (profile := tmp_path / "bench.toml").write_text(text)
@@ -30,6 +31,7 @@ def test_a_run_with_carry_resumes_and_reports_its_radios(ota_fl, data_dir, tmp_p
     assert "Device 1 has been silent" in note["text"]
 
 
+@pytest.mark.slow
 def test_a_seed_decides_the_estimates_and_a_replay_gives_them(ota_fl, tmp_path, rng):
     options = {"profile": "four-usrps-rtl-free", "scheme": "energy", "dimension": 100}
     gradients, live = rng.standard_normal((8, 4, 100)), []
@@ -43,6 +45,7 @@ def test_a_seed_decides_the_estimates_and_a_replay_gives_them(ota_fl, tmp_path, 
     assert ",search," in (tmp_path / "out" / "bursts.csv").read_text()
 
 
+@pytest.mark.slow
 def test_measure_finds_added_phase_noise_and_the_crystals(ota_fl, tmp_path, monkeypatch):
     monkeypatch.setattr(measure, "BURSTS", 10)
     flags = "--phase-noise", 0.002, "--out", tmp_path
@@ -61,6 +64,7 @@ def findings(tmp_path, emulation=""):
     return list(check_bench("emulated", str(path)))
 
 
+@pytest.mark.slow
 def test_the_doctor_shows_each_radio_over_time_and_does_not_judge_by_nmse(tmp_path):
     found = findings(tmp_path)
     assert {finding.verdict for finding in found} == {"ok"}, found
@@ -69,6 +73,7 @@ def test_the_doctor_shows_each_radio_over_time_and_does_not_judge_by_nmse(tmp_pa
     assert "due weights" in found[-1].text
 
 
+@pytest.mark.slow
 def test_the_doctor_names_a_device_that_is_not_heard(tmp_path, monkeypatch):
     monkeypatch.setattr("fl_bridge.checkup.free_bench.ROUNDS", 5)
     failed = [

@@ -53,6 +53,7 @@ def measure(ota_fl, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("profile", "added"), [("four-usrps", 0.0002), ("one-b210", 0.05)])
 def test_added_phase_noise_is_recovered(measure, tmp_path, profile, added):
     found, _ = measure(profile, "--phase-noise", added)
@@ -64,6 +65,7 @@ def test_added_phase_noise_is_recovered(measure, tmp_path, profile, added):
     assert twin["phase_noise"] == pytest.approx(added, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_noisy_base_station_is_not_blamed_on_the_devices(measure, tmp_path):
     steady = shipped_profile("four-usrps-rtl").read_text() + "phase_jitter = 0\nwarm_up = 0"
     (tmp_path / "bench.toml").write_text(steady)
@@ -76,6 +78,7 @@ def test_a_noisy_base_station_is_not_blamed_on_the_devices(measure, tmp_path):
         assert device["offset_hz"] == pytest.approx(-50e-6 * 915e6, abs=5)
 
 
+@pytest.mark.slow
 def test_a_bench_that_cannot_add_up_can_be_measured(measure, tmp_path, monkeypatch):
     monkeypatch.setattr("fl_bridge.lab.measure.BURSTS", 12)
     (tmp_path / "bench.toml").write_text(
@@ -86,6 +89,7 @@ def test_a_bench_that_cannot_add_up_can_be_measured(measure, tmp_path, monkeypat
     assert found["mean"]["phase_noise"] == pytest.approx(0.001, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_twin_has_the_benchs_error(measure, tmp_path, rng, monkeypatch):
     monkeypatch.setattr("fl_bridge.lab.measure.BURSTS", 16)
     assert "the Wiener model does not fit" in measure("four-usrps")[1]

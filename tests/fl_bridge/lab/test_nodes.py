@@ -53,6 +53,7 @@ def checked_round(link, rng):
     return len(active)
 
 
+@pytest.mark.slow
 def test_training_outlives_a_node_that_is_killed_and_started_again(
     write_profile, start_node, spawn, wait_until, has_ended, data_dir, tmp_path
 ):
@@ -95,6 +96,7 @@ def test_training_outlives_a_node_that_is_killed_and_started_again(
     assert max(row["nmse_db"] + row["snr_db"] for row in rows) < 3
 
 
+@pytest.mark.slow
 def test_a_dead_node_is_named_and_counts_again_after_its_restart(write_profile, start_node, rng):
     profile = write_profile({"tx1": "a", "tx2": "a", "base": "b"}, "four-usrps-rtl")
     victim, _ = (start_node(profile, name) for name in "ab")
@@ -110,6 +112,7 @@ def test_a_dead_node_is_named_and_counts_again_after_its_restart(write_profile, 
         assert checked_round(link, rng) == 4
 
 
+@pytest.mark.slow
 def test_carry_keeps_the_mean_right_while_a_node_is_away(write_profile, start_node, wait_until):
     profile = write_profile({"tx2": "a"})
     victim = start_node(profile, "a")
@@ -129,6 +132,7 @@ def test_carry_keeps_the_mean_right_while_a_node_is_away(write_profile, start_no
         wait_until(lambda: active() == 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gain", "flags", "cause"),
     [(51, [], "profile is not the training host's"), (50, ["--backend", "usrp"], "--backend usrp")],
@@ -143,6 +147,7 @@ def test_a_node_that_does_not_fit_the_run_is_refused(write_profile, start_node, 
     assert cause in node.communicate(timeout=60)[0]
 
 
+@pytest.mark.slow
 def test_a_node_with_another_key_is_not_let_in(write_profile, start_node, ota_fl, tmp_path):
     profile = write_profile({"tx0": "a"}, wait=3)
     stranger = shutil.copytree(tmp_path, tmp_path / "stranger")
@@ -200,6 +205,7 @@ def test_a_bad_network_is_refused(checkout, ota_fl, tmp_path, old, new, message)
     assert message in result.err
 
 
+@pytest.mark.slow
 def test_a_slow_node_is_waited_for_and_its_drivers_words_reach_the_runs_log(
     write_profile, start_node, wait_until, tmp_path, rng
 ):
@@ -215,6 +221,7 @@ def test_a_slow_node_is_waited_for_and_its_drivers_words_reach_the_runs_log(
         wait_until(lambda: "node a: [WARNING] [UDP] The recv buffer" in log.read_text())
 
 
+@pytest.mark.slow
 def test_with_no_shared_clock_a_restarted_node_is_found_again(
     write_profile, start_node, wait_until
 ):

@@ -61,17 +61,20 @@ def copy(original, tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_a_replay_gives_the_live_estimates(original, replay):
     stem, live = original
     assert validated(stem).get_global_field("core:hw") == "emulated b200"
     np.testing.assert_array_equal(replay(stem)[0], live)
 
 
+@pytest.mark.slow
 def test_a_replay_draws_the_random_numbers_of_its_scheme_again(tmp_path, replay):
     live = record(tmp_path / "r", scheme="vote", carry=200, seed=5)
     np.testing.assert_array_equal(replay(tmp_path / "r")[0], live)
 
 
+@pytest.mark.slow
 def test_a_recording_converted_to_ci16_gives_them_within_its_rounding(original, copy, replay):
     converted = copy(
         lambda meta: meta["global"].update({"core:datatype": "ci16_le"}),
@@ -81,6 +84,7 @@ def test_a_recording_converted_to_ci16_gives_them_within_its_rounding(original, 
     assert 0 < np.sum(error**2) / np.sum(original[1] ** 2) < 1e-6
 
 
+@pytest.mark.slow
 def test_spoiled_bursts_are_recorded_and_left_out(tmp_path, replay):
     profile = tmp_path / "bench.toml"
     faults = 'clipping = 0.2\nphase_jump = 0.2\nunplugged_antenna = "tx1"\n'
@@ -93,6 +97,7 @@ def test_spoiled_bursts_are_recorded_and_left_out(tmp_path, replay):
     assert [burst["round"] for burst in bursts if burst["estimate"]] == list("12345678")
 
 
+@pytest.mark.slow
 def test_a_recording_ends_at_its_limit(tmp_path, replay, caplog):
     live = record(tmp_path / "r", record_limit=0.2)
     assert "reached its limit of 0.2 MB" in caplog.text
@@ -116,6 +121,7 @@ def test_a_recording_opens_after_its_process_was_killed(tmp_path, replay):
     np.testing.assert_array_equal(estimates, live[: len(estimates)])
 
 
+@pytest.mark.slow
 def test_a_runs_recordings_account_for_its_steps(ota_fl, data_dir, tmp_path, replay):
     flags = "--backend", "emulated", "--profile", "one-b210", "--record", "--data-dir", data_dir
     weights = []

@@ -16,6 +16,7 @@ def estimates(backend, rounds, **options):
         return np.array([link.aggregate(gradients) for gradients in rounds], float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scheme",
     [
@@ -43,6 +44,7 @@ def test_a_monte_carlo_matches_the_closed_forms_and_the_flowgraph(rng, scheme):
         assert np.all(np.abs(samples.mean(axis=0) - expected) < 4 * standard_error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(4, 101), (3, 1), (1, 49)], ids=str)
 @pytest.mark.parametrize("permutation", ["original", "flip", "roll", "sort", "random"])
 def test_sim_and_numpy_agree(rng, permutation, shape):
@@ -78,6 +80,7 @@ def test_without_impairments_the_estimate_is_the_mean(rng, backend, options):
     np.testing.assert_allclose(found, rounds.mean(axis=1), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_csi_error_adds_the_variance_that_it_should():
     # One device sends 1 and gets 1 + e/h back, and E[1/|h|²] over |h|² ≥ t is E1(t).
     from scipy.special import exp1

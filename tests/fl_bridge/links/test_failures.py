@@ -44,6 +44,7 @@ def test_a_dead_flowgraph_is_an_error():
             link.aggregate(ONES)
 
 
+@pytest.mark.slow
 def test_a_stuck_flowgraph_is_an_error_and_is_ended(has_ended):
     with open_link("sim", **SHAPE) as link:
         process = flowgraph_process(link)
@@ -111,6 +112,7 @@ def test_another_version_of_the_flowgraph_is_named():
         thread.join()
 
 
+@pytest.mark.slow
 def test_waiting_for_a_flowgraph_has_a_deadline(free_endpoint, monkeypatch):
     monkeypatch.setattr(flowgraph, "CONNECT_SECONDS", 0.1)
     with pytest.raises(LinkError, match="no flowgraph listens"):

@@ -50,6 +50,7 @@ def test_the_lines_that_we_know_are_in_the_installed_drivers():
     assert [p for p in patterns if not re.search(p.rpartition(".*")[2], words)] == []
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_open_a_radio_gives_the_cause_and_keeps_the_log(
     bench, ota_fl, data_dir, tmp_path
 ):
@@ -81,6 +82,7 @@ def test_each_radio_has_a_deadline_of_its_own_and_is_announced(bench, monkeypatc
         assert waits == [60] * 3
 
 
+@pytest.mark.slow
 def test_a_radio_that_does_not_open_in_time_is_named(bench, monkeypatch):
     def impatient(message, *step):
         monkeypatch.setattr(radio_process, "START_SECONDS", 1)
@@ -90,6 +92,7 @@ def test_a_radio_that_does_not_open_in_time_is_named(bench, monkeypatch):
         open_link("emulated", profile=bench("opening_time = 600"))
 
 
+@pytest.mark.slow
 def test_the_doctors_report_holds_a_trial_and_no_secret(bench, ota_fl, tmp_path):
     profile = bench('# the password is swordfish\n[network]\nkeys = "my-keys"', "one-b210")
     flags = "doctor", "--backend", "emulated", "--profile", profile, "--report", tmp_path / "r.zip"
@@ -110,6 +113,7 @@ def test_the_doctors_report_holds_a_trial_and_no_secret(bench, ota_fl, tmp_path)
     assert (again.status, again.out, "exists already" in again.err) == (2, "", True)
 
 
+@pytest.mark.slow
 def test_the_report_of_a_failed_trial_has_the_drivers_words(bench, ota_fl, tmp_path):
     flags = "--backend", "emulated", "--profile", bench('driver_fault = "no-images"')
     said = ota_fl("doctor", *flags, "--report", tmp_path / "r.zip")

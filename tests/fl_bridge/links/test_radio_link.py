@@ -22,6 +22,7 @@ def test_the_profile_sets_the_devices_and_the_report_has_the_true_error():
     assert nmse <= -25
 
 
+@pytest.mark.slow
 def test_a_seed_decides_the_emulation():
     first, again, other = (estimates(profile="four-usrps", seed=seed)[0] for seed in (1, 1, 2))
     np.testing.assert_array_equal(first, again)

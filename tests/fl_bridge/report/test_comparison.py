@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from fl_bridge.plots.comparison import Condition
 from fl_bridge.report import claims
@@ -71,6 +72,7 @@ def test_the_papers_claims_are_judged_on_its_scheme_alone():
         assert len(claims.comparable_groups(both)) == groups
 
 
+@pytest.mark.slow
 def test_a_sweep_over_schemes_reports_winners_and_the_power_sent(
     ota_fl, data_dir, tmp_path, monkeypatch
 ):

@@ -14,6 +14,7 @@ def enough_rounds(monkeypatch, short_monte_carlo):
     monkeypatch.setattr(monte_carlo, "ROUNDS", 200)
 
 
+@pytest.mark.slow
 def test_reproduce_runs_the_study_and_draws_it(ota_fl, data_dir, tmp_path):
     out = tmp_path / "<b>study"
     result = ota_fl("reproduce", "--trials", 2, "--epochs", 2, "--data-dir", data_dir, "--out", out)
@@ -39,6 +40,7 @@ def test_reproduce_runs_the_study_and_draws_it(ota_fl, data_dir, tmp_path):
     assert (tables / "report.html").read_text() == page
 
 
+@pytest.mark.slow
 def test_a_run_is_drawn_and_a_missing_gnu_radio_is_stated(ota_fl, data_dir, tmp_path, monkeypatch):
     ota_fl("run", "--backend", "numpy", "--epochs", 2, "--data-dir", data_dir, "--out", tmp_path)
     monkeypatch.setenv("OTA_FL_RADIO_PYTHON", "/bin/false")

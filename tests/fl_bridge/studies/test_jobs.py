@@ -63,6 +63,7 @@ def test_only_what_is_imported_is_sent(tmp_path, monkeypatch):
     assert imported_sources({"model": "mlp", "permutation": "torch:randperm"}) == {}
 
 
+@pytest.mark.slow
 def test_a_worker_gets_each_points_own_neighbours(jobs_of, tmp_path):
     model = "from sizes.of import WIDTH\nimport torch\ndef make(): return torch.nn.Linear(4, WIDTH)"
     for width in (2, 3):
@@ -74,6 +75,7 @@ def test_a_worker_gets_each_points_own_neighbours(jobs_of, tmp_path):
     assert [job.folder.read_summary()["dimension"] for job in jobs] == [10, 15]
 
 
+@pytest.mark.slow
 def test_a_worker_is_sent_the_scheme_and_the_record_names_the_users_file(
     jobs_of, checkout, tmp_path
 ):

@@ -40,6 +40,7 @@ def written(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("*/summary.json")}
 
 
+@pytest.mark.slow
 def test_a_sweep_does_only_what_is_missing(ota_fl, study, data_dir, tmp_path):
     out = tmp_path / "out"
     assert ota_fl("sweep", study(), "--out", out).status == 0
@@ -58,6 +59,7 @@ def test_a_sweep_does_only_what_is_missing(ota_fl, study, data_dir, tmp_path):
     assert len(rows(out)) == 2
 
 
+@pytest.mark.slow
 def test_changed_data_or_code_never_reuses_a_result(ota_fl, study, write_idx, tmp_path):
     path = study(epochs=1, extra='model = ["m.py:make"]\nrounds = [2]')
 
@@ -74,6 +76,7 @@ def test_changed_data_or_code_never_reuses_a_result(ota_fl, study, write_idx, tm
     assert "2 of them to run" in sweep(11)
 
 
+@pytest.mark.slow
 def test_a_failed_crashed_or_diverged_point_stops_no_other(ota_fl, study, tmp_path):
     (tmp_path / "m.py").write_text("import os\ndef crash(): os._exit(7)")
     settings = ['label = "=1+1"', "devices = 5000", "learning_rate = 1e20", 'model = "m.py:crash"']
@@ -87,6 +90,7 @@ def test_a_failed_crashed_or_diverged_point_stops_no_other(ota_fl, study, tmp_pa
     assert found[0]["label"] == "'=1+1"
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_process_and_goes_on(
     ota_fl, study, spawn, wait_until, has_ended, tmp_path
 ):
@@ -104,6 +108,7 @@ def test_a_killed_sweep_leaves_no_process_and_goes_on(
     assert rows(out) == rows(tmp_path / "unbroken")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_numbers_and_survives_a_lost_worker(
     ota_fl, study, spawn, wait_until, free_endpoint, tmp_path
 ):

@@ -25,6 +25,7 @@ def test_without_a_display_it_says_so_and_starts_nothing(ota_fl, monkeypatch, tm
     assert "--live needs a display" in result.err
 
 
+@pytest.mark.slow
 def test_a_window_that_cannot_open_names_the_cure(ota_fl, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "none")
     assert "Without --live" in ota_fl("run", "--live").err
@@ -33,6 +34,7 @@ def test_a_window_that_cannot_open_names_the_cure(ota_fl, monkeypatch):
     assert "cannot connect to the display unix:987" in ota_fl("run", "--live").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags", ["--carry 50", "--backend emulated --profile one-b210 --scheme vote"]
 )
@@ -62,6 +64,7 @@ def test_the_window_draws_the_runs_own_figures(flags, ota_fl, data_dir, monkeypa
     assert last["elements"][1].all()  # with carry, only those that were sent
 
 
+@pytest.mark.slow
 def test_on_an_ideal_channel_carried_sums_are_shown_as_exact(
     ota_fl, data_dir, monkeypatch, tmp_path
 ):
@@ -74,6 +77,7 @@ def test_on_an_ideal_channel_carried_sums_are_shown_as_exact(
     assert shown[-1]["errors"][1].max() < -100
 
 
+@pytest.mark.slow
 def test_a_run_outlives_a_window_that_freezes_and_then_dies(
     spawn, wait_until, ota_fl, data_dir, tmp_path
 ):

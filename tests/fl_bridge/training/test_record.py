@@ -90,6 +90,7 @@ def test_a_connected_runs_record_repeats_it_without_the_flowgraph(run, flowgraph
     assert run("b", "--config b.toml --backend numpy").model == first.model
 
 
+@pytest.mark.slow
 def test_radios_behind_connect_are_known_for_radios(run, flowgraph, tmp_path):
     endpoint = flowgraph("emulated", profile="one-b210")
     result = run("a", f"--connect {endpoint}")
@@ -107,6 +108,7 @@ def test_radios_behind_connect_are_known_for_radios(run, flowgraph, tmp_path):
         assert link._seconds > 5 * 5 * 5  # five retries, of five waits of 5 s
 
 
+@pytest.mark.slow
 def test_a_sweep_on_radios_publishes_the_benchs_settings(run, ota_fl, checkout, tmp_path):
     study = 'backend = "emulated"\nprofile = "one-b210"\ndataset = "d.npz"\nrounds = 2\n'
     (tmp_path / "s.toml").write_text(study)
@@ -166,6 +168,7 @@ def test_every_option_that_can_be_idle_is_tried():
     assert "only with no scheduler" in SweepOptions(jobs=2, scheduler="tcp://a:1").idle()["jobs"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", IDLE)
 def test_an_idle_option_is_warned_of_with_what_would_make_it_count(run, name):
     flags, cure = IDLE[name]
@@ -183,6 +186,7 @@ def test_priority_is_warned_of_when_carry_sends_everything(run):
     assert "no effect" not in run("b", f"{flags} 11").err
 
 
+@pytest.mark.slow
 def test_a_sweep_warns_once_of_an_option_that_is_idle_at_all_points(run, spawn, tmp_path):
     common = 'backend = "numpy"\ndataset = "d.npz"\nrounds = 1\nalpha = 3\nsort_every = 2\n'
     (tmp_path / "s.toml").write_text(f'{common}[grid]\npermutation = ["sort", "roll"]')
@@ -190,6 +194,7 @@ def test_a_sweep_warns_once_of_an_option_that_is_idle_at_all_points(run, spawn, 
     assert (said.count("no effect"), "alpha = 3.0 has no effect" in said) == (1, True)
 
 
+@pytest.mark.slow
 def test_resuming_with_an_edited_model_says_so_in_the_log_and_the_record(run, tmp_path):
     first = run("a", "--backend numpy")
     assert run("a", "--resume --rounds 7").summary["notes"] == []
@@ -250,6 +255,7 @@ def test_a_scheme_of_signs_brings_its_own_step_unless_one_is_named(run, tmp_path
     assert usual != run("c", f"{flags} --learning-rate 0.01").model
 
 
+@pytest.mark.slow
 def test_another_scheme_for_a_config_is_told_what_it_inherits(run):
     run("a", "--backend numpy --scheme vote --repeats 2")
     said = run("b", "--config a/config.toml --scheme energy --repeats 2").err

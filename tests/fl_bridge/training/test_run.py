@@ -54,6 +54,7 @@ def numbers(folder):
     )
 
 
+@pytest.mark.slow
 def test_a_run_through_gnu_radio_learns_and_leaves_its_results(run, data_dir):
     result = run("a", "--backend", "sim", "--epochs", 10, "--eval-every", 25)
     assert result.status == 0
@@ -77,6 +78,7 @@ def test_a_run_through_gnu_radio_learns_and_leaves_its_results(run, data_dir):
     assert numbers(result.folder) == numbers(run("b", "--epochs", 10, "--eval-every", 25).folder)
 
 
+@pytest.mark.slow
 def test_nmse_and_active_devices_measure_the_channel(run):
     def last_row(*flags):
         folder = run(str(flags), "--rounds", 60, "--phase-noise", "none", *flags).folder
@@ -88,6 +90,7 @@ def test_nmse_and_active_devices_measure_the_channel(run):
     assert abs(active - 5) < 4 * np.sqrt(10 / 4 / 60)
 
 
+@pytest.mark.slow
 def test_the_config_repeats_the_run_and_flags_win_over_it(run, ota_fl, tmp_path):
     first = run("a", "--rounds", 70, "--permutation", "sort", "--seed", 3, "--phase-noise", "high")
     config = first.folder / "config.toml"
@@ -106,6 +109,7 @@ def test_a_config_as_windows_saves_it_gives_the_same_run(run, ota_fl, data_dir, 
     assert numbers(tmp_path / "é b") == numbers(run("a", *flags).folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -128,6 +132,7 @@ def test_an_extended_run_equals_an_unbroken_one(run, tmp_path, flags):
     assert numbers(extended.folder) == numbers(run("b", "--rounds", 75, *flags).folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
 def test_a_stopped_run_resumes_to_the_same_numbers(
     run, ota_fl, spawn, wait_until, has_ended, data_dir, tmp_path, how
@@ -157,6 +162,7 @@ def test_a_stopped_run_resumes_to_the_same_numbers(
     assert numbers(out) == numbers(run("unbroken", "--rounds", rounds, *flags).folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags", [["--estimator", "unbiased", "--phase-noise", "high"], ["--learning-rate", 1e20]]
 )
@@ -193,6 +199,7 @@ def test_two_runs_cannot_share_a_folder(run, tmp_path):
         assert "another process is writing" in run("a").err
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_a_full_disk_spoils_no_checkpoint(run, monkeypatch):
     folder = run("a", "--rounds", 10).folder
@@ -226,6 +233,7 @@ def test_sort_is_renewed_on_time(run, monkeypatch, flags, rounds):
     assert seen == rounds
 
 
+@pytest.mark.slow
 def test_the_stand_in_is_recorded(ota_fl, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert ota_fl("run", "--backend", "numpy", "--rounds", 2).status == 0
@@ -234,6 +242,7 @@ def test_the_stand_in_is_recorded(ota_fl, tmp_path, monkeypatch):
     assert (found["dataset"], found["dataset_stands_in_for"]) == ("fashion-mnist", "mnist")
 
 
+@pytest.mark.slow
 def test_a_large_model_learns_through_sim_in_several_blocks(run):
     flags = ["--backend", "sim", "--model", "mlp", "--block-symbols", 879, "--rounds", 100]
     found = summary(run("a", *flags).folder)

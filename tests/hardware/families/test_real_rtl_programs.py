@@ -174,6 +174,7 @@ def osmosdr_rounds(fake):
         return {"nmse": median_nmse(radios)}
 
 
+@pytest.mark.slow
 def test_rtl_tcp_sets_the_dongle_up_and_rounds_add_up(behind_rtl_tcp):
     radios, _ = behind_rtl_tcp
     assert median_nmse(radios) <= WORST_NMSE
@@ -187,12 +188,14 @@ def test_a_run_is_told_when_rtl_tcp_is_killed(behind_rtl_tcp):
         radios.nmse()
 
 
+@pytest.mark.slow
 def test_osmosdr_sets_the_dongle_up_and_rounds_add_up(through_osmosdr):
     result, err = through_osmosdr()
     assert "error" not in result, err
     assert result["nmse"] <= WORST_NMSE
 
 
+@pytest.mark.slow
 def test_a_dongle_that_osmosdr_cannot_claim_is_named(through_osmosdr):
     result, err = through_osmosdr(FAKE_RTL_BUSY="1")
     assert "usb_claim_interface error -6" in err

@@ -61,6 +61,7 @@ def test_a_server_that_closes_is_reported(connect):
         read(client, 1)
 
 
+@pytest.mark.slow
 def test_a_server_that_stalls_is_reported(connect):
     with pytest.raises(LinkError, match="stopped sending"):
         read(connect(timeout=1.5)[0], 1)

@@ -102,6 +102,7 @@ def test_the_link_learns_the_real_settings_and_their_changes(through, caplog):
         assert link.options.thermal_noise == 3
 
 
+@pytest.mark.slow
 def test_a_busy_endpoint_is_named(through):
     with pytest.raises(ValueError, match="cannot listen on"):
         blocks.BridgeSource(endpoint=through())

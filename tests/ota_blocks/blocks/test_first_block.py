@@ -76,6 +76,7 @@ def run(program):
     return done
 
 
+@pytest.mark.slow
 def test_imports_change_nothing_and_the_first_block_does():
     program = """
 for package in map(importlib.import_module, ["ota_blocks", "ota_radios"]):
@@ -105,12 +106,14 @@ print(changes(), sorted(sink.data()))
     assert done.stderr.count("knows GNU Radio 3.10.x, and this is 3.11.0.0") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", HISTORIES)
 def test_a_flowgraph_may_be_older_than_the_first_block(history):
     done = run(f"{BUILDING}\n{HISTORIES[history]}\ncheck()")
     assert (done.stdout, done.stderr) == ("done\n", "")
 
 
+@pytest.mark.slow
 def test_an_older_wait_goes_on_through_a_lock_and_ends_with_the_flowgraph():
     program = """
 fill_with_stock_blocks(graph)

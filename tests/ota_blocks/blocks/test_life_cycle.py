@@ -221,6 +221,7 @@ def test_a_restart_warns_of_an_input_without_tags(graph, wait_until, capfd):
     assert "Permute: the restart has emptied" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_stopped_flowgraph_yields_its_port_and_can_take_it_back(graph):
     old = gr.top_block()
     endpoint = bridge(old, stock.multiply_const_ff(2))

@@ -33,6 +33,7 @@ def run(ota_fl, example, data_dir, tmp_path, monkeypatch):
 OWN = "--scheme copy.py:OwnScheme"
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_example_trains_alike_on_numpy_and_sim(run, example):
     numpy, sim = (run(name, f"{OWN} --backend {name} --epochs 8") for name in ("numpy", "sim"))
     assert numpy.metrics == sim.metrics != run("paper", "--backend numpy --epochs 8").metrics
@@ -44,6 +45,7 @@ def test_a_copy_of_the_example_trains_alike_on_numpy_and_sim(run, example):
     }
 
 
+@pytest.mark.slow
 def test_a_schemes_option_is_a_flag_and_a_key_and_survives_a_resume(run, ota_fl, capsys):
     Path("key.toml").write_text('Repeats = "3"\nbackend = "numpy"')
     flag = run("flag", f"{OWN} --repeats 3 --backend numpy --rounds 4")
@@ -66,6 +68,7 @@ def test_a_schemes_option_is_a_flag_and_a_key_and_survives_a_resume(run, ota_fl,
     assert "Send each symbol this many times" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_faulty_scheme_stops_the_run_which_resumes_once_it_is_mended(run):
     sound = Path("copy.py").read_text()
     Path("copy.py").write_text(sound.replace("gain = 1 /", "gain = 1 // (round.number < 3) /"))
@@ -76,6 +79,7 @@ def test_a_faulty_scheme_stops_the_run_which_resumes_once_it_is_mended(run):
     assert run("a", "--resume").metrics == run("b", f"{OWN} --rounds 5").metrics
 
 
+@pytest.mark.slow
 def test_a_schemes_option_is_an_axis_and_the_report_runs_no_code(run, ota_fl, spawn, checkout):
     study = 'backend = "numpy"\nrounds = 2\n[grid]\nscheme = ["coherent", "copy.py:OwnScheme"]\n'
     Path("s.toml").write_text(study + "repeat = [1, 2]")
@@ -98,6 +102,7 @@ def test_a_schemes_option_is_an_axis_and_the_report_runs_no_code(run, ota_fl, sp
     assert "copy.py:OwnScheme, repeats = 2" in Path("s/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_recording_replays_only_with_the_code_that_the_user_names(run, ota_fl):
     result = run(
         "a", f"{OWN} --backend emulated --profile one-b210 --rounds 3 --record --repeats 2"
@@ -114,6 +119,7 @@ def test_a_recording_replays_only_with_the_code_that_the_user_names(run, ota_fl)
     np.testing.assert_allclose(2 * half, whole, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_nodes_run_only_their_own_copy_of_a_scheme(run, spawn, checkout, free_endpoint):
     text = (checkout / "hardware/ota_radios/profiles/one-b210.toml").read_text()
     text = text.replace('role = "device"', 'role = "device"\nnode = "far"')
@@ -135,6 +141,7 @@ def test_nodes_run_only_their_own_copy_of_a_scheme(run, spawn, checkout, free_en
     assert np.genfromtxt("same/rounds.csv", delimiter=",", names=True)["nmse_db"].max() < -20
 
 
+@pytest.mark.slow
 def test_a_shipped_scheme_is_one_more_file(example, checkout, spawn, data_dir, tmp_path):
     tree = tmp_path / "tree"
     shutil.copytree(checkout / "ota_blocks", tree / "ota_blocks")

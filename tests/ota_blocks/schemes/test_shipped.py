@@ -52,6 +52,7 @@ def energy_variance(column, knowledge, repeats, thermal_noise, threshold, fading
     return ((plus**2 + minus**2 - squares) / repeats + fade * squares) / len(column) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "knowledge", "repeats", "thermal_noise", "threshold", "fading_power"),
     [
@@ -91,6 +92,7 @@ def test_a_leak_into_the_next_symbol_favours_neither_sign():
         assert_mean(found[:, None], sign * (1 - 0.25 / 2), resolves=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "options", "plus", "minus"),
     [
@@ -116,6 +118,7 @@ def test_an_exact_zero_gets_a_random_sign_for_each_device(scheme):
     assert_mean(found > 0, {"vote": 2 / 3, "one-bit": 3 / 4}[scheme], resolves=0.04)
 
 
+@pytest.mark.slow
 def test_one_bit_follows_the_majority_of_those_heard_with_a_normal_probability():
     threshold, snr = 0.3, 2
     x = np.linspace(threshold, 40, 400_001)
@@ -130,6 +133,7 @@ def test_one_bit_follows_the_majority_of_those_heard_with_a_normal_probability()
     assert_mean(late > 0, 0.5, resolves=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "bits"), [("sim", 2), ("numpy", 4)])
 def test_digital_is_unbiased_with_the_variance_of_its_rounding(backend, bits):
     gradients = np.array([[0.4, -2, 1.3], [-0.25, 0.2, 0.5]])
@@ -174,6 +178,7 @@ def test_digital_without_noise_takes_a_symbol_for_each_device(caplog):
     assert "airtime means little" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", shipped_schemes())
 def test_a_shipped_scheme_passes_the_check(ota_fl, scheme):
     result = ota_fl("check", "--scheme", scheme)
@@ -198,6 +203,7 @@ def test_carry_counts_symbols_for_each_scheme(options, elements, symbols):
     assert link.report["symbols"] == symbols
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"scheme": "energy"}, {"scheme": "energy", "block_symbols": 3}, {"scheme": "digital"}],
@@ -209,6 +215,7 @@ def test_carry_loses_nothing_in_fades(options):
     assert_mean(found.reshape(80, -1), 1.4, resolves=0.14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "carry"), [("energy", 20), ("vote", 20), ("one-bit", 5)])
 def test_priority_starves_no_element_when_the_estimates_hold_no_size(scheme, carry):
     options = {"scheme": scheme, "carry": carry, "carry_order": "priority", "snr": -30}
@@ -243,6 +250,7 @@ def test_signs_cross_the_emulated_benches(rng, scheme, profile, options):
     assert np.mean((found == signs)[found != 0]) >= (1 if scheme == "one-bit" else 0.85)
 
 
+@pytest.mark.slow
 def test_energy_is_unbiased_on_a_bench_that_repeats_no_burst_for_its_nmse():
     options = {"scheme": "energy", "profile": "four-usrps-rtl", "phase_noise": 2.5}
     gradients, found = np.tile([[1.0], [2], [-0.6], [0.8]], 2000), []

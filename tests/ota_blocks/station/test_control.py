@@ -35,6 +35,7 @@ def ask(endpoint, secret=NODE[SECRET], server=HUB[PUBLIC], session="now", wait=3
             return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "client",
     [
@@ -52,6 +53,7 @@ def test_only_a_listed_key_gets_an_answer(server, client):
     assert len(server.calls) == 1
 
 
+@pytest.mark.slow
 def test_a_radio_takes_no_orders_from_a_server_without_the_key():
     with closing(ControlServer(Address("tcp://127.0.0.1:*"))) as impostor:
         impostor.services["ask"] = lambda message: {"answer": "send"}
