@@ -52,8 +52,13 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name != "test_installed.py")
 
 
-def pytest_collection_finish():
-    gc.freeze()  # or each full collection visits all of PyTorch, Flower and Dask
+@pytest.hookimpl(hookwrapper=True)
+def pytest_collection():
+    """Keep the garbage collector from visiting all of PyTorch, Flower and Dask again and again."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture(autouse=True)

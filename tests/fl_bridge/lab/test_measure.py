@@ -25,6 +25,7 @@ def walk(rng, variance):
     return np.cumsum(rng.normal(0, np.sqrt(variance), SHAPE), axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", [0, 1e-4])
 def test_the_interval_covers_the_truth_95_times_in_100(rng, variance):
     fits = [fit_own(rng, walk(rng, variance), walk(rng, 5e-7)) for _ in range(40)]
