@@ -1,17 +1,18 @@
 """Command-line flags made from options."""
 
 import argparse
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fl_bridge.links.backends import RADIO_BACKEND_NAMES
-from fl_bridge.run_options import YIELDING
-from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.errors import blaming
 from ota_blocks.core.options import Option, Options, parse_options
 from ota_blocks.core.values import Choice, FilePath, Flag, Real, Whole
-from ota_blocks.link_options import shipped_scheme_options
 from ota_blocks.schemes.loading import load_scheme
+from ota_blocks.schemes.option_names import NESTED, PREFIX, declared_by
 
+_OF_THE_SCHEME = "scheme."
 _PLACEHOLDERS = {Whole: "N", Real: "X", FilePath: "PATH"}
 
 
@@ -31,19 +32,23 @@ def add_flags(
 
 
 def add_scheme_flags(parser: argparse.ArgumentParser, scheme: str) -> None:
-    """Load a user's scheme, and add a flag for each of its options."""
-    own = load_scheme(scheme).definitions()
-    taken = {action.dest for action in parser._actions} - {*shipped_scheme_options(), *YIELDING}
-    for name in own.keys() & {*taken, *parser._defaults}:
-        raise InputError(f"{scheme} has an option {name}, and so has ota-fl. Rename it.")
-    _add(
-        parser.add_argument_group(
-            f"options of {scheme}".replace("%", "%%"), conflict_handler="resolve"
-        ),
-        own,
-        True,
-    )
+    """Load a user's scheme, and add a flag for each of its options. Ours get a prefixed twin."""
+    theirs, own = declared_by(scheme), load_scheme(scheme).definitions()
+    title = f"options of {scheme}".replace("%", "%%")
+    group = parser.add_argument_group(title, conflict_handler="resolve")
+    for action in parser._actions.copy():
+        twin = copy.copy(action)
+        twin.option_strings = [_prefixed(flag) for flag in action.option_strings if flag[1] == "-"]
+        if not {*action.option_strings} & {*map(flag_of, theirs)}:
+            twin.help = argparse.SUPPRESS
+        group._add_action(twin)
+    _add(group, own, with_defaults=True, dest_prefix=_OF_THE_SCHEME)
     parser.set_defaults(scheme_options=own)
+
+
+def _prefixed(flag: str) -> str:
+    start = "--no-" if flag.startswith("--no-") else "--"
+    return start + PREFIX.replace("_", "-") + flag.removeprefix(start)
 
 
 def peek(argv: Sequence[str], *flags: str) -> argparse.Namespace:
@@ -54,7 +59,9 @@ def peek(argv: Sequence[str], *flags: str) -> argparse.Namespace:
     return parser.parse_known_args(argv)[0]
 
 
-def _add(parser: Any, definitions: Mapping[str, Option], with_defaults: bool) -> None:
+def _add(
+    parser: Any, definitions: Mapping[str, Option], with_defaults: bool, dest_prefix: str = ""
+) -> None:
     for name in definitions:
         kind = definitions[name].kind
         style: dict[str, Any] = {"metavar": _PLACEHOLDERS.get(type(kind), "VALUE")}
@@ -64,6 +71,7 @@ def _add(parser: Any, definitions: Mapping[str, Option], with_defaults: bool) ->
             style = {"metavar": "{" + ",".join(kind.names) + "}"}
         parser.add_argument(
             flag_of(name),
+            dest=dest_prefix + name,
             default=argparse.SUPPRESS,
             help=_help(definitions[name], with_defaults),
             **style,
@@ -72,8 +80,14 @@ def _add(parser: Any, definitions: Mapping[str, Option], with_defaults: bool) ->
 
 def given_flags(arguments: argparse.Namespace, options: type[Options]) -> dict[str, Any]:
     """Return the options that were typed, parsed."""
-    known = options.definitions() | getattr(arguments, "scheme_options", {})
-    return parse_options(known, {k: text for k, text in vars(arguments).items() if k in known})
+    known, typed = options.definitions(), vars(arguments)
+    given = parse_options(known, {name: text for name, text in typed.items() if name in known})
+    if own := typed.get(NESTED):
+        texts = {
+            name: typed[_OF_THE_SCHEME + name] for name in own if _OF_THE_SCHEME + name in typed
+        }
+        given[NESTED] = parse_options(own, texts)
+    return given
 
 
 def add_radio_backend(parser: argparse.ArgumentParser, help: str) -> None:

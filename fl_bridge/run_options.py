@@ -1,7 +1,7 @@
 """The options of a training run: those of the link, of the data and of learning."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from ota_blocks.core.options import Option, option
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import FilePath, Flag, Text, is_factory
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.loading import load_scheme
+from ota_blocks.schemes.option_names import NESTED, PREFIX, UNSET, declared_by, marked_in, nested
 from ota_blocks.schemes.scheme import Scheme
 from ota_radios.radio_options import RadioOptions
 
@@ -22,14 +22,20 @@ PLACES = ("data_dir", "offline", "out")
 CODE_OPTIONS = ("model", "loss", "permutation", "scheme")
 FILE_OPTIONS = (*CODE_OPTIONS, "profile")
 """Options that may name a user's code, or any file whose content decides a run's numbers."""
-YIELDING = {
-    *("label_column", "device_column", "ignore_columns", "image_size", "loss", "targets"),
-    *("classes_per_device", "samples_per_class", "participation", "weight_by", "optimizer"),
-    *("momentum", "weight_decay", "lr_schedule", "decay_rounds", "decay_factor", "warmup_rounds"),
-    "local_learning_rate",
-    "keep_columns",
+_DESCRIBING_A_RUN = {
+    "dataset",
+    "model",
+    "seed",
+    "profile",
+    "record",
+    "permutation",
+    "carry",
+    "phase_noise",
+    "snr",
+    "thermal_noise",
+    "fading_power",
 }
-"""Options that came after users' schemes did. A scheme with such a name keeps it for itself."""
+"""The options that tables, plots and reports read by name."""
 
 
 @dataclass(frozen=True)
@@ -55,38 +61,6 @@ class RunOptions(DataOptions, LearningOptions, RadioOptions, LinkOptions):
             del definitions[decided]
         return definitions
 
-    @classmethod
-    def parse(
-        cls, given: Mapping[str, Any], base: Path | None = None, own_scheme: bool = False
-    ) -> dict[str, Any]:
-        """This loads no scheme, so a value that may be one's own is checked only later."""
-        if not (own_scheme or is_factory(str(given.get("scheme")).strip())):
-            return super().parse(given, base)
-        clean = super().parse({k: v for k, v in given.items() if k not in YIELDING}, base, True)
-        for name in YIELDING & given.keys():
-            try:
-                clean |= super().parse({name: given[name]}, base)
-            except InputError:
-                clean[name] = given[name]
-        return {name: clean[name] for name in given}
-
-    @classmethod
-    def from_mapping(cls, given: Mapping[str, Any], base: Path | None = None) -> "RunOptions":
-        scheme, names = str(given.get("scheme")).strip(), YIELDING & given.keys()
-        is_loaded = names and is_factory(scheme) and not given.get("connect")
-        theirs = names & load_scheme(scheme).definitions().keys() if is_loaded else set()
-        options = super().from_mapping({k: v for k, v in given.items() if k not in theirs}, base)
-        kept = {name: given[name] for name in sorted(theirs)}
-        return replace(options, scheme_options=options.scheme_options | kept) if kept else options
-
-    def __post_init__(self) -> None:
-        # These are the run's own by now, so they get the check that parse() put off.
-        vars(self).update(super().parse({name: getattr(self, name) for name in YIELDING}))
-        super().__post_init__()
-
-    def _reserved(self) -> set[str]:
-        return super()._reserved() - YIELDING
-
 
 LINK_KEYWORDS = {"connect", *LinkOptions.definitions(), *RadioOptions.definitions()}
 LINK_KEYWORDS &= RunOptions.definitions().keys()
@@ -99,16 +73,56 @@ def usual_options(scheme: type[Scheme]) -> dict[str, Any]:
     return own | {"learning_rate": scheme.usual_step}
 
 
-def read_config(path: Path, own_scheme: bool = False) -> dict[str, Any]:
-    """Return the options that a TOML file gives. Its paths are relative to it."""
-    table = read_toml(path)
+def scheme_in(table: Mapping[str, Any], path: Path) -> str | None:
+    """Return the scheme that a config names, if a run would load it."""
+    if "scheme" not in table or "connect" in table:
+        return None
     with blaming(path):
-        return RunOptions.parse(table, path.absolute().parent, own_scheme)
+        return RunOptions.parse({"scheme": table["scheme"]}, path.absolute().parent)["scheme"]
+
+
+def read_config(path: Path, instead: str | None = None, connects: bool = False) -> dict[str, Any]:
+    """Return the options that a TOML file gives, nested. Its paths are relative to it.
+
+    This loads its scheme, unless the run ``connects``. A flag may name another ``instead``.
+    """
+    table = read_toml(path)
+    scheme = scheme_in(table, path) if "scheme" in table else instead
+    try:
+        theirs = marked_in(table) if connects or not scheme else declared_by(scheme)
+    except InputError:
+        if instead in (None, scheme):
+            raise
+        theirs = marked_in(table)  # the file of a scheme that is replaced may be gone
+    with blaming(path):
+        is_users = is_factory(instead or "")
+        return RunOptions.parse(nested(table, theirs), path.absolute().parent, is_users)
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """Return the options that a run wrote, for showing them. This loads no code."""
+    table = read_toml(path)
+    if is_factory(str(table.get("scheme"))):  # any name may be one of its options
+        return for_showing(table)
+    with blaming(path):
+        return RunOptions.parse(table, path.absolute().parent)
+
+
+def for_showing(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Where a scheme has taken a name that describes a run, it becomes ``scheme_NAME``."""
+    shown = dict(flat)
+    for name in marked_in(flat) & _DESCRIBING_A_RUN:
+        shown[f"scheme_{name}"] = shown.pop(name)
+        if (ours := shown.pop(PREFIX + name)) != UNSET:
+            shown[name] = ours
+    return shown
 
 
 def overridden(base: dict[str, Any], wins: dict[str, Any]) -> dict[str, Any]:
     """Merge two sets of options. New epochs also replace an older number of rounds."""
     merged = base | wins
+    if NESTED in merged:
+        merged[NESTED] = base.get(NESTED, {}) | wins.get(NESTED, {})
     if "epochs" in wins and "rounds" not in wins:
         merged.pop("rounds", None)
     return merged

@@ -1,6 +1,6 @@
 """The stages of a round in their order, for a link's options.
 
-select → scheme.transmit → the channel model, or radios → scheme.receive → put back
+sound → select, report, plan and send → the channel model, or radios → receive → put back
 """
 
 from collections.abc import Iterable
@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ota_blocks.channel.layout import block_count
 from ota_blocks.channel.model import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import QUIET, Stage
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.precoding import InvertChannelStage
-from ota_blocks.schemes.stages import ReceiveStage, TransmitStage
 from ota_blocks.selection.carry import CarryStage, PlaceStage
 from ota_blocks.selection.permutation import PermuteStage, UnpermuteStage
+from ota_blocks.steps.precode import InvertChannelStage
+from ota_blocks.steps.receive import ReceiveStage
+from ota_blocks.steps.sound import SoundModelStage
+from ota_blocks.steps.transmit import TransmitStage
 
 
 class Chain:
@@ -26,13 +29,19 @@ class Chain:
         self.scheme = options.make_scheme()
         ours: dict[str, Any] = options.without_scheme_options() | {"scheme": self.scheme}
         self.on_air = ours | {"dimension": 2 * options.symbols_sent()}
-        self.whole = ours | {"phase_noise": options.told_phase_noise}
+        self.whole: dict[str, Any] = ours | {"phase_noise": options.told_phase_noise}
         self.selected = self.whole | {"dimension": options.elements_sent()}
 
-    def device_stages(self) -> list[Stage]:
-        """From (K, D) gradients to symbols, before the precoder."""
-        carry = [CarryStage.taking(self.whole)] if self.whole["carry"] else []
-        return [*carry, PermuteStage.taking(self.selected), TransmitStage.taking(self.selected)]
+    def selecting_stages(self, rows: range) -> list[Stage]:
+        """From the (rows, D) gradients of some devices to their values, in the sending order."""
+        own = {"devices": len(rows), "first_device": rows.start}
+        carry = [CarryStage.taking(self.whole | own)] if self.whole["carry"] else []
+        return [*carry, PermuteStage.taking(self.selected | own)]
+
+    def transmit_stage(self) -> Stage:
+        """From (K, D) gradients to the plan, and to symbols before their factors."""
+        select = self.selecting_stages(range(self.whole["devices"]))
+        return TransmitStage.taking(self.selected, select)
 
     def base_station_stages(self) -> list[Stage]:
         """From received symbols to the (D,) estimate."""
@@ -41,8 +50,14 @@ class Chain:
 
     def simulation_stages(self) -> list[Stage]:
         """A whole round over the channel model."""
-        air = InvertChannelStage.taking(self.on_air), ChannelModelStage.taking(self.on_air)
-        return [*self.device_stages(), *air, *self.base_station_stages()]
+        blocks = block_count(self.on_air["dimension"] // 2, self.on_air["block_symbols"])
+        return [
+            SoundModelStage.taking(self.whole | {"blocks": blocks}),
+            self.transmit_stage(),
+            InvertChannelStage.taking(self.on_air),
+            ChannelModelStage.taking(self.on_air),
+            *self.base_station_stages(),
+        ]
 
 
 def run_stages(stages: Iterable[Stage], values: Array, frame: Frame) -> Array:

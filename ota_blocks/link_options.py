@@ -22,17 +22,24 @@ from ota_blocks.core.stage import DEVICES, DIMENSION, SEED, check_size
 from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.loading import load_scheme, make_scheme, scheme_names, shipped_schemes
+from ota_blocks.schemes.option_names import NESTED, flattened
 from ota_blocks.schemes.power import POWER_LIMIT, SNR
-from ota_blocks.schemes.precoding import InvertChannelStage
-from ota_blocks.schemes.scheme import InTurn, Scheme
+from ota_blocks.schemes.scheme import Scheme
 from ota_blocks.selection.carry import CARRY, CARRY_ORDER, carried_dimension
 from ota_blocks.selection.permutation import PERMUTATION
+from ota_blocks.steps.precode import InvertChannelStage
 
 SomeLinkOptions = TypeVar("SomeLinkOptions", bound="LinkOptions")
 
 SIMULATION_ONLY = (
-    *("thermal_noise", "fading_power", "frequency_offset", "csi_error", "power_limit"),
-    *("snr", "resync", "block_symbols"),
+    "thermal_noise",
+    "fading_power",
+    "frequency_offset",
+    "csi_error",
+    "power_limit",
+    "snr",
+    "resync",
+    "block_symbols",
 )
 
 
@@ -111,7 +118,7 @@ class LinkOptions(Options):
     )
     seed: int = SEED
     scheme_options: dict[str, Any] = field(default_factory=dict)
-    """They are attributes too, and stand beside the others in a mapping."""
+    """They are attributes too, unless one of ours has the name."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -123,8 +130,12 @@ class LinkOptions(Options):
             raise InputError(
                 "carry chooses the elements itself. In place of sort, use carry_order priority."
             )
-        knows_its_blocks = self.carry and self.block_symbols and self.scheme == "coherent"
-        if knows_its_blocks and self.permutation != "original":
+        if self.scheme in shipped_schemes():  # a user's is loaded only once the options are settled
+            self._check_carry_in_blocks()
+
+    def _check_carry_in_blocks(self) -> None:
+        is_reordered = self.carry and self.block_symbols and self.permutation != "original"
+        if is_reordered and self.guarded_scheme().keeps_faded_blocks:
             raise InputError(
                 "with carry and block_symbols, the permutation must be original: a device has to "
                 "know which of its elements fall in a faded block"
@@ -139,15 +150,24 @@ class LinkOptions(Options):
 
     @classmethod
     def definitions(cls) -> dict[str, Option]:
-        return _after_scheme(super().definitions(), shipped_scheme_options())
+        return flattened(super().definitions(), shipped_scheme_options())
 
     @classmethod
     def parse(
         cls, given: Mapping[str, Any], base: Path | None = None, own_scheme: bool = False
     ) -> dict[str, Any]:
-        """With a user's scheme, named here or elsewhere, unknown names pass as its options."""
+        """With a user's scheme, named here or elsewhere, unknown names pass as its options.
+
+        A plain name of ours is ours here: see ``option_names.nested`` for what users give.
+        """
+        if not isinstance(given.get(NESTED, {}), dict):
+            raise InputError(f"unknown option {NESTED!r}. Give a scheme's options by their names.")
         own_scheme = own_scheme or is_factory(str(given.get("scheme")).strip())
-        theirs = {k: given[k] for k in given if own_scheme and k not in cls.__dataclass_fields__}
+        theirs = {
+            name: value
+            for name, value in given.items()
+            if name == NESTED or (own_scheme and name not in cls.__dataclass_fields__)
+        }
         return super().parse({k: given[k] for k in given if k not in theirs}, base) | theirs
 
     @classmethod
@@ -155,30 +175,38 @@ class LinkOptions(Options):
         cls: type[SomeLinkOptions], given: Mapping[str, Any], base: Path | None = None
     ) -> SomeLinkOptions:
         clean = cls.parse(given, base)
+        set_apart = clean.pop(NESTED, {})
         ours = {name: clean.pop(name) for name in cls.__dataclass_fields__ if name in clean}
-        return cls(**ours, scheme_options={k: v for k, v in clean.items() if v is not None})
+        theirs = {name: value for name, value in (clean | set_apart).items() if value is not None}
+        return cls(**ours, scheme_options=theirs)
 
     def as_dict(self) -> dict[str, Any]:
-        return _after_scheme(self.without_scheme_options(), self.scheme_options)
+        """Return the options as users would type them."""
+        return flattened(self.own_values(), self.scheme_options)
+
+    def as_nested(self) -> dict[str, Any]:
+        """Return the options so that :meth:`from_mapping` needs no scheme to read them."""
+        return self.without_scheme_options() | {NESTED: self.scheme_options}
+
+    def own_values(self) -> dict[str, Any]:
+        fields = self.__dataclass_fields__
+        return {name: getattr(self, name) for name in self.definitions() if name in fields}
 
     def without_scheme_options(self) -> dict[str, Any]:
-        return {k: v for k, v in super().as_dict().items() if k in self.__dataclass_fields__}
+        return {name: value for name, value in self.own_values().items() if value is not None}
 
     @property
     def told_phase_noise(self) -> float:
         """The σe² that the countermeasures believe in."""
         return self.phase_noise if self.assumed_phase_noise is None else self.assumed_phase_noise
 
-    @property
-    def takes_turns(self) -> bool:
-        return issubclass(load_scheme(self.scheme), InTurn)
+    def guarded_scheme(self) -> GuardedScheme:
+        return GuardedScheme(self.make_scheme())
 
     def make_scheme(self) -> Scheme:
         """Load the scheme, and give it its options."""
         kind = load_scheme(self.scheme)
         own = kind.definitions()
-        for name in own.keys() & self._reserved():
-            raise InputError(f"{self.scheme} has an option {name}, and so has ota-fl. Rename it.")
         for name in self.scheme_options.keys() - own.keys() - shipped_scheme_options().keys():
             cure = f"The scheme {self.scheme} has {', '.join(own) or 'none'}. Leave it out."
             hint = suggestion(name, [*own, *self.definitions()], cure)
@@ -188,25 +216,15 @@ class LinkOptions(Options):
     def settled(self: SomeLinkOptions) -> SomeLinkOptions:
         """Return the options with those of the scheme parsed and complete."""
         scheme = self.make_scheme()
+        self._check_carry_in_blocks()
         # Its checks of the power, before any data is read or a flowgraph started.
         InvertChannelStage.taking(self.without_scheme_options() | {"scheme": scheme})
         return replace(self, scheme_options=self.scheme_options | scheme.as_dict())
 
     def elements_sent(self) -> int:
         """Return the dimension that the scheme is given, which carry shortens."""
-        scheme = GuardedScheme(self.make_scheme())
+        scheme = self.guarded_scheme()
         return carried_dimension(self.carry, self.dimension, self.told_phase_noise, scheme)
 
     def symbols_sent(self) -> int:
-        return GuardedScheme(self.make_scheme()).symbols(self.elements_sent())
-
-    def _reserved(self) -> set[str]:
-        """Return the names that no scheme may give an option."""
-        return set(self.__dataclass_fields__)
-
-
-def _after_scheme(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str, Any]:
-    merged: dict[str, Any] = {}
-    for name, value in ours.items():
-        merged |= {name: value, **(theirs if name == "scheme" else {})}
-    return merged | {name: theirs[name] for name in merged.keys() & theirs.keys()}
+        return self.guarded_scheme().symbols(self.elements_sent())

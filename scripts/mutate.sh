@@ -9,8 +9,8 @@ sources=(
   ota_blocks/channel
   ota_blocks/selection
   ota_blocks/schemes/{coherent,energy,vote,one_bit,digital}.py
-  ota_blocks/schemes/stages.py
-  ota_blocks/schemes/precoding.py
+  ota_blocks/steps/{sound,device,plan,transmit,precode,receive,remembering}.py
+  ota_blocks/selection/priority.py
   ota_blocks/schemes/power.py
   ota_blocks/core/randomness.py
   ota_blocks/core/stage.py
@@ -23,6 +23,7 @@ tests=(
   tests/ota_blocks/channel
   tests/ota_blocks/selection
   tests/ota_blocks/schemes/test_{scheme,shipped,power}.py
+  tests/ota_blocks/steps/test_{device,memory,plan}.py
   tests/ota_blocks/blocks/test_stages.py
   tests/ota_blocks/blocks/test_settings.py
   tests/hardware/test_unheard_devices.py

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from fl_bridge.checkup.cabled_bench import check_cabled_bench
 from fl_bridge.checkup.finding import FAIL, OK, Finding
 from fl_bridge.checkup.free_bench import check_free_bench
 from fl_bridge.checkup.front_ends import Report
-from fl_bridge.checkup.locked_bench import check_locked_bench
 from fl_bridge.links import open_link
 from ota_blocks.core.errors import InputError, LinkError
 from ota_radios.profile import load_profile
@@ -28,7 +28,7 @@ def check_bench(
         with open_link(backend, profile=profile, permutation="original", **options) as link:
             locked = "" if bench.air.free else " and locked"
             yield Finding(OK, f"The radios are open{locked}, and took their settings")
-            check = check_free_bench if bench.air.free else check_locked_bench
+            check = check_free_bench if bench.air.free else check_cabled_bench
             yield from check(bench, link, reports)
     except (InputError, LinkError) as error:
         yield Finding(FAIL, str(error))

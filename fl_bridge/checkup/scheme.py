@@ -1,18 +1,19 @@
 """Is a scheme sound? The steps stop at a fault that leaves nothing to measure."""
 
 import ast
+import logging
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fl_bridge.checkup.contract import SIZE, Trial, check_contract, trial_gradients
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.links import open_link
-from ota_blocks.channel.knowledge import as_known, knows_fading
-from ota_blocks.channel.model import fading
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.neighbours import import_statements
@@ -20,32 +21,45 @@ from ota_blocks.core.options import no_idle_warnings
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.guard import GuardedScheme
-from ota_blocks.schemes.scheme import Round
+from ota_blocks.schemes.option_names import NESTED
 
 SHAPES = ((1, 1), (3, 7), (10, 1758))
 BIAS_ROUNDS = 3000
 _STANDARD_ERRORS = 5
-_SIZE = 0.05
-"""Of the test gradients' elements, as in the paper's model."""
 
 
 def check_scheme(options: LinkOptions) -> Iterator[Finding]:
     own = options.make_scheme().as_dict()
-    link = {"scheme": options.scheme, **own}
+    link = {"scheme": options.scheme, NESTED: own}
     try:
-        scheme = GuardedScheme(options.make_scheme())
+        scheme = options.guarded_scheme()
         listed = ", ".join(f"{name} = {value}" for name, value in own.items()) or "none"
         yield Finding(
             OK, f"It loads. Knowledge of the channel: {scheme.knowledge}. Options: {listed}"
         )
         yield from _check_imports(scheme)
-        yield _check_shapes(scheme, link)
-        yield _check_power(scheme)
-        yield _check_devices(scheme)
-        yield _check_bias(scheme, link)
-        yield _check_backends(link)
+        # The links would only repeat the warnings that the contract's check gives.
+        with _quiet_links():
+            yield _check_shapes(scheme, link)
+            yield _check_power(options)
+            findings = list(check_contract(options))
+            yield from findings
+            if all(finding.verdict != FAIL for finding in findings):
+                yield _check_bias(scheme, link)
+                yield _check_backends(link)
     except (InputError, LinkError, FloatingPointError) as error:
         yield Finding(FAIL, str(error))
+
+
+@contextmanager
+def _quiet_links() -> Iterator[None]:
+    log = logging.getLogger("fl_bridge.links.link")
+    log.disabled = True
+    try:
+        with no_idle_warnings():
+            yield
+    finally:
+        log.disabled = False
 
 
 def _check_imports(scheme: GuardedScheme) -> Iterator[Finding]:
@@ -69,7 +83,7 @@ def _check_imports(scheme: GuardedScheme) -> Iterator[Finding]:
 
 def _check_shapes(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
     for shape in SHAPES:
-        _estimates("numpy", [_gradients(shape), np.zeros(shape)], **link)
+        _estimates("numpy", [trial_gradients(shape), np.zeros(shape)], **link)
     counts = [scheme.symbols(elements) for elements in range(1, 300)]
     if any(fewer > more for fewer, more in pairwise(counts)):
         return Finding(FAIL, "More elements must never take fewer symbols, or carry cannot count.")
@@ -81,47 +95,28 @@ def _check_shapes(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
     )
 
 
-def _check_power(scheme: GuardedScheme) -> Finding:
-    values = _gradients(SHAPES[-1])
-    power = np.abs(_symbols(scheme, values)) ** 2
+def _check_power(options: LinkOptions) -> Finding:
+    values = trial_gradients(SHAPES[-1])
+    power = np.abs(Trial(options, values.shape).symbols(values)) ** 2
     if not power.any():
         return Finding(FAIL, "It sends nothing but zeros.")
     return Finding(
         OK,
-        f"Power before the precoder, for elements of size {_SIZE}: "
+        f"Power before the precoder, for elements of size {SIZE}: "
         f"{decibels(power.mean() / (2 * np.mean(values**2))):+.1f} dB against the scheme coherent, "
         f"with peaks {decibels(power.max() / power.mean()):.1f} dB above the mean",
     )
 
 
-def _check_devices(scheme: GuardedScheme) -> Finding:
-    values = _gradients((3, 40))
-    sent = _symbols(scheme, values)
-    if not np.array_equal(sent, _symbols(scheme, values)):
-        return Finding(
-            FAIL,
-            "The same round gives other symbols the second time. Draw from round.rng(), and keep "
-            "nothing between calls.",
-        )
-    values[1:] *= -3
-    if not np.allclose(sent[0], _symbols(scheme, values)[0]):
-        return Finding(FAIL, "A device's symbols depend on other devices' values, which it lacks.")
-    channel = as_known(fading(0, 0, 4, 1, 1.0)[:, 0], scheme.knowledge, 1.0)
-    if not np.allclose(scheme.precoder(channel)[:1], scheme.precoder(channel[:1])):
-        return Finding(FAIL, "A device's precoder depends on other devices' channels.")
-    return Finding(OK, "Each device uses only what it knows, and a round can be repeated")
-
-
 def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
     """With fading that silences a quarter of the devices, and without phase noise."""
-    values = _gradients((5, 16))
+    values = trial_gradients((5, 16))
     truth = values.mean(axis=0)
-    channel = {"threshold": 0.3} if knows_fading(scheme.knowledge) else {}
-    with no_idle_warnings():
-        draws = _estimates("numpy", [values] * BIAS_ROUNDS, phase_noise=0, **channel, **link)
+    channel = {"threshold": 0.3} if scheme.has_threshold else {}
+    draws = _estimates("numpy", [values] * BIAS_ROUNDS, phase_noise=0, **channel, **link)
     # The gain along the true mean sums all elements up, and so shows a small common bias.
     gains = draws @ truth / (truth @ truth)
-    errors = np.column_stack([(draws - truth) / _SIZE, gains - 1]).astype(float)
+    errors = np.column_stack([(draws - truth) / SIZE, gains - 1]).astype(float)
     chance = _STANDARD_ERRORS * errors.std(axis=0) / np.sqrt(BIAS_ROUNDS) + 1e-4
     figures = f"over {BIAS_ROUNDS:,} rounds its gain is {gains.mean():.3f} ± {chance[-1]:.3f}"
     if (np.abs(errors.mean(axis=0)) < chance).all():
@@ -137,7 +132,7 @@ def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
 
 
 def _check_backends(link: dict[str, Any]) -> Finding:
-    rounds = list(_gradients((4, 3, 101)))
+    rounds = list(trial_gradients((4, 3, 101)))
     here, there = (_estimates(backend, rounds, seed=1, **link) for backend in ("numpy", "sim"))
     if np.abs(here - there).max() > 1e-4 * np.abs(here).max():
         return Finding(
@@ -146,18 +141,6 @@ def _check_backends(link: dict[str, Any]) -> Finding:
             "between calls. If GNU Radio has another NumPy, use only the generator's random().",
         )
     return Finding(OK, "numpy and sim give the same estimates")
-
-
-def _gradients(shape: tuple[int, ...]) -> Array:
-    """The devices agree in part, as in training."""
-    rng = np.random.default_rng(0)
-    values = 0.8 * rng.standard_normal(shape[-1]) + 0.6 * rng.standard_normal(shape)
-    return (_SIZE * values).astype(np.float32)
-
-
-def _symbols(scheme: GuardedScheme, values: Array) -> Array:
-    devices, elements = values.shape
-    return scheme.transmit(values, Round(0, devices, elements, scheme.symbols(elements), 0))
 
 
 def _estimates(backend: str, rounds: list[Array], **options: Any) -> Array:

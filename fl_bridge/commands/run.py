@@ -20,10 +20,13 @@ from fl_bridge import cli
 from fl_bridge.data_options import DataOptions
 from fl_bridge.flags import add_flags, flag_of, given_flags, peek
 from fl_bridge.learning_options import LearningOptions
-from fl_bridge.run_options import RunOptions, overridden, read_config, usual_options
+from fl_bridge.run_options import RunOptions, overridden, read_config, scheme_in, usual_options
 from ota_blocks.core.options import no_effect
+from ota_blocks.core.toml_file import read_toml
+from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import SIMULATION_ONLY, shipped_scheme_options
 from ota_blocks.schemes.loading import load_scheme, shipped_schemes
+from ota_blocks.schemes.option_names import NESTED
 from ota_radios.radio_options import RadioOptions
 
 _SENDING = ("scheme", "permutation", "carry", "carry_order", "assumed_phase_noise")
@@ -33,7 +36,6 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(in_window=False)  # a user's scheme may take --live for itself
     parser.usage = "%(prog)s [options]"
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     topics = {
@@ -69,33 +71,46 @@ def named_scheme(words: Sequence[str]) -> str | None:
     scheme = typed.scheme
     for file in (Path(file).expanduser() for file in files if file):
         if not scheme and file.is_file() and not typed.connect:
-            stored = read_config(file, own_scheme=True)
-            scheme = None if "connect" in stored else stored.get("scheme")
+            scheme = scheme_in(read_toml(file), file)
     return scheme
 
 
 def _for_another_scheme(config: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Leave out what the flag's scheme lacks, and warn of what it inherits unasked."""
     old, new = config["scheme"], flags["scheme"]
-    theirs = usual_options(load_scheme(new))
+    theirs = {name: known.default for name, known in load_scheme(new).definitions().items()}
     usual = usual_options(shipped_schemes()[old]) if old in shipped_schemes() else {}
-    kept = {k: v for k, v in config.items() if k in theirs or k in RunOptions.__dataclass_fields__}
-    for name, value in config.items():
-        if name not in kept and value != usual.get(name):
+    fields = RunOptions.__dataclass_fields__.keys() - {NESTED}
+    ours = {name: value for name, value in config.items() if name in fields}
+    inherited = {k: v for k, v in config.items() if k not in {*fields, NESTED}}
+    inherited |= config.get(NESTED, {})
+    typed = flags.get(NESTED, flags)
+
+    for name, value in inherited.items():
+        if name not in theirs and value != usual.get(name):
             log.warning("%s", no_effect(name, value, f"the config's scheme, {old}"))
-        elif name in theirs and name not in flags and value != theirs[name]:
-            log.warning(
-                "%s = %s is kept from the config, which is for the scheme %s. To give %s its "
-                "usual one, add %s %s.",
-                *(name, value, old, new, flag_of(name), theirs[name]),
-            )
-    return kept
+        elif name in theirs and name not in typed and value != theirs[name]:
+            _warn_of_kept(name, value, theirs[name], old, new)
+    step = load_scheme(new).usual_step
+    if "learning_rate" not in flags and ours.get("learning_rate", step) != step:
+        _warn_of_kept("learning_rate", ours["learning_rate"], step, old, new)
+    kept = {name: value for name, value in inherited.items() if name in theirs}
+    return ours | ({NESTED: kept} if is_factory(new) else kept)
+
+
+def _warn_of_kept(name: str, value: object, usual: object, old: str, new: str) -> None:
+    log.warning(
+        "%s",
+        f"{name} = {value} is kept from the config, which is for the scheme {old}. To give {new} "
+        f"its usual one, add {flag_of(name)} {usual}.",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
-    own_scheme = "scheme_options" in arguments
-    from_file = read_config(arguments.config, own_scheme) if arguments.config else {}
-    flags = given_flags(arguments, RunOptions)
+    flags, from_file = given_flags(arguments, RunOptions), {}
+    if arguments.config:
+        scheme = flags.get("scheme") or _resumed_scheme(arguments, flags)
+        from_file = read_config(arguments.config, scheme, connects="connect" in flags)
     if "scheme" in flags and "scheme" in from_file and flags["scheme"] != from_file["scheme"]:
         from_file = _for_another_scheme(from_file, flags)
     given = overridden(from_file, flags)
@@ -112,6 +127,13 @@ def main(arguments: argparse.Namespace) -> int:
     return status
 
 
+def _resumed_scheme(arguments: argparse.Namespace, flags: dict[str, Any]) -> str | None:
+    stored = Path(flags.get("out", ""), "config.toml")
+    if arguments.resume and "out" in flags and stored.is_file():
+        return scheme_in(read_toml(stored), stored)
+    return None
+
+
 def _announce(summary: dict[str, Any], folder: Path) -> int:
     """Say how the run ended, and return the exit status."""
     if summary["status"] == "diverged":
@@ -120,7 +142,9 @@ def _announce(summary: dict[str, Any], folder: Path) -> int:
     if summary["status"] != "finished":
         log.error(
             "Stopped after round %d: %s\nTo carry on: ota-fl run --resume --out %s",
-            *(summary["rounds"], summary["message"], shlex.quote(str(folder))),
+            summary["rounds"],
+            summary["message"],
+            shlex.quote(str(folder)),
         )
         return cli.INTERRUPTED if summary["status"] == "interrupted" else cli.FAILED
     if "final_r2" in summary:

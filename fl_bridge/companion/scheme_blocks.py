@@ -10,6 +10,7 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.loading import load_scheme, origin_of
+from ota_blocks.schemes.option_names import declared_by
 
 _USE = (
     "This block is a variable. Give its ID as the Scheme of every block that has one, and give the "
@@ -24,6 +25,7 @@ _RESERVED = re.compile(
 
 def scheme_entry(name: str) -> PaletteEntry:
     """Load the scheme, and raise InputError if no flowgraph could use it."""
+    declared_by(name)  # a run could not record an option that is refused here
     origin = origin_of(load_scheme(name))
     scheme = GuardedScheme(LinkOptions(scheme=origin.name).make_scheme()).scheme
     options = scheme.definitions()

@@ -16,9 +16,30 @@ from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.toml_file import check_format_version
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.burst import Burst
+from ota_blocks.schemes.option_names import nested
+from ota_blocks.station import recorded_frame
 from ota_blocks.station.recorder import DATA, FORMAT_VERSION, META
 
 _ARCHIVES = (".sigmf", ".tar", ".tgz", ".gz", ".xz", ".zip")
+_OPTIONS_OF_VERSION_1 = {
+    "devices",
+    "dimension",
+    "permutation",
+    "scheme",
+    "phase_noise",
+    "threshold",
+    "carry",
+    "carry_order",
+    "assumed_phase_noise",
+    "seed",
+    "thermal_noise",
+    "fading_power",
+    "frequency_offset",
+    "csi_error",
+    "power_limit",
+    "resync",
+    "block_symbols",
+}
 
 
 class Recorded(NamedTuple):
@@ -41,8 +62,8 @@ class Recording:
             about = self._file.get_global_info()
             if "ota_fl:format_version" not in about:
                 raise InputError("it was not made by ota-fl, so its bursts are not described")
-            check_format_version(about["ota_fl:format_version"], FORMAT_VERSION)
-            self.options = LinkOptions.from_mapping(about["ota_fl:options"])
+            check_format_version(version := about["ota_fl:format_version"], FORMAT_VERSION)
+            self.options = _options_in(about, version)
             self.scheme_sha256 = about.get("ota_fl:scheme_sha256", "")
             self.hardware = str(about.get("core:hw", "unknown radio"))
             self.bursts = [
@@ -50,7 +71,7 @@ class Recording:
                     int(note["ota_fl:round"]),
                     Burst.from_json(note["ota_fl:burst"]),
                     str(note["ota_fl:fault"]),
-                    note.get("ota_fl:frame"),
+                    _frame_in(note, version),
                     int(note["core:sample_start"]),
                     int(note["core:sample_count"]),
                 )
@@ -76,6 +97,18 @@ class Recording:
                 raise
             except (SigMFError, OSError, ValueError, LookupError, TypeError) as error:
                 raise InputError(f"it is empty or damaged ({error}). Copy it again.") from None
+
+
+def _options_in(about: Fields, version: int) -> LinkOptions:
+    options = about["ota_fl:options"]
+    if version == 1:  # its scheme's options stand among the link's
+        options = nested(options, options.keys() - _OPTIONS_OF_VERSION_1)
+    return LinkOptions.from_mapping(options)
+
+
+def _frame_in(note: Fields, version: int) -> Fields | None:
+    frame = note.get("ota_fl:frame")
+    return recorded_frame.upgraded(frame) if frame and version == 1 else frame
 
 
 def _metadata_file(path: Path) -> Path:

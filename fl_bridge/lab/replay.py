@@ -15,7 +15,6 @@ from ota_blocks.chain import Chain, run_stages
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.files import atomic_file
-from ota_blocks.core.frame import Frame
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.faults import SpoiledBurstError
@@ -23,6 +22,7 @@ from ota_blocks.modem.power import decibels
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.reception import Reception
 from ota_blocks.schemes.loading import load_scheme, origin_of
+from ota_blocks.station import recorded_frame
 
 ESTIMATES, BURSTS = "estimates.npy", "bursts.csv"
 
@@ -53,6 +53,7 @@ def replay(recording: Recording, options: LinkOptions, out: Path) -> Counter[str
     shape = sum(bool(recorded.frame) for recorded in recording.bursts), options.dimension
     rows = []
     order: Fields = {}
+    downlink: dict[str, Array] = {}
     with atomic_file(out / ESTIMATES) as file:  # row by row, as they need not fit in memory
         header = {"descr": "<f4", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
@@ -73,7 +74,9 @@ def replay(recording: Recording, options: LinkOptions, out: Path) -> Counter[str
             if reception:
                 try:
                     symbols = (reception.symbols * (not frame["blank"])).astype(np.complex64)
-                    estimate = run_stages(stages, symbols, _frame_of(frame))
+                    replayed = recorded_frame.from_json(frame)
+                    replayed.downlink = downlink | replayed.downlink
+                    estimate, downlink = run_stages(stages, symbols, replayed), replayed.downlink
                 except (ValueError, LookupError, TypeError) as error:
                     raise InputError(
                         f"{recording.path}: round {recorded.round}'s annotation is damaged: {error}"
@@ -82,13 +85,6 @@ def replay(recording: Recording, options: LinkOptions, out: Path) -> Counter[str
             counts["replayed" if reception else "lost"] += 1
     write_csv(out / BURSTS, rows)
     return counts
-
-
-def _frame_of(recorded: Fields) -> Frame:
-    fields = {k: np.array(v) if isinstance(v, list) else v for k, v in recorded.items()}
-    if "share" not in fields:  # the first release did not write it down
-        fields["share"] = np.mean(fields["heard" if "carried" in fields else "active"])
-    return Frame.from_fields(fields)
 
 
 def _row(recorded: Recorded, reception: Reception | None, fault: str, row: int) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from fl_bridge.links.radio_process import IS_CHILD
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import origin_of
+from ota_blocks.schemes.option_names import marked_in, nested
 from ota_blocks.schemes.scheme import Scheme
 from ota_radios.radio_options import RadioOptions
 
@@ -41,6 +42,7 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
         options = scheme.as_dict() | options
     if isinstance(scheme, Scheme) or (isinstance(scheme, type) and issubclass(scheme, Scheme)):
         options["scheme"] = origin_of(scheme).name
+    options = nested(options, marked_in(options) if connect is not None else None)
     own_order = OwnOrder.of(options.get("permutation"))
     if own_order:
         options["permutation"] = own_order.name

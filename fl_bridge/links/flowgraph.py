@@ -18,6 +18,7 @@ from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.loading import origin_of
+from ota_blocks.schemes.option_names import NESTED
 
 REPLY_SECONDS = 10.0
 SECONDS_PER_VALUE = 1e-7
@@ -78,7 +79,7 @@ class FlowgraphLink(Link):
                 f"the backend {backend} runs a scheme in another process, so it must be a class at "
                 "the top level of a .py file. Move it there, or use the backend numpy."
             )
-        given = {"link": options.as_dict(), "import_path": origin.import_path, **(extra or {})}
+        given = {"link": options.as_nested(), "import_path": origin.import_path, **(extra or {})}
         process = RadioProcess(module, given, log_path)
         absent = SIMULATION_ONLY if BACKENDS[backend].on_radios else ()
         settings = {k: v for k, v in options.without_scheme_options().items() if k not in absent}
@@ -97,9 +98,16 @@ class FlowgraphLink(Link):
                 f"the flowgraph at {endpoint} has the backend {link.backend}, not {backend}. "
                 "Leave the backend out, or connect to another flowgraph."
             )
-        for name in asked_for:
-            value, real = getattr(wanted, name), getattr(link.options, name, None)
-            if value == real:
+        asked = [
+            (n, getattr(wanted, n), getattr(link.options, n))
+            for n in asked_for
+            if n in vars(wanted)
+        ]
+        asked += [
+            (n, v, link.options.scheme_options.get(n)) for n, v in wanted.scheme_options.items()
+        ]
+        for name, value, real in asked:
+            if name == NESTED or value == real:
                 continue
             if any(name in group for group in link._stated.values()):
                 found = f"has {name} = {real}, not {value}. Its value is used and recorded"

@@ -14,6 +14,7 @@ class InProcessLink(Link):
         self._greet()
 
     def _exchange(self, request: Message) -> Message:
-        values, frame = frame_of(request, (self.options.devices, self.options.dimension))
+        shape = self.options.devices, self.options.dimension
+        values, frame = frame_of(request, shape, checked=["gradients"])
         estimate = run_stages(self._stages, values, frame)
         return reply_to(request.kind, request.serial, frame, estimate)

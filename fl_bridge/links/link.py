@@ -15,8 +15,10 @@ from ota_blocks.bridge.wire import Kind, Message
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX
+from ota_blocks.core.kept import Kept
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.option_names import NESTED, flattened
 from ota_blocks.schemes.scheme import USUAL_STEP
 from ota_blocks.selection.permutation import checked_order
 
@@ -68,7 +70,7 @@ class Link(ABC):
         self.scheme_sha256 = ""
         self._stated: dict[str, dict[str, Any]] = {}
         self._unknown: dict[str, Any] = {}
-        self._downlink: dict[str, Array] = {}
+        self._downlink: Kept[dict[str, Array]] = Kept({})
         self._news: dict[str, Any] = {}
         self._takes_weights = ""
         self._serial = 0
@@ -94,13 +96,13 @@ class Link(ABC):
         """
         weights = self._weights(weights, present)
         values = self._checked(gradients, weights)
-        fields: dict[str, Any] = {"gradients": values, **self._downlink}
+        fields: dict[str, Any] = {"gradients": values, **self._downlink.at_start_of(self.round)}
         if weights is not None:
             fields["weights"] = weights
         order = self._orders.for_round(self.options, values, self._elements, self.round)
         reply = self._request(Kind.ROUND, fields if order is None else fields | {"order": order})
         self._orders.is_sent = True
-        self._downlink = _prefixed(reply, DOWNLINK_PREFIX)
+        self._downlink.write(self.round, _prefixed(reply, DOWNLINK_PREFIX))
         self.report = reply.get("report", {})
         self.received = reply.get("received", _NO_SYMBOLS)
         self.round += 1
@@ -129,7 +131,8 @@ class Link(ABC):
 
     def state_dict(self) -> dict[str, Array]:
         """Return the arrays from which a new link with the same options carries on."""
-        state = _prefixed(self._request(Kind.SAVE, {}), STATE_PREFIX) | self._downlink
+        state = _prefixed(self._request(Kind.SAVE, {}), STATE_PREFIX)
+        state |= self._downlink.at_start_of(self.round)
         if self._orders.sorted is not None:
             state["order"] = self._orders.sorted.copy()
         return state | {"round": np.array(self.round)}
@@ -138,7 +141,7 @@ class Link(ABC):
         """Carry on from where :meth:`state_dict` was called."""
         order = checked_order(state["order"], self.options.dimension) if "order" in state else None
         self._request(Kind.LOAD, _prefixed(state, STATE_PREFIX))
-        self._downlink = _prefixed(state, DOWNLINK_PREFIX)
+        self._downlink = Kept(_prefixed(state, DOWNLINK_PREFIX))
         self.round = int(state["round"])
         self._orders.sorted, self._orders.is_sent = order, False
 
@@ -190,20 +193,23 @@ class Link(ABC):
 
     def _take_settings(self, stated: dict[str, dict[str, Any]]) -> None:
         """A flowgraph of a later release may have settings that are unknown here. They are kept."""
-        ours = LinkOptions.definitions()
-        given = self._unless_stated | stated["settings"] | stated["more_settings"]
-        unknown = {k: v for k, v in stated["later_settings"].items() if k not in ours}
-        if not is_factory(given.get("scheme", "")):  # otherwise they are that scheme's options
-            unknown |= {k: v for k, v in given.items() if k not in ours}
-            given = {k: v for k, v in given.items() if k in ours}
-        given |= {k: v for k, v in stated["later_settings"].items() if k in ours}
+        given = self._unless_stated | stated["settings"]
+        more, theirs = stated["more_settings"], stated["scheme_options"]
+        if is_factory(more.get("scheme", "")):  # earlier flowgraphs have its options only there
+            given |= {name: more[name] for name in ("scheme", "snr") if name in more}
+            theirs = theirs or {k: v for k, v in more.items() if k not in ("scheme", "snr")}
+        else:
+            given |= more
+        given |= stated["later_settings"]
+        unknown = {k: v for k, v in given.items() if k not in LinkOptions.definitions()}
         try:
-            known = LinkOptions.parse(given)
+            known = LinkOptions.parse({k: v for k, v in given.items() if k not in unknown})
         except InputError as error:
             raise LinkError(
                 f"the flowgraph has a setting that this ota-fl cannot read: {error}. Update ota-fl."
             ) from None
-        self.settings, self.options = unknown | known, LinkOptions.from_mapping(known)
+        self.settings = flattened(unknown | known, theirs)
+        self.options = LinkOptions.from_mapping(known | {NESTED: theirs})
         self._stated = stated
         if unknown and unknown != self._unknown:
             listed = ", ".join(f"{name} = {value}" for name, value in unknown.items())

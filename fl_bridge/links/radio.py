@@ -12,6 +12,7 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import log as idle_log
 from ota_blocks.core.values import is_factory, suggestion
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
+from ota_blocks.schemes.option_names import NESTED
 from ota_blocks.station.recorder import DATA, META
 from ota_blocks.station.side_channel.registry import OPENING_SECONDS
 from ota_blocks.station.stages import check_fits_radios
@@ -33,7 +34,9 @@ def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False)
         hub = address_for(profile, TRAINING_HOST)._replace(session=secrets.token_hex(8))
         log.info(
             "Waiting up to %.0f s at %s for these nodes: %s.",
-            *(profile.network.wait, hub.endpoint, ", ".join(profile.nodes)),
+            profile.network.wait,
+            hub.endpoint,
+            ", ".join(profile.nodes),
         )
     is_real = BACKENDS[backend].is_real
     extra: dict[str, Any] = {
@@ -57,7 +60,7 @@ def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profil
     extra = RadioOptions.definitions()
     known = [*LinkOptions.definitions(), *extra]
     if not is_factory(str(keywords.get("scheme"))):
-        for name in keywords.keys() - known:
+        for name in keywords.keys() - {*known, NESTED}:
             raise InputError(f"unknown option {name!r}. {suggestion(name, known)}")
     radio = RadioOptions.from_mapping({k: v for k, v in keywords.items() if k in extra})
     given = LinkOptions.parse({k: v for k, v in keywords.items() if k not in extra})

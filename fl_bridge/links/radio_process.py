@@ -100,7 +100,8 @@ class RadioProcess:
     def _start(self, options: Mapping[str, Any], on_step: Callable[[str], object]) -> str:
         assert self._child.stdin
         with suppress(BrokenPipeError):  # its early end is reported below
-            self._child.stdin.write(json.dumps(options).encode() + b"\n")
+            given = {**options, "working_folder": str(Path.cwd())}
+            self._child.stdin.write(json.dumps(given).encode() + b"\n")
             self._child.stdin.flush()
         while True:
             word, _, rest = self._next_line().partition(" ")

@@ -16,6 +16,8 @@ from fl_bridge.training.folder import RunFolder
 from ota_blocks import __version__
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.files import write_atomically
+from ota_blocks.core.toml_file import read_toml
+from ota_blocks.schemes.option_names import PREFIX
 
 CONNECT_SECONDS = 15.0
 NO_WORKERS_SECONDS = 3600.0
@@ -145,7 +147,10 @@ def _work(
         failure = as_the_users(failure)
         if copies and not failure:  # record the user's paths, not those of the copies
             originals = {name: given[name] for name in copies}
-            folder.write_config(folder.read_config() | originals)
+            written = read_toml(folder.config)
+            for name, original in originals.items():
+                written[PREFIX + name if PREFIX + name in written else name] = original
+            folder.write_config(written)
             summary = folder.read_summary()
             folder.write_summary(
                 summary

@@ -13,13 +13,14 @@ from typing import Any
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.describe import announcement
 from fl_bridge.data.load import defaults_for, load_dataset, source_of
-from fl_bridge.run_options import FILE_OPTIONS, PLACES, RunOptions, usual_options
+from fl_bridge.run_options import FILE_OPTIONS, PLACES, RunOptions, for_showing, usual_options
 from fl_bridge.studies.study import Point
 from fl_bridge.studies.tables import differing
 from fl_bridge.training.folder import RunFolder
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import is_factory
 from ota_blocks.schemes.loading import load_scheme
+from ota_blocks.schemes.option_names import NESTED, PREFIX, declared_by
 
 _IDENTITY_DIGITS = 12
 
@@ -64,12 +65,12 @@ def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
         for point, data in zip(points, datasets, strict=True)
     ]
     every = [_options_of(point) for point in points]
-    varied = differing([options.as_dict() for options in every])
+    varied = differing([for_showing(options.as_dict()) for options in every])
     existing = {path.name[-_IDENTITY_DIGITS:]: path for path in out.glob("*") if path.is_dir()}
     jobs: dict[str, Job] = {}
     merged = Counter[tuple[str, str]]()
     for point, options, data in zip(points, every, datasets, strict=True):
-        values = options.as_dict() | {"dataset": data.name}
+        values = for_showing(options.as_dict()) | {"dataset": data.name}
         identity = _identity(point, options, data)
         words = [f"{name}={Path(str(values[name])).name}" for name in varied if name in values]
         slug = re.sub(r"[^\w=.+-]", "_", "+".join(words), flags=re.ASCII)[:120] or "run"
@@ -82,7 +83,10 @@ def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
         log.warning(
             "Two settings come to the same options: %s repeats %s in %d of its points. "
             "Those are run once, and listed only under %s.",
-            *(lost, kept, count, kept),
+            lost,
+            kept,
+            count,
+            kept,
         )
     return list(jobs.values()), varied
 
@@ -118,13 +122,19 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     options finds the same folders. Radios have defaults of their own, so there all are kept.
     """
     defaults = {name: known.default for name, known in RunOptions.definitions().items()}
-    defaults |= usual_options(load_scheme(options.scheme))
-    defaults["learning_rate"] = options.usual_learning_rate(defaults["learning_rate"])
+    scheme = load_scheme(options.scheme)
+    if NESTED not in point.given:
+        defaults |= usual_options(scheme)
+    defaults["learning_rate"] = options.usual_learning_rate(scheme.usual_step)
+    theirs, declared = point.given.get(NESTED, {}), declared_by(options.scheme)
     decisive = {
-        name: value
+        PREFIX + name if name in declared else name: value
         for name, value in point.given.items()
-        if name not in PLACES and (options.profile or value != defaults.get(name))
+        if name not in (*PLACES, NESTED) and (options.profile or value != defaults.get(name))
     }
+    for name, value in theirs.items():
+        if options.profile or value != scheme.definitions()[name].default:
+            decisive[name] = value
     if options.carry and options.carry_order == "priority":
         decisive["priority rule"] = 2  # the first depended on the gradients' unit
     if str(options.model).startswith("torchvision."):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.run_options import CODE_OPTIONS
-from ota_blocks.core.neighbours import imported_files, module_files
+from ota_blocks.core.neighbours import imported_by, imported_files, module_files
 from ota_blocks.core.values import is_factory
 
 Sources = dict[str, bytes]
@@ -23,7 +23,7 @@ def imported_sources(given: dict[str, Any]) -> dict[str, Sources]:
         source = reference.rpartition(":")[0]
         if source.endswith(".py"):
             folder = Path(source).parent
-            files = imported_files([Path(source)], folder) - {Path(source)}
+            files = imported_files(imported_by(Path(source), folder), folder)
         else:
             folder = Path.cwd()
             files = imported_files(module_files(source.split("."), folder), folder)

@@ -6,15 +6,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fl_bridge.run_options import YIELDING, RunOptions, overridden
+from fl_bridge.run_options import RunOptions, overridden
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import parse_options
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import Text, is_factory, suggestion
 from ota_blocks.schemes.loading import load_scheme
+from ota_blocks.schemes.option_names import NESTED, PREFIX, declared_by
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_POINTS = 100_000
+
+_OF_A_SCHEME = "scheme."
+"""In front of a name that a user's scheme declares, until the points are made."""
 
 Axes = dict[str, list[Any]]
 
@@ -81,47 +85,66 @@ def read_study(name_or_path: str | Path) -> Study:
                 raise InputError(
                     f"unknown table [{name}]. {suggestion(name, ['grid', 'settings'])}"
                 )
-            if isinstance(value, list) and name != "frequency_offset":
+            if isinstance(value, list) and name.removeprefix(PREFIX) != "frequency_offset":
                 raise InputError(f"{name} is a list. Move it under [grid].")
         if any("out" in options for options in (table, grid, *listed)):
             raise InputError("a study has no out: each point gets a folder under --out")
         with blaming("label"):
             labels = [Text().parse(setting.pop("label", "")) for setting in listed]
-        schemes = [_listed(options.get("scheme")) for options in (table, grid, *listed)]
-        own = any(is_factory(str(scheme).strip()) for each in schemes for scheme in each)
-        settings = [(label, _axes(s, base, own)) for label, s in zip(labels, listed, strict=True)]
-        return Study(RunOptions.parse(table, base, own), _axes(grid, base, own), settings)
+        named = [
+            name for each in (table, grid, *listed) for name in _listed(each.get("scheme", []))
+        ]
+        schemes = {RunOptions.parse({"scheme": name}, base)["scheme"] for name in named}
+    theirs = {name for scheme in schemes for name in declared_by(scheme)}
+    with blaming(path):
+        common = {name: values[0] for name, values in _axes(_one_each(table), base, theirs).items()}
+        settings = [
+            (label, _axes(s, base, theirs)) for label, s in zip(labels, listed, strict=True)
+        ]
+        return Study(common, _axes(grid, base, theirs), settings)
 
 
 def _with_own_options(points: list[Point]) -> list[Point]:
     """Parse the options of the study's schemes, and take them from the points with another."""
-    ours = RunOptions.definitions()
-    names = [point.given.get("scheme", ours["scheme"].default) for point in points]
+    names = [point.given.get("scheme", RunOptions.scheme) for point in points]
     known = {name: load_scheme(name).definitions() for name in set(names)}
     anyones = {name for options in known.values() for name in options}
-    anyones -= RunOptions.__dataclass_fields__.keys() - YIELDING
+    anyones -= RunOptions.__dataclass_fields__.keys()
     settled = []
     for point, scheme in zip(points, names, strict=True):
-        own = known[scheme]
-        given = {k: v for k, v in point.given.items() if k in own or k not in anyones}
-        given |= parse_options(own, {name: given[name] for name in own if name in given})
-        for name in given.keys() - ours.keys() - anyones:
-            raise InputError(f"unknown option {name!r}. {suggestion(name, [*anyones, *ours])}")
-        settled.append(replace(point, given=given))
+        ours, offered = {}, {}
+        for name, value in point.given.items():
+            if name in anyones or name.startswith(_OF_A_SCHEME):
+                offered[name.removeprefix(_OF_A_SCHEME)] = value
+            else:
+                ours[name] = value
+        own = parse_options(known[scheme], {k: v for k, v in offered.items() if k in known[scheme]})
+        settled.append(replace(point, given=ours | ({NESTED: own} if is_factory(scheme) else own)))
     return settled
+
+
+def _one_each(table: dict[str, Any]) -> dict[str, list[Any]]:
+    return {name: [value] for name, value in table.items()}
 
 
 def _listed(values: Any) -> list[Any]:
     return values if isinstance(values, list) else [values]
 
 
-def _axes(table: dict[str, Any], base: Path, own_scheme: bool) -> Axes:
+def _axes(table: dict[str, Any], base: Path, theirs: set[str]) -> Axes:
+    """The values of ``theirs``, which users' schemes declare, are parsed for each point."""
     axes = {}
-    for name, values in table.items():
-        if values == []:
+    for name, listed in table.items():
+        if not (values := _listed(listed)):
             raise InputError(f"the list of {name} is empty")
-        parsed = [RunOptions.parse({name: v}, base, own_scheme)[name] for v in _listed(values)]
-        axes[name] = list({repr(value): value for value in parsed}.values())
+        if name in theirs:
+            name = _OF_A_SCHEME + name
+        elif (name := name.removeprefix(PREFIX)) in RunOptions.definitions():
+            values = [RunOptions.parse({name: value}, base)[name] for value in values]
+        else:
+            known = [*theirs, *RunOptions.definitions()]
+            raise InputError(f"unknown option {name!r}. {suggestion(name, known)}")
+        axes[name] = list({repr(value): value for value in values}.values())
     return axes
 
 

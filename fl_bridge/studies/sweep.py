@@ -12,7 +12,7 @@ from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from fl_bridge.links.backends import BACKENDS
-from fl_bridge.run_options import RunOptions
+from fl_bridge.run_options import RunOptions, for_showing
 from fl_bridge.studies.cluster import run_on_cluster
 from fl_bridge.studies.jobs import Job, OnProgress, plan
 from fl_bridge.studies.local import run_locally, usable_cores
@@ -22,6 +22,7 @@ from fl_bridge.training.folder import locked
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.stage import MAX_VALUES
 from ota_blocks.link_options import SIMULATION_ONLY
+from ota_blocks.schemes.option_names import NESTED, flattened
 from ota_radios.idle_keys import idle_keys
 from ota_radios.profile import load_profile
 
@@ -86,7 +87,9 @@ def _warn_of_idle(jobs: list[Job]) -> None:
 
 def _in_force(job: Job) -> dict[str, Any]:
     """Return what the point's run recorded, or what was asked for if it has not begun."""
-    options = job.point.given | {name: job.options[name] for name in ("backend", "dataset")}
+    ours = {name: value for name, value in job.point.given.items() if name != NESTED}
+    options = for_showing(flattened(ours, job.point.given.get(NESTED, {})))
+    options |= {name: job.options[name] for name in ("backend", "dataset")}
     with suppress(InputError):
         options = job.folder.read_config()
         if "estimator" in options:  # which alone names the scheme in an older config

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 from filelock import FileLock, Timeout
 
-from fl_bridge.run_options import read_config
+from fl_bridge.run_options import read_record
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import write_atomically
 from ota_blocks.core.toml_file import check_format_version
@@ -101,7 +101,7 @@ class RunFolder:
         return next(self.path / s for s in stems if not any(self.path.glob(f"{s}.sigmf-*")))
 
     def read_config(self) -> dict[str, Any]:
-        return read_config(self.config)
+        return read_record(self.config)
 
     def write_config(self, options: dict[str, Any]) -> None:
         values = {name: value for name, value in options.items() if name != "out"}

@@ -15,6 +15,7 @@ from fl_bridge.training.state import State
 from ota_blocks import __version__
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.option_names import flattened, nested
 from ota_radios.radio_options import RadioOptions
 
 log = logging.getLogger(__name__)
@@ -27,10 +28,13 @@ def as_in_force(options: RunOptions, link: Link) -> RunOptions:
 
 def config_of(options: RunOptions, link: Link) -> dict[str, Any]:
     """Return the options without those that nothing behind this link has."""
-    absent = {*LinkOptions.definitions(), *options.scheme_options} - link.settings.keys()
+    theirs = {k: v for k, v in options.scheme_options.items() if k in link.settings}
+    stated = nested(link.settings, theirs)
+    absent = LinkOptions.definitions().keys() - stated.keys()
     if options.connect:
         absent |= RadioOptions.definitions().keys()
-    return {name: value for name, value in options.as_dict().items() if name not in absent}
+    ours = {k: None if k in absent else v for k, v in options.own_values().items()}
+    return flattened(ours, theirs)
 
 
 def note(state: State, text: str) -> None:

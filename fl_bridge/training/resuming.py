@@ -14,7 +14,7 @@ from fl_bridge.data.corrections import Correction, MisreadError
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data_options import DATASETS
 from fl_bridge.flags import flag_of
-from fl_bridge.run_options import PLACES, RunOptions, overridden
+from fl_bridge.run_options import PLACES, RunOptions, overridden, read_config
 from fl_bridge.training import record
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.state import FORMAT_VERSION, State
@@ -22,6 +22,7 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.users_code import contested_imports
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.option_names import NESTED
 
 if TYPE_CHECKING:  # they import PyTorch
     from fl_bridge.compute.learner import Learner
@@ -53,36 +54,40 @@ def resumed_state(folder: RunFolder) -> State:
 
 
 def resumed_options(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]:
-    stored = folder.read_config()
+    stored = read_config(folder.config)
     before = RunOptions.from_mapping(stored)
+    typed = {k: v for k, v in given.items() if k not in vars(before)} | given.get(NESTED, {})
+    given = {k: v for k, v in given.items() if k in vars(before) and k != NESTED}
     if before.connect:  # the flowgraph decides these, as it did at first
-        theirs = {"backend", *LinkOptions.definitions(), *before.scheme_options} - {
-            "devices",
-            "seed",
-        }
-        for name in sorted(theirs & given.keys()):
-            if given[name] != stored.get(name):
-                log.warning("%s = %s has no effect: the flowgraph decides it.", name, given[name])
-        given = {name: value for name, value in given.items() if name not in theirs}
-    elif given.get("scheme", before.scheme) == before.scheme:  # its options may still be text
-        typed = {k: v for k, v in given.items() if k in before.scheme_options}
+        decided = {"backend", *LinkOptions.definitions()} - {"devices", "seed"}
+        _warn_of_overruled({k: v for k, v in given.items() if k in decided}, vars(before))
+        _warn_of_overruled(typed, before.scheme_options)
+        given, typed = {k: v for k, v in given.items() if k not in decided}, {}
+    may_not = {k: v for k, v in given.items() if k not in _MAY_CHANGE_ON_RESUME}
+    _refuse_changes(folder, may_not, vars(before))
+    # An option that the run's scheme lacks is idle or unknown, which is said later.
+    given |= {k: v for k, v in typed.items() if k not in before.scheme_options}
+    if typed := {k: v for k, v in typed.items() if k in before.scheme_options}:
         parsed = replace(before, scheme_options=typed).settled().scheme_options
-        given = given | {name: parsed[name] for name in typed}
-    for name, value in given.items():
-        # An option that the run's scheme lacks is idle or unknown, which is said later.
-        is_known = name in vars(before) or name in before.scheme_options
-        if (
-            is_known
-            and name not in _MAY_CHANGE_ON_RESUME
-            and value != (old := (vars(before) | before.scheme_options)[name])
-        ):
-            raise InputError(
-                f"the run in {folder.path} has {name} = {old}, not {value}. "
-                f"Resume without {flag_of(name)}, or start a new run in another --out."
-            )
+        _refuse_changes(folder, {name: parsed[name] for name in typed}, before.scheme_options)
     if "data_dir" in given and _is_named_by_its_folder(before.dataset):
         del stored["dataset"]  # --data-dir finds it again, as it did at first
     return overridden(stored, given)
+
+
+def _warn_of_overruled(given: dict[str, Any], before: dict[str, Any]) -> None:
+    for name, value in sorted(given.items()):
+        if value != before.get(name):
+            log.warning("%s = %s has no effect: the flowgraph decides it.", name, value)
+
+
+def _refuse_changes(folder: RunFolder, given: dict[str, Any], before: dict[str, Any]) -> None:
+    for name, value in given.items():
+        if value != before[name]:
+            raise InputError(
+                f"the run in {folder.path} has {name} = {before[name]}, not {value}. "
+                f"Resume without {flag_of(name)}, or start a new run in another --out."
+            )
 
 
 def _is_named_by_its_folder(dataset: str | None) -> bool:

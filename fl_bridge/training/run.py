@@ -23,6 +23,7 @@ from fl_bridge.training.participation import check_weights, devices_drawn
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.state import State
 from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.schemes.option_names import NESTED, nested
 from ota_blocks.station.stages import check_fits_radios
 from ota_radios.profile import load_profile
 
@@ -36,6 +37,7 @@ def train(
     load: Callable[[RunOptions], Dataset] = load_dataset,
 ) -> RunFolder:
     """Run with the parsed options that were ``given``. The folder's summary says how it ended."""
+    given = nested(given)
     if resume and not given.get("out"):
         raise InputError("--resume needs --out, the folder of the run to carry on with")
     if not resume:
@@ -75,7 +77,8 @@ def train(
         heading = f"Model: {name}, {len(weights):,} parameters"
         progress.tell("\n  ".join([heading, *about_model]))
 
-        keywords = {k: given[k] for k in given if k in LINK_KEYWORDS or k in options.scheme_options}
+        keywords = {k: given[k] for k in given if k in LINK_KEYWORDS or k not in vars(options)}
+        keywords[NESTED] = given.get(NESTED, {})
         if BACKENDS[options.backend].on_radios and not options.connect:
             folder = folder or _new_run_folder(stack)
             keywords["driver_log"] = folder.driver_log

@@ -1,5 +1,7 @@
 """Federated SGD, one round at a time. It knows a link, and nothing behind it."""
 
+from typing import Any
+
 import numpy as np
 
 from fl_bridge.compute.learner import Learner
@@ -14,6 +16,7 @@ from fl_bridge.training.state import State
 from fl_bridge.training.step_sizes import step_share, with_span
 from ota_blocks.core.arrays import Array
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.schemes.option_names import NESTED
 
 DIVERGED_LOSS_RATIO = 20
 """A ruined network often stays finite. It is told by a loss this many times the untrained one's."""
@@ -150,13 +153,18 @@ class Trainer:
         if self.link.options is self._settings:
             return
         self._settings = self.link.options
-        known = vars(self.options) | self.options.scheme_options
+        known = _by_name(self.options)
         for change in self.state.setting_changes:
             known |= change
-        now = vars(self.link.options) | self.link.options.scheme_options
-        del now["dimension"], now["scheme_options"]
+        now = _by_name(self.link.options)
+        del now["dimension"]
         if changed := {k: v for k, v in now.items() if k in known and known[k] != v}:
             self.state.setting_changes.append({"round": self.state.round, **changed})
+
+
+def _by_name(options: LinkOptions) -> dict[str, Any]:
+    """Return all options, also those that are None."""
+    return vars(options) | options.as_dict() | {NESTED: None}
 
 
 def _mean(rows: Array) -> Array:

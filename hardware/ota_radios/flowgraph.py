@@ -12,13 +12,13 @@ from ota_blocks.core.stage import Stage
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.schemes.loading import origin_of
-from ota_blocks.schemes.stages import TransmitStage
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.recorder import Recorder
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.registry import RadioRegistry
 from ota_blocks.station.side_channel.server import ControlServer
 from ota_blocks.station.stages import ProbeStage, SoundStage, UplinkStage
+from ota_blocks.steps.transmit import TransmitStage
 from ota_radios import welcome
 from ota_radios.chains import connect_radios
 from ota_radios.drivers import emulated_drivers, real_drivers
@@ -69,7 +69,7 @@ class Bench(gr.top_block):
         if stem := radio_options.recording:
             limit = int(radio_options.record_limit * 1e6)
             origin = f"emulated {receiver.model}" if air else receiver.model
-            link = {k: v for k, v in options.as_dict().items() if k not in SIMULATION_ONLY}
+            link = {k: v for k, v in options.as_nested().items() if k not in SIMULATION_ONLY}
             digest, warn = origin_of(scheme).sha256, station.registry.news.append
             station.exchange.recorder = Recorder(
                 stem, limit, profile.air, origin, link, digest, warn
@@ -83,7 +83,7 @@ class Bench(gr.top_block):
     def stages(self, chain: Chain) -> list[Stage]:
         return [
             SoundStage.taking(chain.whole, self.station),
-            *chain.device_stages(),
+            chain.transmit_stage(),
             UplinkStage.taking(chain.on_air, self.station),
             *chain.base_station_stages(),
         ]

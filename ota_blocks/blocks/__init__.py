@@ -11,6 +11,7 @@ from ota_blocks.blocks.stages import (
     Permute,
     Place,
     Receive,
+    SoundModel,
     Transmit,
     Unpermute,
 )
@@ -30,6 +31,7 @@ __all__ = [
     "PhasePaths",
     "Place",
     "Receive",
+    "SoundModel",
     "SyntheticGradients",
     "Transmit",
     "Unpermute",

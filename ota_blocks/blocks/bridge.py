@@ -120,7 +120,7 @@ class BridgeSource(FrameBlock):
     def _reply(self) -> None:
         client, serial, reply = self._replies.recv_multipart()
         self._clients.send_multipart([client, reply])  # dropped, if the client has left
-        awaited = self.unanswered[1].reply_to if self.unanswered else None
+        awaited = self.unanswered[1].envelope.reply_to if self.unanswered else None
         if awaited and awaited[1::2] == [client.hex(), int(serial)]:
             self.unanswered = None
             self.between_rounds()
@@ -136,7 +136,10 @@ class BridgeSource(FrameBlock):
             gradients, frame = frame_of(request, self._shape)
             if request.kind == Kind.HELLO:
                 self._client = client
-                frame.versions = {"gnuradio": gr.version(), "radio-side numpy": np.__version__}
+                frame.telemetry.versions = {
+                    "gnuradio": gr.version(),
+                    "radio-side numpy": np.__version__,
+                }
             elif client != self._client:
                 raise InputError("the flowgraph was restarted, or another run has taken it over")
             self.fill(output_items, [gradients])
@@ -144,7 +147,7 @@ class BridgeSource(FrameBlock):
             refusal = Message(Kind.ERROR, request.serial, request.round, {"error": str(error)})
             self._clients.send_multipart([client, refusal.encode()])
             return None
-        frame.reply_to = [self._return_address, client.hex(), request.kind, request.serial]
+        frame.envelope.reply_to = [self._return_address, client.hex(), request.kind, request.serial]
         self.unanswered = gradients, frame
         return frame
 
@@ -169,14 +172,17 @@ class BridgeSink(FrameBlock):
         return []
 
     def finish(self, inputs: list[Array], frame: Frame) -> None:
-        if not frame.reply_to:
+        if not frame.envelope.reply_to:
             # Any other error is likely to follow from this one.
             self.fail(frame, InputError(tags.LOST))
             if self._only_source is not None and (request := self._only_source.unanswered):
-                frame.reply_to, frame.round = request[1].reply_to, request[1].round
-        if not frame.reply_to:
+                frame.envelope.reply_to, frame.round = (
+                    request[1].envelope.reply_to,
+                    request[1].round,
+                )
+        if not frame.envelope.reply_to:
             return
-        address, client, kind, serial = frame.reply_to
+        address, client, kind, serial = frame.envelope.reply_to
         if address not in self._sources:
             self._sources[address] = new_socket(zmq.PUSH, owner=self)
             self._sources[address].connect(address)

@@ -15,6 +15,7 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
+from ota_blocks.core.frame_parts import RoundPlan
 from ota_blocks.core.stage import DEVICES, DIMENSION, Port, check_size
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.modem.transmitter import start_phasors
@@ -54,7 +55,7 @@ def symbols_port(devices: int, dimension: int) -> Port:
 class DeviceSource(FrameBlock):
     """Answers the base station for one radio, and emits its devices' symbols for each burst.
 
-    The frame holds the feedback: gains, delays, offsets and the scale.
+    The frame holds the feedback: the plan's factors and scale, and the delays and offsets.
     Set the attribute `radio` before the flowgraph starts, as the snippet in device_tx.grc does.
     """
 
@@ -147,9 +148,15 @@ class DeviceSource(FrameBlock):
         wanted = request["burst"]["frequency"], request["burst"]["sample_rate"]
         if wanted != (radio.frequency, radio.sample_rate):
             raise InputError("its frequency or sample rate is not the base station's")
-        for_the_precoder = ("round", "gains", "gain_unit", "active", "factors", "scale")
-        frame = Frame.from_fields({k: request[k] for k in for_the_precoder if k in request})
+        frame = Frame(request["round"], plan=_own_part_of_plan(request))
         self._pending, self._owed_ticket = PendingBurst(self._trait("charge")), request["ticket"]
         own = {"shift": radio.shift, "resamplers": self._trait("resamplers")}
         frame.burst = request | own | {"pending": self._pending.number}
         return frame
+
+
+def _own_part_of_plan(request: Fields) -> RoundPlan:
+    """A burst without data has no factors."""
+    active = request["active"][:, None]
+    factors = request["factors"][:, None] if "factors" in request else np.zeros(active.shape)
+    return RoundPlan(active, 1.0, factors=factors.astype(np.complex64), scale=request.get("scale"))

@@ -23,8 +23,13 @@ _CURVE = Port((1,), np.dtype((np.float32, POINTS)))
 _AVERAGE = option(200, Whole(1), "Memory of the running average.", "rounds")
 _PATHS = option(3, Whole(1, 10), "Number of devices whose phase is shown.")
 _THEORY_SETTINGS = (
-    *("phase_noise", "estimator", "thermal_noise", "fading_power", "threshold"),
-    *("resync", "block_symbols"),
+    "phase_noise",
+    "estimator",
+    "thermal_noise",
+    "fading_power",
+    "threshold",
+    "resync",
+    "block_symbols",
 )
 
 
@@ -33,7 +38,7 @@ def _curve(values: Array) -> Array:
 
 
 def _settings(frame: Frame, names: Sequence[str]) -> dict[str, Any]:
-    stated = frame.scheme_options | frame.settings
+    stated = frame.telemetry.scheme_options | frame.telemetry.settings
     if missing := [name for name in names if name not in stated]:
         raise InputError(f"no block before it states {', '.join(missing)}, or {tags.LOST}")
     return {name: stated[name] for name in names}
@@ -68,14 +73,14 @@ class ErrorByPosition(FrameBlock):
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
         settings = _settings(frame, _THEORY_SETTINGS)
-        if frame.settings != self._settings or frame.control == "hello":
-            self._settings = frame.settings
+        if frame.telemetry.settings != self._settings or frame.control == "hello":
+            self._settings = frame.telemetry.settings
             self._sums[:] = 0
         if not frame.control:
             estimate, sent = inputs[0], np.concatenate(inputs[1:])
-            if frame.carried is not None and frame.active is not None:
+            if frame.selection.carried is not None and frame.plan is not None:
                 # The base station then expects the active devices' sum, over K.
-                sent, settings["threshold"] = sent * frame.active[:, :1], 0.0
+                sent, settings["threshold"] = sent * frame.plan.active[:, :1], 0.0
             elif frame.weights is not None:  # the mean is over those present
                 sent = sent[frame.present(self.devices)]
             theory = moments(sent, **settings)
@@ -103,8 +108,8 @@ class PhasePaths(FrameBlock):
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
         # The phases are a function of the seed and the round, so a twin can draw them again.
         settings = _settings(frame, ChannelModelStage.states)
-        if frame.settings != self._settings:
-            self._settings, paths = frame.settings, self.paths
+        if frame.telemetry.settings != self._settings:
+            self._settings, paths = frame.telemetry.settings, self.paths
             if isinstance(offsets := settings["frequency_offset"], list):
                 settings["frequency_offset"] = (offsets + [0] * paths)[:paths]
             self._twin = ChannelModelStage(devices=paths, dimension=self.dimension, **settings)
@@ -126,8 +131,8 @@ class LearningCurve(FrameBlock):
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
         if frame.control == "hello":
             self._tests, self._curve = [], np.zeros(POINTS)
-        if frame.progress:
-            self._tests.append(frame.progress)
+        if frame.telemetry.progress:
+            self._tests.append(frame.telemetry.progress)
             shares, accuracies = np.transpose(self._tests)
             self._curve = 100 * np.interp(np.linspace(0, shares[-1], POINTS), shares, accuracies)
         return [self._curve]

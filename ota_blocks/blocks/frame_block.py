@@ -85,7 +85,7 @@ class FrameBlock(ManagedBlock, gr.basic_block):
             self._check_lengths(arrived)
             if len(arrived) > 1:
                 self.merge([Frame.from_fields(tag) for tag in arrived.values()], frame)
-            if not frame.error:
+            if not frame.envelope.error:
                 self.fill(output_items, self.handle(inputs, frame))
         except Exception as error:
             self.fail(frame, error)
@@ -101,18 +101,18 @@ class FrameBlock(ManagedBlock, gr.basic_block):
     def fail(self, frame: Frame, error: Exception) -> None:
         is_for_users = isinstance(error, (InputError, LinkError))
         cause = str(error) if is_for_users else f"{type(error).__name__}: {error}"
-        frame.error = f"{self._label}: {cause}"
-        frame.repeat = isinstance(error, RepeatRoundError)
-        if frame.error != self._last_error:  # GRC's console would otherwise be flooded
-            self._last_error = frame.error
-            print(frame.error, file=sys.stderr, flush=True)
+        frame.envelope.error = f"{self._label}: {cause}"
+        frame.envelope.repeat = isinstance(error, RepeatRoundError)
+        if frame.envelope.error != self._last_error:  # GRC's console would otherwise be flooded
+            self._last_error = frame.envelope.error
+            print(frame.envelope.error, file=sys.stderr, flush=True)
 
     def pass_on(self, frame: Frame, output_items: list[Array]) -> int:
         """Tag and produce this round's outputs, and return what ``general_work`` must."""
         for port, count in enumerate(self._made):
-            if frame.error:
+            if frame.envelope.error:
                 output_items[port][:count] = np.nan
-            frame.items = count
+            frame.envelope.items = count
             self.add_item_tag(port, self.nitems_written(port), tags.FRAME_KEY, tags.to_pmt(frame))
             self.produce(port, count)
         self.rounds_done += 1

@@ -50,6 +50,7 @@ def serve(
     os.dup2(2, 1)
     options = json.loads(sys.stdin.readline())
     sys.path += options.pop("import_path", [])  # last, so that nothing is shadowed
+    os.chdir(options.pop("working_folder", "."))  # only now, or its files would shadow modules
     released = threading.Event()
     threading.Thread(target=_watch_parent, args=[os.getppid(), released], daemon=True).start()
     try:

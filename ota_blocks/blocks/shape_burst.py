@@ -65,7 +65,7 @@ class ShapeBurst(ManagedBlock, gr.basic_block):
         found = self.get_tags_in_window(0, 0, 1, tags.FRAME_KEY)
         frame = Frame.from_fields(tags.from_pmt(found[0].value)) if found else Frame(0)
         if not frame.burst:
-            raise InputError(frame.error or tags.LOST)
+            raise InputError(frame.envelope.error or tags.LOST)
         if not (pending := PendingBurst.numbered(frame.burst["pending"])):
             return  # it was called off
         burst = Burst.from_json(frame.burst["burst"])
@@ -86,8 +86,8 @@ class ShapeBurst(ManagedBlock, gr.basic_block):
 
 
 def _samples_for(frame: Frame, burst: Burst, data: Array) -> Array:
-    if frame.error:
-        raise InputError(frame.error)
+    if frame.envelope.error:
+        raise InputError(frame.envelope.error)
     samples = radio_samples(burst, data, frame.burst)
     if not np.abs(samples).max() < 1:
         raise InputError("the burst would exceed the radio's full scale. Lower `amplitude`.")

@@ -11,6 +11,7 @@ from ota_blocks.chain import Chain, run_stages
 from ota_blocks.channel.model import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
+from ota_blocks.core.frame_parts import Selection
 from ota_blocks.core.stage import Stage
 from ota_blocks.link_options import LinkOptions
 
@@ -23,7 +24,11 @@ class FusedStages(FrameBlock):
         super().__init__("FusedStages", [stages[0].takes], [stages[-1].gives])
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
-        return [run_stages(self._each_under_its_name(), inputs[0], frame)]
+        estimate = run_stages(self._each_under_its_name(), inputs[0], frame)
+        # The Bridge Sink needs none of these, and a tag is slow to write.
+        frame.csi, frame.plan, frame.telemetry.binding = None, None, {}
+        frame.selection = Selection(carried=frame.selection.carried)
+        return [estimate]
 
     def _each_under_its_name(self) -> Iterator[Stage]:
         for stage in self._stages:

@@ -12,11 +12,13 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import QUIET, Stage
 from ota_blocks.schemes.coherent import ESTIMATOR, Coherent
-from ota_blocks.schemes.precoding import InvertChannelStage
 from ota_blocks.schemes.scheme import Scheme
-from ota_blocks.schemes.stages import ReceiveStage, TransmitStage
 from ota_blocks.selection.carry import CarryStage, PlaceStage
 from ota_blocks.selection.permutation import PermuteStage, UnpermuteStage
+from ota_blocks.steps.precode import InvertChannelStage
+from ota_blocks.steps.receive import ReceiveStage
+from ota_blocks.steps.sound import SoundModelStage
+from ota_blocks.steps.transmit import TransmitStage
 
 
 class StageBlock(FrameBlock):
@@ -44,13 +46,19 @@ class StageBlock(FrameBlock):
         return [self.stage(np.concatenate(inputs) if len(inputs) > 1 else inputs[0], frame)]
 
     def merge(self, arrived: list[Frame], frame: Frame) -> None:
+        flat = [each.as_fields() for each in arrived]
         for name, problem in _MUST_AGREE.items():
-            if not all(np.array_equal(getattr(f, name), getattr(frame, name)) for f in arrived):
+            if not all(np.array_equal(each.get(name, ()), flat[0].get(name, ())) for each in flat):
                 raise InputError(problem)
-        if len(active := [f.active for f in arrived if f.active is not None]) == len(arrived):
-            frame.active = np.concatenate(active)
-        if "pilots" in frame.report:
-            frame.report["pilots"] = sum(f.report.get("pilots", 0) for f in arrived)
+        frame.csi = None  # each input's is of its own devices alone
+        plans = [each.plan for each in arrived if each.plan]
+        if frame.plan and len(plans) == len(arrived):
+            frame.plan.active = np.concatenate([plan.active for plan in plans])
+            for name in ("share", "turnout", "known_share"):
+                setattr(frame.plan, name, float(np.mean([getattr(plan, name) for plan in plans])))
+        if "pilots" in frame.telemetry.report:
+            pilots = [each.telemetry.report.get("pilots", 0) for each in arrived]
+            frame.telemetry.report["pilots"] = sum(pilots)
 
 
 _MUST_AGREE = {
@@ -89,6 +97,10 @@ class _NamedStageBlock(StageBlock):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(self.stage_type(**keywords))
+
+
+class SoundModel(_NamedStageBlock):
+    stage_type = SoundModelStage
 
 
 class Carry(_NamedStageBlock):

@@ -1,14 +1,16 @@
 """How a request becomes a frame for the stages, and their frame a reply."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ota_blocks.bridge.wire import Fields, Kind, Message, WireError
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX, Frame
+from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX, Frame, flattened
 from ota_blocks.core.values import is_factory
 
-SETTINGS_GROUPS = ("settings", "more_settings", "later_settings")
+SETTINGS_GROUPS = ("settings", "more_settings", "later_settings", "scheme_options")
 """A reply's fields of settings. In the first two, released clients refuse a new name."""
 _FIRST_SETTINGS = {
     "permutation",
@@ -29,11 +31,16 @@ _FIRST_SETTINGS = {
 _MORE_SETTINGS = {"scheme", "snr", "knowledge", "repeats", "abstain_below", "bits"}
 
 
-def frame_of(request: Message, shape: tuple[int, int]) -> tuple[Array, Frame]:
-    """Return the (K, D) values and the frame that a request sends down a chain of that shape."""
+def frame_of(
+    request: Message, shape: tuple[int, int], checked: Collection[str] = ()
+) -> tuple[Array, Frame]:
+    """Return the (K, D) values and the frame that a request sends down a chain of that shape.
+
+    The fields that are ``checked`` are known to be finite.
+    """
     fields = request.fields
     for name, value in fields.items():
-        if isinstance(value, np.ndarray) and not np.isfinite(value).all():
+        if isinstance(value, np.ndarray) and name not in checked and not np.isfinite(value).all():
             raise InputError(f"{name} must be finite, but holds NaN or infinity. It was not used.")
     selected = _selected(fields, ("seed", "order", "progress", "weights"))
     frame = Frame.from_fields(selected | {"round": request.round})
@@ -59,32 +66,44 @@ def frame_of(request: Message, shape: tuple[int, int]) -> tuple[Array, Frame]:
 
 def reply_to(kind: Kind, serial: int, frame: Frame, estimate: Array | None) -> Message:
     """Return the answer to a request, from its frame and its values at the end of the chain."""
-    known = frame.as_fields()
-    if frame.error:
-        cause = {k: v for k, v in known.items() if k in ("error", "repeat", "warnings")}
-        return Message(Kind.ERROR, serial, frame.round, cause)
-    fields = _selected(known, ("report", "warnings", "versions"))
-    fields |= _grouped_settings(frame)
+    telemetry, envelope = frame.telemetry, frame.envelope
+    if envelope.error:
+        cause = {"error": envelope.error, "repeat": envelope.repeat, "warnings": telemetry.warnings}
+        return Message(Kind.ERROR, serial, frame.round, flattened(cause))
+    fields: Fields = {
+        "report": telemetry.report,
+        "warnings": telemetry.warnings,
+        "versions": telemetry.versions,
+        "state": frame.state,
+        "downlink": frame.downlink,
+    }
     if kind == Kind.HELLO:
-        fields["about"] = frame.about
+        fields["about"] = telemetry.about
     elif kind == Kind.ROUND:
-        fields |= {"estimate": estimate, **_selected(known, ("carried", "received"))}
-    return Message(kind, serial, frame.round, fields)
+        fields["estimate"] = estimate
+        fields["carried"], fields["received"] = frame.selection.carried, telemetry.received
+    return Message(kind, serial, frame.round, flattened(fields) | _grouped_settings(frame))
 
 
 def _grouped_settings(frame: Frame) -> Fields:
-    settings = dict(frame.settings)
+    settings = dict(frame.telemetry.settings)
     if settings.get("assumed_phase_noise") == settings.get("phase_noise"):
         settings.pop("assumed_phase_noise", None)
-    has_own_scheme = is_factory(settings.get("scheme", ""))
+    theirs = frame.telemetry.scheme_options
     groups: Fields = {}
-    for options, are_users in ((settings, False), (frame.scheme_options, has_own_scheme)):
-        for name, value in options.items():
-            if are_users or name in _MORE_SETTINGS:
-                group = "more_settings"
-            else:
-                group = "settings" if name in _FIRST_SETTINGS else "later_settings"
-            groups.setdefault(group, {})[name] = value
+    if theirs and is_factory(settings.get("scheme", "")):
+        groups["scheme_options"] = theirs
+        # Released clients look for them here, and would take a name that they know for their own.
+        known = (_FIRST_SETTINGS | {"snr"}) - {"estimator"}
+        groups["more_settings"] = {k: v for k, v in theirs.items() if k not in known}
+    else:
+        settings |= theirs
+    for name, value in settings.items():
+        if name in _FIRST_SETTINGS:
+            group = "settings"
+        else:
+            group = "more_settings" if name in _MORE_SETTINGS else "later_settings"
+        groups.setdefault(group, {})[name] = value
     return groups
 
 

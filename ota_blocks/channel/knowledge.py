@@ -1,7 +1,5 @@
 """What a device knows of its channel h (its CSI), and when it therefore stays silent."""
 
-from typing import Any
-
 import numpy as np
 
 from ota_blocks.core.arrays import Array
@@ -24,10 +22,13 @@ def as_known(gains: Array, knowledge: str, mean_magnitude: Array | float) -> Arr
     return np.ones(gains.shape, np.float32) * (mean_magnitude if knowledge == "mean" else 1)
 
 
-def is_active(gains: Array, threshold: float) -> Array:
-    """A device sends if |h|² ≥ t. A channel of exactly zero can never be inverted."""
-    power = np.abs(gains) ** 2
-    return (power >= threshold) & (power > 0)
+def is_active(powers: Array, threshold: float, reference: Array | float = 1.0) -> Array:
+    """A device may send if its channel's |h|² ≥ t R. One of exactly zero can never be inverted.
+
+    The ``reference`` R is 1 in simulation. On a cabled bench it is the mean of |h|² over the
+    devices, and on a free-running one each device's own mean over time.
+    """
+    return (powers >= threshold * reference) & (powers > 0)
 
 
 def active_probability(threshold: float, fading_power: float) -> float:
@@ -35,13 +36,13 @@ def active_probability(threshold: float, fading_power: float) -> float:
     return float(np.exp(-threshold / fading_power))
 
 
-def _can_fall_silent(options: Any) -> bool:
-    return knows_fading(options.make_scheme().knowledge)
-
-
 THRESHOLD = option(
     0.01,
     Real(),
-    "A device is silent while its channel's |h|² is below this t.",
-    needs=Need("a scheme that knows the channel's magnitude", _can_fall_silent),
+    "A device is silent while its channel's |h|² is below this t times a reference: 1 in "
+    "simulation, the devices' mean on a cabled bench, and its own mean on a free-running one.",
+    needs=Need(
+        "a scheme that knows the channel's magnitude, and makes no plan of its own",
+        lambda options: options.guarded_scheme().has_threshold,
+    ),
 )

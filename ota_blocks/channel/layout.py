@@ -6,12 +6,21 @@ A ``block_symbols`` or ``resync`` of 0 means that the round is not divided.
 import numpy as np
 
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import Need, option
 from ota_blocks.core.values import Whole
 
 
 def block_count(symbols: int, block_symbols: int) -> int:
     return -(-symbols // block_symbols) if block_symbols else 1
+
+
+def check_sounded(by_block: Array, shape: tuple[int, ...]) -> None:
+    if by_block.shape != shape:
+        raise InputError(
+            f"the channel was sounded for (devices, coherence blocks) = {by_block.shape}, and this "
+            f"block has {shape}. Give the sounding block those."
+        )
 
 
 def per_symbol(per_block: Array, symbols: int, block_symbols: int) -> Array:
@@ -54,7 +63,8 @@ RESYNC = option(
     Need(
         "more symbols than that sent at once in a round, and in a coherence block",
         lambda o: (
-            not o.takes_turns and o.resync < min(o.symbols_sent(), o.block_symbols or o.resync + 1)
+            not o.guarded_scheme().takes_turns
+            and o.resync < min(o.symbols_sent(), o.block_symbols or o.resync + 1)
         ),
     ),
 )

@@ -10,10 +10,11 @@ from ota_blocks.channel.layout import (
     RESYNC,
     airtime,
     block_count,
+    check_sounded,
     per_symbol,
     symbol_ages,
 )
-from ota_blocks.core.arrays import Array
+from ota_blocks.core.arrays import Array, reusable
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.options import Need, option
@@ -23,12 +24,9 @@ from ota_blocks.core.symbols import mean_power, symbol_count
 from ota_blocks.core.values import Real, RealOrList
 
 
-@lru_cache(1)  # the devices and the channel model both ask for a round's gains
 def fading(seed: int, round_number: int, devices: int, blocks: int, fading_power: float) -> Array:
     """Return (K, blocks) gains h ~ CN(0, σh²). Device k's do not depend on K."""
-    gains = complex_normal(generator(seed, round_number, "fading"), (devices, blocks), fading_power)
-    gains.flags.writeable = False
-    return gains
+    return complex_normal(generator(seed, round_number, "fading"), (devices, blocks), fading_power)
 
 
 def with_csi_error(known: Array, seed: int, round_number: int, variance: float) -> Array:
@@ -114,11 +112,11 @@ def check_offsets(frequency_offset: float | tuple[float, ...], devices: int) -> 
 
 
 def _fading_shows(options: Any) -> bool:
-    is_inverted = options.scheme == "coherent"
+    is_inverted = options.guarded_scheme().inverts_its_channel
     return not is_inverted or any((options.threshold, options.csi_error, options.power_limit))
 
 
-AT_ONCE = Need("a scheme whose devices send at once", lambda o: not o.takes_turns)
+AT_ONCE = Need("a scheme whose devices send at once", lambda o: not o.guarded_scheme().takes_turns)
 PHASE_NOISE_LEVELS = {"none": 0.0, "low": 0.0005, "high": 0.02}
 PHASE_NOISE = option(
     PHASE_NOISE_LEVELS["low"],
@@ -151,9 +149,10 @@ CSI_ERROR = option(
 class ChannelModelStage(Stage):
     """Adds the devices up: y_s = Σ_k h_k exp(jφ_k,s) x_k,s + w_s.
 
-    h_k ~ CN(0, σh²) is drawn anew each round. φ_k is a Wiener process from zero, with steps of
-    variance σe², independent between devices. w ~ CN(0, σw²). Where a scheme has the devices send
-    in turn, their values arrive exactly, and the channel decides only how long that takes.
+    h_k ~ CN(0, σh²) is drawn anew each round, by a Sound Model block or else here. φ_k is a Wiener
+    process from zero, with steps of variance σe², independent between devices. w ~ CN(0, σw²).
+    Where a scheme has the devices send in turn, their values arrive exactly, and the channel
+    decides only how long that takes.
     """
 
     devices: int = DEVICES
@@ -176,6 +175,7 @@ class ChannelModelStage(Stage):
         check_offsets(self.frequency_offset, self.devices)
         self.symbols = symbol_count(self.dimension)
         self._ages = symbol_ages(self.symbols, self.block_symbols, self.resync)
+        self._turns = reusable(*self.takes)
         self._next: Frame | None = None
         self._ahead: dict[tuple[object, ...], tuple[Array, Array]] = {}
         self._airtime = lru_cache(1)(
@@ -199,37 +199,32 @@ class ChannelModelStage(Stage):
         return phase
 
     def control(self, frame: Frame) -> None:
-        if (assumed := frame.about.pop("noise_of_snr", self.thermal_noise)) != self.thermal_noise:
+        assumed = frame.telemetry.about.pop("assumed_noise", self.thermal_noise)
+        if assumed != self.thermal_noise:
             raise InputError(
-                f"Invert Channel sets its snr against the thermal noise {assumed:g}, and this "
+                f"the devices set their power against the thermal noise {assumed:g}, and this "
                 f"block adds {self.thermal_noise:g}. Give both the same."
             )
-        if frame.control == "hello" and frame.payload:
-            power = "" if "snr" in frame.settings else " Give snr, or they send at unit power."
-            frame.warnings.append(
-                "Devices send in turn, in a model at capacity: no errors and no phase noise. "
-                f"A real modem would take more airtime.{power}"
-            )
-            if not frame.settings.get("threshold") or not self.thermal_noise:
-                frame.warnings.append(
-                    "Their airtime means little: its mean is infinite with threshold = 0, and a "
-                    "turn takes one symbol with thermal_noise = 0. Make both larger than 0."
-                )
 
     def process(self, values: Array, frame: Frame) -> Array:
-        frame.seed = self.seed_of(frame)
-        draw, blocks = (frame.seed, frame.round), block_count(self.symbols, self.block_symbols)
-        known = fading(*draw, self.devices, blocks, self.fading_power)
+        frame.seed, report = self.seed_of(frame), frame.telemetry.report
+        known = self._known_gains(frame)
         if frame.payload:
             return self._take_turns(values, known, frame)
-        gains = per_symbol(
-            with_csi_error(known, *draw, self.csi_error), self.symbols, self.block_symbols
-        )
-        frame.report["symbols"] = self._airtime(round(self.devices * frame.turnout))
-        frame.report["power"] = mean_power(values) / frame.turnout
+        true = with_csi_error(known, frame.seed, frame.round, self.csi_error)
+        participation = frame.participation
+        report["symbols"] = self._airtime(round(self.devices * participation))
+        report["power"] = mean_power(values) / participation
         turns, noise = self._ahead.get(self._key(frame)) or self._draw(frame)
         self._ahead, self._next = {}, Frame(frame.round + 1, frame.seed)
-        return superpose(values, gains, turns) + noise
+        return superpose(values, per_symbol(true, self.symbols, self.block_symbols), turns) + noise
+
+    def _known_gains(self, frame: Frame) -> Array:
+        shape = self.devices, block_count(self.symbols, self.block_symbols)
+        if frame.csi is None:
+            return fading(self.seed_of(frame), frame.round, *shape, self.fading_power)
+        check_sounded(frame.csi.gains, shape)
+        return frame.csi.gains
 
     def draw_ahead(self) -> None:
         """Draw the next round's noise now. Call it only while no round is under way."""
@@ -241,14 +236,13 @@ class ChannelModelStage(Stage):
 
     def _draw(self, frame: Frame) -> tuple[Array, Array]:
         noise = thermal_noise(self.seed_of(frame), frame.round, self.symbols, self.thermal_noise)
-        return phasors(self.phase(frame)), noise
+        return phasors(self.phase(frame), self._turns), noise
 
     def _take_turns(self, values: Array, gains: Array, frame: Frame) -> Array:
-        if frame.active is None or frame.payload is None or frame.power is None:
+        plan = frame.plan
+        if plan is None or frame.payload is None or plan.turn_power is None:
             raise InputError("devices that send in turn need an Invert Channel with their scheme")
-        heard = np.ravel(frame.active).astype(bool)
-        lengths = turn_lengths(frame.payload, gains[heard], frame.power, self.thermal_noise)
-        frame.report |= {"symbols": int(lengths.sum()), "power": frame.power}
-        if frame.share is None:
-            frame.share = frame.share_of(heard)
+        heard = gains[plan.active]
+        lengths = turn_lengths(frame.payload, heard, plan.turn_power, self.thermal_noise)
+        frame.telemetry.report |= {"symbols": int(lengths.sum()), "power": plan.turn_power}
         return values.sum(axis=0)

@@ -1,11 +1,22 @@
 """The array type used in annotations. Docstrings give shapes and element types."""
 
+import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+_LARGEST_REUSED = 2**25
+
+
+def reusable(shape: tuple[int, ...], dtype: DTypeLike) -> Array | None:
+    """Return an array to give as ``out`` in each round, since fresh memory is slow to fill.
+
+    A very large one would be in the way between the rounds, and so there is none.
+    """
+    is_small = math.prod(shape) * np.dtype(dtype).itemsize < _LARGEST_REUSED
+    return np.empty(shape, dtype) if is_small else None
 
 
 def keep_freed_memory() -> None:

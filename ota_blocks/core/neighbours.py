@@ -24,7 +24,7 @@ def imported_files(first: Iterable[Path], folder: Path) -> set[Path]:
     while waiting:
         if (path := waiting.pop()) not in found:
             found.add(path)
-            waiting += _imported_by(path, folder)
+            waiting += imported_by(path, folder)
     return found
 
 
@@ -46,7 +46,8 @@ def import_statements(path: Path) -> list[ast.Import | ast.ImportFrom]:
     return [node for node in ast.walk(tree) if isinstance(node, (ast.Import, ast.ImportFrom))]
 
 
-def _imported_by(path: Path, folder: Path) -> Iterator[Path]:
+def imported_by(path: Path, folder: Path) -> Iterator[Path]:
+    """Yield the files in ``folder`` that the import statements of ``path`` may load."""
     package = path.relative_to(folder).parts
     for statement in import_statements(path):
         base: list[str] = []

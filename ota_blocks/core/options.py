@@ -11,6 +11,7 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import FilePath, ValueKind, suggestion
 
 SomeOptions = TypeVar("SomeOptions", bound="Options")
+Declaration = TypeVar("Declaration")
 
 log = logging.getLogger(__name__)
 
@@ -60,16 +61,20 @@ def no_effect(name: str, value: object, need: str) -> str:
     return f"{name} = {value} has no effect. It counts only with {need}."
 
 
-def declared_options(owner: type) -> dict[str, Option]:
-    """Return a class's options. A plain attribute in a subclass takes an inherited one away."""
+def declared(owner: type, kind: type[Declaration]) -> dict[str, Declaration]:
+    """Return a class's attributes of one kind. A subclass may hide an inherited one."""
     found = {}
     for ancestor in reversed(owner.__mro__):
         for name, value in vars(ancestor).items():
-            if isinstance(value, Option):
+            if isinstance(value, kind):
                 found[name] = value
             else:
                 found.pop(name, None)
     return found
+
+
+def declared_options(owner: type) -> dict[str, Option]:
+    return declared(owner, Option)
 
 
 def parse_options(

@@ -66,9 +66,9 @@ def signs(values: Array, rng: np.random.Generator) -> Array:
     return result
 
 
-def phasors(angle: Array) -> Array:
+def phasors(angle: Array, out: Array | None = None) -> Array:
     """Return complex64 exp(jφ), several times faster than NumPy's complex exp."""
-    values = np.empty(angle.shape, np.complex64)
+    values = np.empty(angle.shape, np.complex64) if out is None else out
     np.cos(angle, out=values.real)
     np.sin(angle, out=values.imag)
     return values

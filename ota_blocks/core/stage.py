@@ -91,7 +91,7 @@ class Stage(HasOptions, ABC):
 
     @abstractmethod
     def process(self, values: Array, frame: Frame) -> Array:
-        """Return this round's output. ``values`` is only read; ``frame`` may be added to."""
+        """Return this round's output, which holds until the next call. ``values`` is only read."""
 
     def control(self, frame: Frame) -> None:
         """Act on a control frame: forget state on "hello", or "save" or "load" it."""
@@ -103,7 +103,9 @@ class Stage(HasOptions, ABC):
     def __call__(self, values: Array, frame: Frame) -> Array:
         # Taken over here, so that a slider cannot change an option in the middle of a round.
         vars(self).update(self._changes)
-        frame.settings.update(self.stated())
+        frame.telemetry.settings.update(self.stated(), **frame.telemetry.binding)
+        if frame.control == "hello":
+            self._warn_of_overruled(frame)
         if frame.control:
             self.control(frame)
             return np.zeros(*self.gives)
@@ -116,6 +118,14 @@ class Stage(HasOptions, ABC):
 
     def seed_of(self, frame: Frame) -> int:
         return self.seed if frame.seed is None else frame.seed
+
+    def _warn_of_overruled(self, frame: Frame) -> None:
+        for name, known in self.definitions().items():
+            own = getattr(self, name)
+            if own != known.default and own != (bound := frame.telemetry.binding.get(name, own)):
+                frame.telemetry.warnings.append(
+                    f"{self.name}'s {name} = {own} has no effect: Sound Model has {bound}."
+                )
 
     def _refuse_others(self, given: dict[str, Any], known: tuple[str, ...], verb: str) -> None:
         for name in given:

@@ -103,7 +103,7 @@ templates:
 documentation: |-
   Adds each device's gradient to its buffer, and sends a part of that, which it clears.
 
-  A silent or absent device keeps what it would have sent, and one in an unforeseen fade is told to take it back. The blocks between this one and Place take the dimension that fits in M symbols, which is 2M in the paper's scheme. In cyclic order the elements take turns. By priority those go more often that the base station has found large, which needs the bridge to bring its estimates back.
+  A silent or absent device keeps what it would have sent. One that a scheme's plan leaves out, or that meets an unforeseen fade, is told to take it back. The blocks between this one and Place take the dimension that fits in M symbols, which is 2M in the paper's scheme. In cyclic order the elements take turns. By priority those go more often that the base station has found large. What the base station tells the devices comes back through the bridge.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input g: K·D gradient elements, device after device.
@@ -114,7 +114,7 @@ documentation: |-
   Carry: Send only so many symbols a round, from a buffer that keeps the rest; auto chooses them, and 0 turns this off.
   Carry order: Whether carry sends the elements in turn, or large ones more often.
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02).
-  Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.
+  Threshold: A device is silent while its channel's |h|² is below this t times a reference: 1 in simulation, the devices' mean on a cabled bench, and its own mean on a free-running one. It can change while the flowgraph runs.
   Fading power: Mean power σh² of the Rayleigh fading.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   First device: Index, among all devices, of the first one in this block.

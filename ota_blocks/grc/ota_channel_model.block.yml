@@ -102,7 +102,7 @@ templates:
 documentation: |-
   Adds the devices up: y_s = Σ_k h_k exp(jφ_k,s) x_k,s + w_s.
 
-  h_k ~ CN(0, σh²) is drawn anew each round. φ_k is a Wiener process from zero, with steps of variance σe², independent between devices. w ~ CN(0, σw²). Where a scheme has the devices send in turn, their values arrive exactly, and the channel decides only how long that takes.
+  h_k ~ CN(0, σh²) is drawn anew each round, by a Sound Model block or else here. φ_k is a Wiener process from zero, with steps of variance σe², independent between devices. w ~ CN(0, σw²). Where a scheme has the devices send in turn, their values arrive exactly, and the channel decides only how long that takes.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input x: K·S symbols as sent, shared among the inputs.

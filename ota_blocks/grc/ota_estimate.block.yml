@@ -94,7 +94,7 @@ documentation: |-
   Devices: Number of devices K.
   Dimension: Number of gradient elements D.
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02). It can change while the flowgraph runs.
-  Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.
+  Threshold: A device is silent while its channel's |h|² is below this t times a reference: 1 in simulation, the devices' mean on a cabled bench, and its own mean on a free-running one. It can change while the flowgraph runs.
   Fading power: Mean power σh² of the Rayleigh fading.
   Resync: Measure the channels again after every so many symbols; 0 for never.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.

@@ -98,9 +98,9 @@ templates:
   callbacks:
   - set_threshold(${threshold})
 documentation: |-
-  Sends x = u / h where |h|² ≥ t, and nothing otherwise. Another scheme may do otherwise.
+  Multiplies each device's symbols by its factor: by default 1 / h where |h|² ≥ t, and else 0.
 
-  h is the fading that a Channel Model with the same seed and fading power applies, unless measured gains come with the frame. For an SNR or a power limit all devices of this block share one scale, which the base station undoes. An SNR needs the Channel Model's thermal noise.
+  The factors are those of the round's plan. With no sounding block before it, this block draws the fading that a Channel Model with the same seed and fading power applies, and plans itself. For an SNR or a power limit all devices of this block share one scale, which the base station undoes. An SNR needs the Channel Model's thermal noise.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input u: K·S symbols, device after device.
@@ -108,7 +108,7 @@ documentation: |-
 
   Devices: Number of devices K.
   Dimension: Number of gradient elements D.
-  Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.
+  Threshold: A device is silent while its channel's |h|² is below this t times a reference: 1 in simulation, the devices' mean on a cabled bench, and its own mean on a free-running one. It can change while the flowgraph runs.
   Fading power: Mean power σh² of the Rayleigh fading.
   Power limit: Largest |x|² of a sent symbol, held by one common scale; 0 for no limit.
   SNR: Give any scheme the mean transmit power P for which P σh²/σw² is this. Without it, symbols are sent as the scheme makes them.

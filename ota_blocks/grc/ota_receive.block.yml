@@ -87,7 +87,7 @@ templates:
 documentation: |-
   Turns the received symbols into the estimate of the devices' mean, as the scheme says.
 
-  The scheme is told the share p of the devices that was heard, and how far phase noise has shrunk each symbol. In simulation p is exp(−t/σh²), on radios it is measured, and after Carry it counts silent devices too, which send their values in a later round.
+  The scheme is told the plan's share p of the devices, and how far phase noise has shrunk each symbol. Only if no plan comes with the round, p is exp(−t/σh²) by this block's own values.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input y: S received symbols, with S = scheme.symbols(D).
@@ -97,7 +97,7 @@ documentation: |-
   Dimension: Number of gradient elements D.
   Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02). It can change while the flowgraph runs.
-  Threshold: A device is silent while its channel's |h|² is below this t. It can change while the flowgraph runs.
+  Threshold: A device is silent while its channel's |h|² is below this t times a reference: 1 in simulation, the devices' mean on a cabled bench, and its own mean on a free-running one. It can change while the flowgraph runs.
   Fading power: Mean power σh² of the Rayleigh fading.
   Resync: Measure the channels again after every so many symbols; 0 for never.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.

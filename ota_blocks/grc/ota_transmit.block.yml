@@ -49,7 +49,7 @@ templates:
 documentation: |-
   Turns each device's values into symbols, as the scheme says.
 
-  The blocks between this one and Receive count a symbol as two elements: give them the dimension 2 * scheme.symbols(dimension).
+  After a sounding, the devices first report and the base station plans. The blocks between this one and Receive count a symbol as two elements: give them the dimension 2 * scheme.symbols(dimension).
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input g: K·D gradient elements, device after device.

@@ -17,7 +17,8 @@ def decibels(ratio: float) -> float:
 
 def audible_devices(gains: Array, threshold: float) -> Array:
     """True where |h|² ≥ threshold · mean |h|², and the device was heard at all."""
-    return is_active(gains, threshold * float(np.mean(np.abs(gains) ** 2)))
+    powers = np.abs(gains) ** 2
+    return is_active(powers, threshold, float(np.mean(powers)))
 
 
 def largest_scale(peaks: Array, gains: Array, amplitude: float) -> float:

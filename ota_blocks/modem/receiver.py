@@ -16,10 +16,10 @@ def receive(samples: Array, burst: Burst) -> Reception:
     `samples` are complex, with full scale at 1, and may hold the burst anywhere.
     """
     filtered = filter_burst(samples, burst)
-    return receive_free(filtered) if burst.free else _receive_locked(filtered)
+    return receive_free(filtered) if burst.free else _receive_cabled(filtered)
 
 
-def _receive_locked(filtered: Filtered) -> Reception:
+def _receive_cabled(filtered: Filtered) -> Reception:
     burst, slots, spans = filtered.burst, filtered.slots, filtered.spans
     heard = _heard_devices(slots, burst)
     strongest = int(np.argmax(np.abs(slots.level).min(axis=0) * heard))

@@ -12,17 +12,18 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import Need, option
 from ota_blocks.core.symbols import from_symbols, symbol_count, to_symbols
 from ota_blocks.core.values import Choice
-from ota_blocks.schemes.scheme import Round, Scheme
+from ota_blocks.schemes.round import Round
+from ota_blocks.schemes.scheme import Scheme
 
 
 def symbol_gains(estimator: str, coherent: Array, share: float) -> Array:
-    """Return (S,) gains a_s, for the coherence c_s and the ``share`` p of devices that is heard.
+    """Return gains a_s, for the coherence c_s and the ``share`` p of devices that is heard.
 
     ``practical`` is 1/p, ``unbiased`` is 1/(p c_s), and ``weighted`` is c_s / (p mean(c²)).
-    A gain beyond the range of floats is infinite.
+    The first is one for all symbols. A gain beyond the range of floats is infinite.
     """
     if estimator == "practical":
-        return np.full(len(coherent), 1 / share if share else np.inf)
+        return np.array([1 / share if share else np.inf])
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         if estimator == "unbiased":
             return 1 / (share * coherent)
@@ -52,6 +53,7 @@ class Coherent(Scheme):
     """
 
     estimator: str = ESTIMATOR
+    pairs_in_order = True
 
     def transmit(self, values: Array, round: Round) -> Array:
         return to_symbols(values)
@@ -93,7 +95,7 @@ def moments(
     coherent = coherence(symbol_ages(symbol_count(dimension), block_symbols, resync), phase_noise)
     p = active_probability(threshold, fading_power)
     c = np.repeat(coherent, 2)
-    a = np.repeat(symbol_gains(estimator, coherent, p), 2)
+    a = np.repeat(np.broadcast_to(symbol_gains(estimator, coherent, p), coherent.shape), 2)
 
     mean = a * p * c * own.mean(axis=0)
     spread = (p * (1 + c**4) / 2 - (p * c) ** 2) * own_power + p * (1 - c**4) / 2 * partner_power

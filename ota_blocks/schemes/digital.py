@@ -9,7 +9,8 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.options import option
 from ota_blocks.core.symbols import from_symbols, to_symbols
 from ota_blocks.core.values import Whole
-from ota_blocks.schemes.scheme import InTurn, Round
+from ota_blocks.schemes.round import Round
+from ota_blocks.schemes.scheme import InTurn
 
 _SCALE_BITS = 32
 

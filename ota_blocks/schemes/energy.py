@@ -11,7 +11,8 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.options import option
 from ota_blocks.core.randomness import random_bytes
 from ota_blocks.core.values import Choice, Whole
-from ota_blocks.schemes.scheme import Round, Scheme
+from ota_blocks.schemes.round import Round
+from ota_blocks.schemes.scheme import Scheme
 
 KNOWLEDGE_WITHOUT_PHASE = option(
     "magnitude",

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeGuard
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.users_code import load_factory, users_code
 from ota_blocks.core.values import NameOrFactory
-from ota_blocks.schemes.scheme import InTurn, Scheme
+from ota_blocks.schemes.scheme import Scheme
 
 _PACKAGE = __name__.rpartition(".")[0]
 
@@ -81,8 +81,7 @@ def make_scheme(scheme: str | type[Scheme], /, **options: Any) -> Scheme:
     kind = load_scheme(scheme) if isinstance(scheme, str) else scheme
     name = origin_of(kind).name
     if missing := sorted(kind.__abstractmethods__):
-        needed = "payload, transmit" if issubclass(kind, InTurn) else "transmit"
-        raise InputError(f"{name} has no method {missing[0]}. A scheme needs {needed} and receive.")
+        raise InputError(f"{name} has no method {' or '.join(missing)}. Its base class needs that.")
     with users_code(name):
         return kind(**options)
 

@@ -5,7 +5,8 @@ import numpy as np
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import signs
 from ota_blocks.core.symbols import from_symbols, to_symbols
-from ota_blocks.schemes.scheme import Round, Scheme
+from ota_blocks.schemes.round import Round
+from ota_blocks.schemes.scheme import Scheme
 
 
 class OneBit(Scheme):

@@ -8,7 +8,7 @@ from ota_blocks.core.options import option
 from ota_blocks.core.values import Real
 from ota_blocks.schemes.guard import GuardedScheme
 
-_LOG_POWERS, _LOG_STEP = np.linspace(-40, 4, 177, retstep=True)
+_LOG_POWERS, _FIRST_STEPS, _MOST_HALVINGS = (-40, 4), 176, 9
 """Where an integral over the fading is sampled. Even steps of the logarithm resolve deep fades."""
 
 
@@ -31,19 +31,33 @@ def power_for(snr: float, thermal_noise: float, fading_power: float) -> float:
 def precoding_cost(scheme: GuardedScheme, threshold: float, fading_power: float) -> float:
     """Return μ = E|precoder(h)|² over Rayleigh fading, with 0 for a silent device.
 
-    For inversion that is E1(t/σh²)/σh², with the exponential integral E1.
+    For inversion that is E1(t/σh²)/σh², with the exponential integral E1. The step is halved until
+    the sum settles, which a precoder with a cut-off of its own needs.
     """
-    excess = np.exp(_LOG_POWERS)
+    cost = _summed_cost(scheme, threshold, fading_power, _FIRST_STEPS)
+    for halvings in range(1, _MOST_HALVINGS + 1):
+        finer = _summed_cost(scheme, threshold, fading_power, _FIRST_STEPS * 2**halvings)
+        if cost and abs(finer - cost) < 1e-5 * cost:
+            break
+        cost = finer
+    return cost
+
+
+def _summed_cost(scheme: GuardedScheme, threshold: float, fading_power: float, steps: int) -> float:
+    logarithms, step = np.linspace(*_LOG_POWERS, steps + 1, retstep=True)
+    excess = np.exp(logarithms)
     powers = threshold * knows_fading(scheme.knowledge) / fading_power + excess
     gains = np.sqrt(fading_power * powers).astype(np.complex64)
     factors = scheme.precoder(as_known(gains, scheme.knowledge, fading_power**0.5))
     terms = np.square(np.abs(factors), dtype=float) * np.exp(-powers) * excess
-    if terms[0] > 1e-4 * terms.sum():  # ever deeper fades would go on adding to it
+    if (
+        terms[0] > 1e-4 * terms.sum() * _FIRST_STEPS / steps
+    ):  # ever deeper fades would go on adding to it
         raise InputError(
             f"snr cannot be met: with threshold = {threshold:g}, inverting deep fades takes an "
             "infinite mean power. Raise threshold, or set a power_limit."
         )
-    return float(terms.sum() * _LOG_STEP)
+    return float(terms.sum() * step)
 
 
 def scale_for(wanted: float, power: float) -> float:

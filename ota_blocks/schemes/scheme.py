@@ -2,16 +2,12 @@
 
 import logging
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-import numpy as np
-
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import HasOptions
-from ota_blocks.core.randomness import generator
 from ota_blocks.core.symbols import symbol_count
+from ota_blocks.schemes.round import Round
 
 USUAL_STEP = 0.01
 """The paper's learning rate."""
@@ -27,8 +23,9 @@ class Scheme(HasOptions, ABC):
 
     with the fading h, the phase noise φ, and complex noise w of variance σw².
 
-    Attributes made with ``option`` are the scheme's options. It keeps nothing between calls, since
-    its methods run in different processes, and a round may be run twice.
+    Attributes made with ``option`` are its options, and those made with ``device_memory`` and
+    ``station_memory`` what it remembers. It keeps nothing on ``self``, since its methods run on
+    different hosts, and a round may be run twice.
     """
 
     knowledge: str = "phase"
@@ -37,9 +34,14 @@ class Scheme(HasOptions, ABC):
     With the last two it is silent while |h|² is below the link's ``threshold``.
     """
     is_unbiased: bool = True
-    """Whether, without phase noise, the estimate is right on average. ``ota-fl check`` tests it."""
+    """Whether, without phase noise, its estimates are right on average over the rounds."""
     usual_step: float = USUAL_STEP
     """The learning rate of a run that names none. An estimate of ±1 needs a smaller one."""
+    pairs_in_order: bool = False
+    """Whether symbol s holds the elements 2s and 2s + 1 alone.
+
+    With carry, a device then knows which elements a faded coherence block held, and keeps them.
+    """
 
     def __str__(self) -> str:
         return type(self).__name__  # GRC writes this on a block, which has little room
@@ -53,7 +55,9 @@ class Scheme(HasOptions, ABC):
                 for name in get_close_matches(member, others, n=1, cutoff=0.82):
                     log.warning(
                         "%s has %s, and no %s of its own. If you meant that, rename it.",
-                        *(cls.__name__, name, member),
+                        cls.__name__,
+                        name,
+                        member,
                     )
 
     def symbols(self, elements: int) -> int:
@@ -61,7 +65,7 @@ class Scheme(HasOptions, ABC):
         return symbol_count(elements)
 
     @abstractmethod
-    def transmit(self, values: Array, round: "Round") -> Array:
+    def transmit(self, values: Array, round: Round) -> Array:
         """Turn real (K, D) values into (K, S) symbols. Row k may use only row k of the values."""
 
     def precoder(self, channel: Array) -> Array:
@@ -72,7 +76,7 @@ class Scheme(HasOptions, ABC):
         return 1 / channel
 
     @abstractmethod
-    def receive(self, total: Array, round: "Round") -> Array:
+    def receive(self, total: Array, round: Round) -> Array:
         """Turn the (S,) received symbols into the real (D,) estimate of the devices' mean."""
 
 
@@ -89,53 +93,3 @@ class InTurn(Scheme):
     @abstractmethod
     def payload(self, elements: int) -> int:
         """Return the bits that a device sends for D ``elements``. They decide the airtime."""
-
-
-@dataclass(frozen=True)
-class Round:
-    """What a scheme is told about one round."""
-
-    number: int
-    devices: int
-    elements: int
-    """D. With carry, it is the number of elements that this round sends."""
-    symbols: int
-    _seed: int
-    _known: dict[str, Array | float] = field(default_factory=dict)
-    _asked: set[str] = field(default_factory=set)
-
-    def rng(self, purpose: str = "") -> np.random.Generator:
-        """Return random numbers that are the same at the devices and at the base station.
-
-        They depend on the run's seed, the round and the ``purpose``, and start anew at each call.
-        """
-        return generator(self._seed, self.number, f"scheme {purpose}")
-
-    @property
-    def share(self) -> float:
-        """The share p of the devices whose values arrive, or its mean. Only in ``receive``.
-
-        Absent devices lower it, and where devices have weights it is their share of the weight.
-        """
-        return float(self._look_up("share"))
-
-    @property
-    def coherence(self) -> Array:
-        """(S,) factors E[exp(jφ_s)], by which phase noise shrinks symbols. Only in ``receive``."""
-        return np.asarray(self._look_up("coherence"))
-
-    @property
-    def thermal_noise(self) -> float:
-        """The variance of the noise in ``total``. Only in ``receive``, and only in simulation."""
-        return float(self._look_up("thermal_noise"))
-
-    def _look_up(self, name: str) -> Array | float:
-        if not self._known:
-            raise InputError(f"only the base station knows round.{name}: use it in receive")
-        if name not in self._known:
-            raise InputError(
-                f"this backend cannot give round.{name}, which only a channel model knows. "
-                "Estimate it from the symbols, or make it an option"
-            )
-        self._asked.add(name)
-        return self._known[name]

@@ -10,7 +10,7 @@ from ota_blocks.core.options import option
 from ota_blocks.core.randomness import signs
 from ota_blocks.core.values import Real
 from ota_blocks.schemes.energy import KNOWLEDGE_WITHOUT_PHASE, Energy
-from ota_blocks.schemes.scheme import Round
+from ota_blocks.schemes.round import Round
 
 _NO_INVERSION: Any = replace(KNOWLEDGE_WITHOUT_PHASE, default="mean")
 

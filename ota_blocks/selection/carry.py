@@ -11,28 +11,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ota_blocks.channel.knowledge import THRESHOLD
-from ota_blocks.channel.layout import BLOCK_SYMBOLS, per_symbol
+from ota_blocks.channel.layout import BLOCK_SYMBOLS, block_count, per_symbol
 from ota_blocks.channel.model import FADING_POWER, PHASE_NOISE
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
+from ota_blocks.core.kept import Kept
 from ota_blocks.core.options import Need, option
 from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, SEED, Port
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.core.values import Choice, Whole
 from ota_blocks.schemes.guard import GuardedScheme
-from ota_blocks.schemes.precoding import ChannelAwareStage
 from ota_blocks.schemes.scheme import Scheme
-from ota_blocks.schemes.stages import SCHEME, SchemeStage
+from ota_blocks.schemes.stage import SCHEME, ChannelAwareStage, SchemeStage
+from ota_blocks.selection.priority import priority_selection, trusted_sizes, updated_sizes
 
 BEST_SPREAD = 1.25
 """The phase variance x = M σe², in rad², that minimises ((eˣ − 1)/x − 1)/x + 1/(2x).
 
 The first term is the variance that phase noise adds, and the second the mean delay.
 """
-_LEAST_WEIGHT = 0.1
-_FLOOR = 0.05
-"""No element counts as smaller than this share of the mean, so that each is sent in time."""
 
 
 def carried_dimension(
@@ -57,41 +55,6 @@ def carried_dimension(
 def cyclic_selection(round_number: int, count: int, dimension: int) -> Array:
     """Return the indices of the next ``count`` elements, in cyclic order."""
     return (round_number * count % dimension + np.arange(count)) % dimension
-
-
-def priority_selection(waits: Array, sizes: Array, seen: Array, count: int) -> Array:
-    """Return the ``count`` indices with the largest wait × size, in ascending order.
-
-    Sent every T_d rounds, element d picks up a variance in proportion to size_d² T_d per round.
-    For a fixed Σ 1/T_d the sum of those is least if T_d ∝ 1/size_d, which this rule keeps to.
-    Elements that were never ``seen`` go first: any guess of a size would depend on the unit.
-    """
-    if not seen.all():
-        scores = waits * (seen == 0)
-    else:
-        scores = waits * (sizes + _FLOOR * sizes.mean()) if sizes.any() else waits
-    cut = np.partition(scores, -count)[-count]
-    chosen = scores > cut
-    # Ties go by index: argpartition would break them differently on different machines.
-    chosen[np.flatnonzero(scores == cut)[: count - np.count_nonzero(chosen)]] = True
-    return np.flatnonzero(chosen)
-
-
-def trusted_sizes(sizes: Array, scheme: Scheme) -> Array:
-    """Return the sizes as they are for an analog sum with phase, and otherwise their roots.
-
-    Signs, and noise, do not grow while an element waits. So one that was sent sooner by chance
-    looks larger, by just enough to keep its lead. With the root, that lead fades.
-    """
-    return sizes if scheme.knowledge == "phase" and scheme.is_unbiased else np.sqrt(sizes)
-
-
-def updated_sizes(sizes: Array, received: Array, waits: Array, seen: Array) -> Array:
-    """Return the mean of |estimate| per round waited, now that it was ``seen`` one more time.
-
-    It is the plain mean of the first ten sightings, and then forgets the old ones.
-    """
-    return sizes + np.maximum(1 / seen, _LEAST_WEIGHT) * (np.abs(received) / waits - sizes)
 
 
 CARRY = option(
@@ -137,11 +100,11 @@ class _ShorteningStage(SchemeStage):
 class CarryStage(_ShorteningStage, ChannelAwareStage):
     """Adds each device's gradient to its buffer, and sends a part of that, which it clears.
 
-    A silent or absent device keeps what it would have sent, and one in an unforeseen fade is told
-    to take it back. The blocks between this one and Place take the dimension that fits in M
-    symbols, which is 2M in the paper's scheme. In cyclic order the elements take turns. By priority
-    those go more often that the base station has found large, which needs the bridge to bring its
-    estimates back.
+    A silent or absent device keeps what it would have sent. One that a scheme's plan leaves out,
+    or that meets an unforeseen fade, is told to take it back. The blocks between this one and Place
+    take the dimension that fits in M symbols, which is 2M in the paper's scheme. In cyclic order
+    the elements take turns. By priority those go more often that the base station has found large.
+    What the base station tells the devices comes back through the bridge.
     """
 
     devices: int = DEVICES
@@ -162,10 +125,10 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._symbols = self.guarded.symbols(self.sent)
-        # Only in the paper's scheme does a device know which elements a faded block held.
-        has_blocks = 0 < self.block_symbols < self._symbols
-        self._knows_fades = not has_blocks or self.guarded.origin.name == "coherent"
-        self._restart(self._empty())
+        self._blocks = block_count(self._symbols, self.block_symbols)
+        self._keeps_fades = self._blocks == 1 or self.guarded.keeps_faded_blocks
+        self._rows = slice(self.first_device, self.first_device + self.devices)
+        self._kept = Kept(self._empty())
 
     @property
     def takes(self) -> Port:
@@ -180,7 +143,7 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         return super().stated() | (told if self.carry == "auto" else {})
 
     def process(self, values: Array, frame: Frame) -> Array:
-        known = before = self._start_of(frame.round)
+        known = before = self._kept.at_start_of(frame.round)
         if self.carry_order == "priority":
             known = self._after_feedback(before, frame)
             sizes = trusted_sizes(known.sizes, self.guarded.scheme)
@@ -188,61 +151,66 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         else:
             selection = cyclic_selection(frame.round, self.sent, self.dimension)
 
-        kept = ~self.present(frame)[:, None]
-        if self._knows_fades:
-            _, active = self.known_channel(frame, self._symbols)
-            # By element, since each coherence block has its own fading.
-            kept = ~per_symbol(active, self.sent, 2 * self.block_symbols)
-            frame.share = 1.0  # a silent device sends its values in a later round
-        if frame.heard is not None:  # a lost one's buffer waits, or it would return with a flood
-            values = values * np.reshape(frame.heard, (-1, 1))
-            frame.share = frame.share_of(frame.heard) / frame.turnout
-        if frame.turnout < 1:  # before the buffer, as other devices are present when it is sent
-            values = values / np.float32(frame.turnout)
-        buffers = before.buffers + values
+        buffers = before.buffers + self._incoming(values, frame)
         if (missed := frame.downlink.get("missed")) is not None and before.sent.size:
-            buffers[:, before.selection] += missed[:, None] * before.sent
-        sent = buffers[:, selection]
+            buffers[:, before.selection] += missed[self._rows, None] * before.sent
+        sent, kept = buffers[:, selection], ~self._cleared(frame)
         buffers[:, selection] = sent * kept
 
-        self._before, self._last_round = before, frame.round
-        self._after = known._replace(buffers=buffers, selection=selection, sent=sent * ~kept)
-        frame.carried = selection
+        after = known._replace(buffers=buffers, selection=selection, sent=sent * ~kept)
+        self._kept.write(frame.round, after)
+        frame.selection.carried, frame.selection.dimension = selection, self.dimension
         return sent
+
+    def _incoming(self, values: Array, frame: Frame) -> Array:
+        if frame.csi is not None and not frame.csi.heard.all():
+            # A lost device adds nothing, or it would send all its missed gradients on its return.
+            values = values * frame.csi.heard[self._rows, None]
+        if frame.participation < 1:  # before the buffer, as others are present when it is sent
+            values = values / np.float32(frame.participation)
+        return values
+
+    def _cleared(self, frame: Frame) -> Array:
+        """Return, for each device, which of the selected elements leave its buffer."""
+        if not self._keeps_fades:
+            return frame.present(self.devices, self.first_device)[:, None]
+        if frame.csi is None:
+            usable = self.drawn_csi(frame, self._blocks).usable
+        else:
+            usable = frame.csi.usable[self._rows]
+        frame.selection.cleared = usable
+        return per_symbol(usable, self.sent, 2 * self.block_symbols)
 
     def control(self, frame: Frame) -> None:
         keys = [f"carry.{name}" for name in _Memory._fields]
+        frame.selection.dimension = self.dimension
         if frame.control == "hello":
-            self._restart(self._empty())
-            frame.about["elements"] = self.sent
+            self._kept = Kept(self._empty())
+            frame.telemetry.about["elements"] = self.sent
             if self.carry_order == "priority" and self.sent == self.dimension:
-                frame.warnings.append(
+                frame.telemetry.warnings.append(
                     f"carry_order = priority has no effect, as carry = {self.carry} sends every "
                     f"element. It counts only with a carry below {self._symbols}."
                 )
         elif frame.control == "save":
-            frame.state.update(zip(keys, self._start_of(frame.round), strict=True))
+            frame.state.update(zip(keys, self._kept.at_start_of(frame.round), strict=True))
         elif frame.control == "load":
             if np.shape(frame.state.get("carry.buffers", ())) != self.takes.shape:
                 raise InputError("the saved state has no buffers for these devices and dimension")
-            frame.state.setdefault("carry.sent", self._empty().sent)
             if "carry.seen" not in frame.state:
-                self._forget_sizes(frame)
-            self._restart(_Memory(*(np.array(frame.state.pop(key)) for key in keys)))
+                self._upgrade_first_state(frame)
+            frame.state.setdefault("carry.sent", self._empty().sent)
+            self._kept = Kept(_Memory(*(np.array(frame.state.pop(key)) for key in keys)))
 
-    def _forget_sizes(self, frame: Frame) -> None:
+    def _upgrade_first_state(self, frame: Frame) -> None:
         """In a checkpoint of version 1 the sizes started at 1, whatever the gradients' unit."""
         empty = self._empty()
         frame.state.update({"carry.sizes": empty.sizes, "carry.seen": empty.seen})
         if self.carry_order == "priority":
-            frame.warnings.append(
+            frame.telemetry.warnings.append(
                 "This state is from when priority depended on the gradients' unit. Its buffers "
                 "are kept, and the run goes on under the new rule, which learns the sizes anew."
             )
-
-    def _start_of(self, round_number: int) -> _Memory:
-        """A round that is run again, as after a spoiled burst, starts from the same buffers."""
-        return self._before if round_number == self._last_round else self._after
 
     def _after_feedback(self, before: _Memory, frame: Frame) -> _Memory:
         last, waits = before.selection, before.waits + 1
@@ -259,10 +227,6 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         zeros = np.zeros(self.dimension, np.float32)
         nothing = np.zeros(0, np.int64)
         return _Memory(np.zeros(*self.takes), zeros, zeros, nothing, zeros, zeros[nothing])
-
-    def _restart(self, memory: _Memory) -> None:
-        self._before = self._after = memory
-        self._last_round = -1
 
 
 class PlaceStage(_ShorteningStage):
@@ -282,11 +246,11 @@ class PlaceStage(_ShorteningStage):
         return Port((self.dimension,), np.float32)
 
     def process(self, values: Array, frame: Frame) -> Array:
-        if frame.carried is None:
+        if frame.selection.carried is None:
             raise InputError("the frame must come through a Carry block")
-        if frame.settings.get("carry_order") == "priority":
+        if frame.telemetry.settings.get("carry_order") == "priority":
             # The devices learn this from the model that is broadcast: it costs no airtime.
             frame.downlink["received"] = np.nan_to_num(values, posinf=0, neginf=0)
         placed = np.zeros(*self.gives)
-        placed[frame.carried] = values
+        placed[frame.selection.carried] = values
         return placed

@@ -36,6 +36,22 @@ def rolled(values: Array, round_number: int, is_undone: bool = False) -> Array:
     return np.concatenate([values[..., cut:], values[..., :cut]], axis=-1)
 
 
+def elements_by_position(frame: Frame, positions: int) -> Array:
+    """Return the index, among all elements, of the one that each position of this round carries."""
+    selection = frame.selection
+    name = selection.permutation or "original"
+    if _is_given(name) and selection.order is not None:
+        order = selection.order
+    else:
+        order = sending_order(name, positions, frame.round, selection.order_seed or 0)
+    return order if selection.carried is None else selection.carried[order]
+
+
+def _is_given(permutation: str) -> bool:
+    """Whether the learning side makes the order."""
+    return permutation == "sort" or is_factory(permutation)
+
+
 def sort_order(gradients: Array) -> Array:
     """Return the (D,) order of ``sort``: by the mean of |g| over (K, D), largest first."""
     return np.argsort(-np.abs(gradients).mean(axis=0, dtype=np.float64), kind="stable")
@@ -90,10 +106,13 @@ class _OrderedStage(Stage):
 
     def order(self, frame: Frame) -> Array:
         name = self.permutation
-        if name != "sort" and not is_factory(name):
+        if not _is_given(name):
             return sending_order(name, self.dimension, frame.round, self.seed_of(frame))
-        if frame.order is not None:
-            self._given = checked_order(frame.order, self.dimension)
+        order = frame.selection.order
+        if order is not None and not (
+            self._given is not None and np.array_equal(order, self._given)
+        ):
+            self._given = checked_order(order, self.dimension)
         if self._given is None:
             raise InputError(f"no order has come for {name}: it is sent by the learning side")
         return self._given
@@ -118,14 +137,19 @@ class PermuteStage(_OrderedStage):
         return Port((self.devices, self.dimension), np.float32)
 
     def process(self, values: Array, frame: Frame) -> Array:
-        if frame.order is None:
+        selection = frame.selection
+        selection.permutation, selection.order_seed = self.permutation, self.seed_of(frame)
+        if selection.order is None:
             if self.permutation == "sort" and self._given is None:
-                frame.order = sort_order(values)
-        elif frame.carried is not None and np.size(frame.order) > self.dimension:
-            frame.order = order_among(frame.order, frame.carried)
+                selection.order = sort_order(values)
+        elif selection.carried is not None and np.size(selection.order) > self.dimension:
+            selection.order = order_among(selection.order, selection.carried)
         if self.permutation == "roll":
             return rolled(values, frame.round)
-        return permute(values, self.order(frame))
+        order = self.order(frame)
+        if _is_given(self.permutation):
+            selection.order = order
+        return permute(values, order)
 
 
 class UnpermuteStage(_OrderedStage):
@@ -140,7 +164,7 @@ class UnpermuteStage(_OrderedStage):
         return Port((self.dimension,), np.float32)
 
     def process(self, values: Array, frame: Frame) -> Array:
-        if (sent_with := frame.settings.get("permutation", self.permutation)) != self.permutation:
+        if (sent_with := frame.selection.permutation or self.permutation) != self.permutation:
             raise InputError(
                 f"the devices sent with {sent_with}, but this block undoes {self.permutation}. "
                 "Give both the same permutation."

@@ -14,12 +14,13 @@ from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.reception import Reception
 from ota_blocks.modem.tracker import Tracker, misalignment
-from ota_blocks.station.controller import FRESH_SECONDS, ChannelReport, Sum, SumRequest
+from ota_blocks.station.controller import FRESH_SECONDS, ChannelReport, Sum, SumRequest, inverted
 from ota_blocks.station.exchange import Exchange
 
 # Transmitters whose frequencies differ by more than this fraction are not on one reference.
 MOST_OWN_OFFSET = 5e-8
-# A sounding is put off by this share of the time since the first. Even gaps would hide whole turns.
+# A sounding is put off by this share of the time since the first: uneven gaps resolve the 2π
+# ambiguity of the phase.
 STAGGER = 0.23
 
 
@@ -32,6 +33,7 @@ class CabledController:
         self._tracker = Tracker(exchange.devices)
         self._is_aligned = False
         self._sounded = -np.inf
+        self._noise = 0.0
 
     def survey(self, knows_fading: bool, threshold: float, present: Array) -> ChannelReport:
         """The gains are from the last burst's pilots, or from new soundings."""
@@ -43,8 +45,14 @@ class CabledController:
             tracker.restart()
         self._sound()
         gains = self._tracker.gains
-        active = audible_devices(gains, threshold) & present
-        return ChannelReport(gains, gains != 0, active, np.zeros(len(gains), bool))
+        return ChannelReport(
+            gains=gains,
+            mean_powers=np.abs(gains) ** 2,  # a cable does not fade
+            heard=gains != 0,
+            usable=audible_devices(gains, threshold) & present,
+            fading=np.zeros(len(gains), bool),
+            noise=self._noise,
+        )
 
     def add_up(self, request: SumRequest) -> Sum:
         tracker, (peaks, now) = self._tracker, self._transmitters.load(request.symbols)
@@ -83,7 +91,8 @@ class CabledController:
         peaks, _ = self._transmitters.load(symbols)
         scale = largest_scale(peaks[active], gains[active], self._air.amplitude)
         burst = replace(self._data_burst(symbols, active), probe=True)
-        return sounding, self._receive(burst, gains, fields | {"scale": scale})[0]
+        factors = inverted(gains, active)
+        return sounding, self._receive(burst, gains, fields | {"scale": scale}, factors=factors)[0]
 
     def mend(self, fault: str) -> None:
         if fault == "incoherent":
@@ -136,7 +145,9 @@ class CabledController:
         **own: Array,
     ) -> tuple[Reception, float]:
         starts, turns, time = self._build(burst, gains, fields, wait, **own)
-        return receive(self._exchange.hear(burst, starts, turns), burst), time
+        reception = receive(self._exchange.hear(burst, starts, turns), burst)
+        self._noise = reception.noise
+        return reception, time
 
     def _data_burst(self, symbols: Array, active: Array) -> Burst:
         gains = self._tracker.gains[active]

@@ -1,11 +1,11 @@
 """What it takes to conduct the rounds of a bench, whether its radios share a clock or not."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ota_blocks.bridge.wire import Fields
+from ota_blocks.channel.knowledge import as_known
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.symbols import mean_power
 from ota_blocks.modem.burst import Burst
@@ -20,11 +20,24 @@ class ChannelReport(NamedTuple):
     """What is known of each device before a round."""
 
     gains: Array
+    mean_powers: Array
     heard: Array
     """Who is there at all."""
-    active: Array
+    usable: Array
     fading: Array
-    """Who is to send, and who is not only because of a fade that will pass."""
+    """Who may send, and who may not only because of a fade that will pass."""
+    noise: float
+    """The variance of the noise on a received symbol."""
+
+
+def gain_unit(gains: Array) -> float:
+    """The root of the mean |h|² of the devices that are heard. Schemes see gains in this unit."""
+    return float(np.sqrt(np.mean(np.abs(gains[gains != 0]) ** 2))) if gains.any() else 1.0
+
+
+def inverted(gains: Array, active: Array) -> Array:
+    """The factors 1 / h, and 0 for those that are silent."""
+    return np.divide(1, gains, out=np.zeros(len(gains), complex), where=active)
 
 
 class Precoded(NamedTuple):
@@ -42,24 +55,28 @@ class SumRequest(NamedTuple):
     active: Array
     fields: Fields
     """For the devices' frames."""
-    precoder: Callable[[Array, Array, float], Array]
-    """From the gains, who is active and the root of the mean |h|², to each device's factor."""
-    knows_fading: bool
-    share: float
-    """The estimate is the sum over this share of all devices."""
+    knowledge: str
+    planned: Array
+    """Each device's factor times what it knew of its channel: 1 where it inverts that."""
     weights: Array
-    """What each device adds to that share, times K: 1 if all count alike, and 0 if it is absent."""
+    """What a device counts for in the estimate, over the plan's share. 0 if it is absent."""
     is_carried: bool
     """Whether a device keeps for later what it does not get through."""
+    is_scheduled: bool
+    """Whether a scheme's own plan chose the devices, so that silence is not to be made up for."""
 
     def precoded(self, gains: Array, peaks: Array, amplitude: float) -> Precoded:
-        """For devices that assume these `gains`, at the largest scale that saturates nothing."""
-        unit = float(np.sqrt(np.mean(np.abs(gains[gains != 0]) ** 2)))
-        factors = self.precoder(gains, self.active, unit)
+        """For devices that now assume these `gains`, at the largest scale that saturates nothing.
+
+        The plan stays, also in a repeat: the factors follow the gains, to arrive as it wanted.
+        """
+        unit = gain_unit(gains)
+        known = unit * as_known(gains / unit, self.knowledge, np.abs(gains) / unit)
+        factors = (self.planned * inverted(known, self.active)).astype(np.complex64)
         arriving = peaks * np.abs(factors * gains)
         scale = largest_scale(arriving[self.active], gains[self.active], amplitude)
         power = scale**2 * mean_power(self.symbols * factors[:, None])
-        return Precoded(self.fields | {"scale": scale, "gain_unit": unit}, factors, scale, power)
+        return Precoded(self.fields | {"scale": scale}, factors, scale, power)
 
 
 class Sum(NamedTuple):

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ota_blocks.bridge.wire import Fields
+from ota_blocks.channel import knowledge
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
@@ -17,7 +18,7 @@ from ota_blocks.modem.free.power_control import CAP, PowerController
 from ota_blocks.modem.power import largest_scale
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.reception import Reception
-from ota_blocks.station.controller import ChannelReport, Sum, SumRequest
+from ota_blocks.station.controller import ChannelReport, Sum, SumRequest, inverted
 from ota_blocks.station.device_finder import DeviceFinder
 from ota_blocks.station.exchange import Exchange
 from ota_blocks.station.health import HealthMonitor
@@ -38,21 +39,32 @@ class FreeRunningController:
         self._finder = DeviceFinder(exchange, self._schedule, on_newcomers=self._powers.restart)
         self._health = HealthMonitor(warn)
         self._no_turns = np.zeros(devices)
+        self._noise = 0.0
 
     def survey(self, knows_fading: bool, threshold: float, present: Array) -> ChannelReport:
-        """As in a simulation, the `threshold` is a share of each device's own mean power."""
+        """The `threshold` is a share of each device's own mean power."""
         self._refresh(self._transmitters.read_clocks())
         heard = self._finder.known()
         levels = self._powers.predicted() / (self._powers.means + 1e-30)
         levels *= heard & present & (self._finder.unheard_for == 0)
         least = max(threshold, 1 / CAP) if knows_fading else 0.0
-        active = (levels > 0) & (levels >= min(least, levels.max()))  # the best one always sends
-        return ChannelReport(self._assumed(knows_fading) * heard, heard, active, heard & ~active)
+        usable = knowledge.is_active(
+            levels, min(least, levels.max())
+        )  # the best one may always send
+        return ChannelReport(
+            gains=self._assumed(knows_fading) * heard,
+            mean_powers=self._assumed(knows_fading=False) ** 2 * heard,
+            heard=heard,
+            usable=usable,
+            fading=heard & ~usable,
+            noise=self._noise,
+        )
 
     def add_up(self, request: SumRequest) -> Sum:
         peaks, readings = self._transmitters.load(request.symbols)
         self._refresh(readings)
-        assumed, predicted = self._assumed(request.knows_fading), self._powers.to_invert(True)
+        assumed = self._assumed(knowledge.knows_fading(request.knowledge))
+        predicted = self._powers.to_invert(knows_fading=True)
         if not assumed[request.active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
         burst = self._data_burst(request.symbols, request.active)
@@ -62,12 +74,16 @@ class FreeRunningController:
         powers = reception.slot_powers.mean(axis=0) * request.active
         if (surging := np.flatnonzero(powers > 2 * CAP * predicted)).size:
             raise SpoiledBurstError("surge", f"device {surging[0]} was far too strong")
-        weights = powers / (assumed**2 + 1e-30)
-        timing_errors = _checked_timing(reception, weights)
-        missed = request.is_carried * (weights < 1 / CAP) * (1 - weights)
+        over_assumed = powers / (assumed**2 + 1e-30)
+        timing_errors = _checked_timing(reception, over_assumed)
+        missed = request.is_carried * (over_assumed < 1 / CAP) * (1 - over_assumed)
         known = self._finder.known()
-        weights = (weights + missed) * np.mean(known * request.weights) / request.share
-        self._powers.book(known & (request.weights > 0), weights)
+        in_estimate = np.mean(known * request.weights)
+        if request.is_scheduled:
+            self._powers.book(request.active, over_assumed + missed)
+        else:
+            self._powers.book(known & (request.weights > 0), (over_assumed + missed) * in_estimate)
+        weights = (powers * np.abs(precoded.factors) ** 2 + missed) * in_estimate
         self._check_health(reception)
 
         carriers = self._schedule.clocks.carrier_errors
@@ -88,7 +104,9 @@ class FreeRunningController:
                 gains = self._assumed(knows_fading=True)
                 scale = largest_scale(peaks[active], gains[active], self._air.amplitude)
                 burst = replace(burst, serial=self._exchange.next_serial())
-                probe, _ = self._receive(burst, gains, fields | {"scale": scale})
+                probe, _ = self._receive(
+                    burst, gains, fields | {"scale": scale}, factors=inverted(gains, active)
+                )
                 if not (fading := active & ~self._is_clear(probe)).any():
                     return replace(sounding, offsets=sounding.offsets + corrected), probe
         raise SpoiledBurstError("unheard", f"device {np.argmax(fading)} was not heard steadily")
@@ -123,7 +141,7 @@ class FreeRunningController:
         """Send a burst, and learn from it whether it is then accepted or not."""
         timing = self._schedule.build(burst, gains, fields, **own)
         reception = receive(self._exchange.hear(burst, timing.starts, self._no_turns), burst)
-        powers = reception.slot_powers.mean(axis=0) + 1e-30
+        powers, self._noise = reception.slot_powers.mean(axis=0) + 1e-30, reception.noise
         self._schedule.learn(timing, reception, np.maximum(self._powers.means / powers, 1))
         self._finder.note_burst(timing.time, reception.heard)
         self._powers.update(self._finder.known(), reception.slot_powers)

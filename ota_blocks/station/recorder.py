@@ -19,13 +19,13 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import LinkError
 from ota_blocks.core.files import write_atomically
+from ota_blocks.core.frame import Frame
 from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.burst import Burst
+from ota_blocks.station import recorded_frame
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DATA, META = ".sigmf-data", ".sigmf-meta"
-FRAME_FIELDS = ("round", "seed", "scale", "blank", "active", "heard", "order", "carried", "share")
-"""What the base station's stages read of a frame."""
 _SAMPLE = np.dtype("<c8")
 # The metadata is rewritten at most this often, and for at most this share of the time.
 _LEAST_SECONDS, _MOST_SHARE = 1.0, 0.02
@@ -64,6 +64,7 @@ class Recorder:
         self._captures: list[str] = []
         self._annotations: list[str] = []
         self._pending: tuple[Burst, Array] | None = None
+        self._last_frame: Frame | None = None
         self._samples, self._due, self._is_full = 0, 0.0, False
         self._bytes = len(self._metadata())
         with self._reporting():
@@ -74,13 +75,17 @@ class Recorder:
         """Take a burst, which is written once its fate is known."""
         self._pending = burst, samples
 
-    def settle(self, fault: str = "", frame: Fields | None = None) -> None:
+    def settle(self, fault: str = "", frame: Frame | None = None, is_blank: bool = False) -> None:
         """Write the burst held: spoiled by `fault`, applied with `frame`, or else a sounding."""
         pending, self._pending = self._pending, None
         if pending is None or self._is_full:
             return
         burst, samples = pending
-        capture, annotation = self._describe(burst, len(samples), fault, frame)
+        applied = None
+        if frame:
+            applied = recorded_frame.to_json(frame, self._last_frame) | {"blank": is_blank}
+            self._last_frame = frame
+        capture, annotation = self._describe(burst, len(samples), fault, applied)
         size = len(samples) * _SAMPLE.itemsize + len(capture) + len(annotation) + len(",\n") * 2
         if self._bytes + size > self._limit:
             self._is_full = True
@@ -116,8 +121,7 @@ class Recorder:
             "ota_fl:fault": fault,
         }
         if frame:
-            kept = {key: np.asarray(frame[key]).tolist() for key in FRAME_FIELDS if key in frame}
-            annotation["ota_fl:frame"] = kept
+            annotation["ota_fl:frame"] = frame
         capture = {"core:frequency": self._tuning, "core:datetime": now}
         return [json.dumps(start | part, separators=(",", ":")) for part in (capture, annotation)]
 

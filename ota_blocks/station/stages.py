@@ -1,9 +1,8 @@
 """The stages that take the channel model's place when the air is real.
 
-Sound → the devices' stages → Uplink → the base station's stages
+Sound → Transmit → Uplink → the base station's stages
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,18 +13,20 @@ from ota_blocks.channel.model import PHASE_NOISE
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
+from ota_blocks.core.frame_parts import Csi, RoundPlan
 from ota_blocks.core.stage import DIMENSION, SEED, Port
 from ota_blocks.core.symbols import from_symbols, symbol_count
-from ota_blocks.modem.faults import CURES
-from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.loading import origin_of
-from ota_blocks.schemes.precoding import measured_precoding
 from ota_blocks.schemes.scheme import InTurn, Scheme
-from ota_blocks.schemes.stages import SCHEME, SchemeStage
-from ota_blocks.station.base_station import BaseStation, Costs
-from ota_blocks.station.controller import Sum, SumRequest
+from ota_blocks.schemes.stage import SCHEME, SchemeStage
+from ota_blocks.station.base_station import BaseStation
+from ota_blocks.station.controller import ChannelReport, SumRequest, gain_unit
+from ota_blocks.station.figures import round_figures
+from ota_blocks.steps.plan import UNIT_BUDGET, default_plan, known_gains
 
 SILENT_ROUNDS = 3
+_BACK_OFF = 10.0
+"""A plan's budget stands for a mean power this far below the transmitters' peak power."""
 
 
 def check_fits_radios(scheme: Scheme, are_free: bool) -> None:
@@ -57,14 +58,11 @@ class _StationStage(SchemeStage):
             return super().__call__(values, frame)
         finally:
             while news := self.station.registry.news:
-                frame.warnings.append(news.pop(0))
+                frame.telemetry.warnings.append(news.pop(0))
 
 
 class SoundStage(_StationStage):
-    """Puts the measured `gains` in the frame, who is `heard`, and who is `active`.
-
-    The gradients pass unchanged.
-    """
+    """Puts what is measured of the channels in the frame. The gradients pass unchanged."""
 
     dimension: int = DIMENSION
     threshold: float = THRESHOLD
@@ -83,32 +81,42 @@ class SoundStage(_StationStage):
     def process(self, values: Array, frame: Frame) -> Array:
         if self.station.exchange.recorder:
             self.station.exchange.recorder.round = frame.round
-        knows = knows_fading(self.guarded.knowledge)
-        threshold = self.threshold * knows
+        threshold = self.threshold if self.guarded.has_threshold else 0.0
         present = frame.present(self.devices)
-        gains, heard, active, fading = self.station.survey(knows, threshold, present)
-        if not active.any() and present.all():
+        found = self.station.survey(knows_fading(self.guarded.knowledge), threshold, present)
+        if not found.usable.any() and present.all():
             raise InputError(
                 f"no device reaches {threshold:g} times the devices' mean |h|². Lower threshold."
             )
-        frame.gains, frame.active, frame.heard = gains, active, heard
-        frame.share = frame.share_of(active)
-        excused = active | fading | ~self.station.transmitters.present()
+        unit = gain_unit(found.gains)
+        budget_as_received = (unit * self.station.air.amplitude) ** 2 / _BACK_OFF
+        frame.csi = Csi(
+            gains=found.gains[:, None] / unit,
+            mean_gains=found.mean_powers / unit**2,
+            heard=found.heard,
+            usable=found.usable[:, None],
+            threshold=threshold,
+            noise=UNIT_BUDGET * found.noise / budget_as_received,
+        )
+        self._warn_of_silence(found, present, frame)
+        return values
+
+    def _warn_of_silence(self, found: ChannelReport, present: Array, frame: Frame) -> None:
+        excused = found.usable | found.fading | ~self.station.transmitters.present()
         self._silent_for = np.where(excused & present, 0, self._silent_for + present)
         for device in np.flatnonzero(present & (self._silent_for == SILENT_ROUNDS)):
-            cause = "it is below the threshold" if gains[device] else "it is not heard at all"
-            frame.warnings.append(
+            cause = "it is below the threshold" if found.gains[device] else "it is not heard at all"
+            frame.telemetry.warnings.append(
                 f"Device {device} has been silent for {SILENT_ROUNDS} rounds in a row, so its data "
                 f"is not learned: {cause}. Check its cable and antenna port, or raise its gain."
                 + (" Or its crystal is too far off." if self.station.air.free else "")
             )
-        return values
 
 
 class UplinkStage(_StationStage):
     """Has the devices send their symbols at once, and gives the sum that the base station heard.
 
-    The sum is `frame.scale` times too large. A spoiled burst is repeated, never passed on.
+    The sum is too large by the plan's scale. A spoiled burst is repeated, never passed on.
     Each device adds Wiener phase noise of variance `phase_noise` to its data symbols.
     """
 
@@ -128,74 +136,51 @@ class UplinkStage(_StationStage):
         return Port((symbol_count(self.dimension),), np.complex64)
 
     def process(self, values: Array, frame: Frame) -> Array:
-        if frame.heard is None or frame.active is None:
+        if (csi := frame.csi) is None:
             raise InputError("the channels were not measured: put a Sound block before this one")
-        senders, is_carried = frame.active.ravel(), frame.carried is not None
-        weights = np.ones(self.devices) if frame.weights is None else frame.weights
-        if frame.weights is not None:
-            values = values * senders[:, None]
-            weights = weights / frame.turnout**is_carried
-        if not senders.any() and frame.gains is not None:  # an empty burst keeps the pilots going
-            senders = np.arange(self.devices) == np.abs(frame.gains).argmax()
+        frame.plan = plan = frame.plan or default_plan(self.guarded, csi, frame)
+        values = values * plan.active
         # In units of the largest symbol, so that no scale can leave the range of float32.
         unit = float(np.abs(values.view(np.float32)).max()) or 1.0
         symbols = (values.astype(complex) / unit).astype(np.complex64)
-        precoder = partial(measured_precoding, self.guarded)
-        request = SumRequest(
-            *(symbols, senders, self._for_devices(frame), precoder),
-            *(knows_fading(self.guarded.knowledge), frame.share or 1.0, weights, is_carried),
-        )
-        result, costs = self.station.add_up(request)
-        frame.scale, is_blank = result.precoded.scale / unit, not symbols.any()
-        if request.is_carried and result.missed is not None:
-            frame.downlink["missed"] = (result.missed * frame.active.ravel()).astype(np.float32)
-        if self.station.exchange.recorder:
-            self.station.exchange.recorder.settle(frame=frame.as_fields() | {"blank": is_blank})
-        frame.report.update(self._report(result, costs))
-        frame.report["power"] /= frame.turnout
+        result, costs = self.station.add_up(self._request(symbols, csi, plan, frame))
+
+        plan.scale, is_blank = result.precoded.scale / unit, not symbols.any()
+        if frame.selection.carried is not None and result.missed is not None:
+            missed = np.where(plan.active[:, 0], result.missed, 1)
+            frame.downlink["missed"] = missed.astype(np.float32)
+        if recorder := self.station.exchange.recorder:
+            recorder.settle(frame=frame, is_blank=is_blank)
+        frame.telemetry.report.update(round_figures(self.station, result, costs))
+        frame.telemetry.report["power"] /= frame.participation
         return result.reception.symbols * (not is_blank)
+
+    def _request(self, symbols: Array, csi: Csi, plan: RoundPlan, frame: Frame) -> SumRequest:
+        senders, is_carried = plan.active[:, 0], frame.selection.carried is not None
+        if not senders.any():  # an empty burst keeps the pilots going
+            senders = np.arange(self.devices) == np.abs(csi.gains).argmax()
+        weights = np.ones(self.devices) if frame.weights is None else frame.weights
+        if is_carried:
+            weights = weights / frame.participation
+        return SumRequest(
+            symbols=symbols,
+            active=senders,
+            fields=self._for_devices(frame),
+            knowledge=self.guarded.knowledge,
+            planned=(plan.factors * known_gains(self.guarded, csi))[:, 0],
+            weights=weights / (plan.share or 1.0),
+            is_carried=is_carried,
+            is_scheduled=self.guarded.plans,
+        )
 
     def control(self, frame: Frame) -> None:
         if frame.control == "hello":
-            frame.about.update(self.station.introduce(self.gives.shape[0]))
-        elif (
-            self.station.exchange.recorder
-        ):  # a recording holds at least the rounds of a checkpoint
-            self.station.exchange.recorder.flush()
+            frame.telemetry.about.update(self.station.introduce(self.gives.shape[0]))
+        elif recorder := self.station.exchange.recorder:
+            recorder.flush()  # so that it holds at least the rounds of a checkpoint
 
     def _for_devices(self, frame: Frame) -> Fields:
         return {"round": frame.round, "seed": self.seed_of(frame), "phase_noise": self.phase_noise}
-
-    def _report(self, result: Sum, costs: Costs) -> dict[str, float]:
-        reception = result.reception
-        power = float(np.mean(np.abs(reception.symbols) ** 2)) * reception.tracking_gain**2
-        report = {
-            "symbols": costs.symbols,
-            "power": result.precoded.power,
-            "snr_db": decibels(power / reception.noise - 1),
-            **{name: x for name, x in result.figures.items() if not isinstance(x, np.ndarray)},
-            "offset_hz": reception.common_offset,
-            "receiver_peak": reception.peak,
-            "carrier_db": decibels(reception.spurs.carrier),
-            "noise_db": decibels(reception.spurs.noise),
-            "clock_s": result.time,
-            "lead_s": self.station.transmitters.lead.seconds,
-            "retries": costs.faults.total(),
-            **{f"retries_{fault}": costs.faults[fault] for fault in CURES},
-        }
-        for device in range(result.burst.devices):
-            own = {
-                "heard": int(reception.heard[device]),
-                "active": int(device in result.burst.active),
-                "gain_db": decibels(abs(reception.gains[device]) ** 2),
-                "snr_db": decibels(reception.snr[device]),
-                **{k: x[device] for k, x in result.figures.items() if isinstance(x, np.ndarray)},
-                "image_db": decibels(reception.spurs.images[device]),
-            }
-            report |= {f"device{device}_{name}": value for name, value in own.items()}
-        if (spare_peak := self.station.exchange.receiver.spare_peak) is not None:
-            report["spare_peak"] = round(spare_peak, 3)
-        return report
 
 
 class ProbeStage(UplinkStage):
@@ -209,7 +194,7 @@ class ProbeStage(UplinkStage):
 
     def process(self, values: Array, frame: Frame) -> Array:
         sounding, probe = self.station.probe(values.copy(), self._for_devices(frame))
-        report = frame.report
+        report = frame.telemetry.report
         for device, own in enumerate(sounding.offsets):
             report[f"device{device}_snr"] = sounding.snr[device]
             report[f"device{device}_offset_hz"] = sounding.common_offset + own

@@ -93,6 +93,15 @@ PALETTE = [
         ("first_device",),
     ),
     entry(
+        blocks.SoundModel,
+        "ota_sound_model",
+        "Sound Model",
+        "Channel",
+        (G,),
+        (G,),
+        ("threshold",),
+    ),
+    entry(
         blocks.Carry,
         "ota_carry",
         "Carry",

@@ -84,6 +84,16 @@ def test_the_shipped_flowgraph_is_the_numpy_backend(compiled, spawn, free_endpoi
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "name"), [("own_plan.py", "BestDevices"), ("own_memory.py", "TopK")]
+)
+def test_a_scheme_may_plan_or_remember_in_the_flowgraph(serve, checkout, rng, file, name):
+    scheme = f"{checkout / 'examples' / file}:{name}"
+    endpoint = serve(scheme, f"ota_user_{file[:-3]}_{name.lower()}", fraction="0.3")
+    assert_same_as_numpy(endpoint, rng, scheme=scheme, fraction=0.3)
+
+
+@pytest.mark.slow
 def test_training_through_a_users_block(serve, ota_fl, checkout, data_dir, tmp_path):
     scheme = f"{shutil.copy(checkout / 'examples/own_scheme.py', tmp_path / 'copy.py')}:OwnScheme"
     endpoint = serve(scheme, "ota_user_copy_ownscheme", repeats="3")
@@ -122,7 +132,7 @@ def test_mistakes_are_named_before_grc_opens(opened, ota_fl, checkout, tmp_path)
 
     for schemes, cause in [
         (["missing.py:OwnScheme"], "there is no file"),
-        ([copy("clash.py", example.replace("repeats", "seed"))], "has an option seed"),
+        ([copy("clash.py", example.replace("repeats", "devices"))], "has an option devices"),
         ([copy("a-b.py"), copy("a_b.py")], "would both be the block ota_user_a_b_ownscheme"),
     ]:
         result = opened(*schemes)

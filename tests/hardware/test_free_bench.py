@@ -221,7 +221,7 @@ def test_a_device_that_is_too_weak_is_named(free, caplog):
 @pytest.mark.slow
 def test_a_lasting_error_of_a_weight_and_a_low_snr_are_warned_of(free, monkeypatch, caplog):
     real = PowerController.to_invert
-    monkeypatch.setattr(PowerController, "to_invert", lambda *a: real(*a) * [1, 4, 1])
+    monkeypatch.setattr(PowerController, "to_invert", lambda *a, **k: real(*a, **k) * [1, 4, 1])
     bench = free(emulation=CABLES | {"snr": 20}, dimension=300)
     for _ in range(101):
         bench.link.aggregate(np.pad(np.ones((3, 1)), [(0, 0), (0, 299)]))

@@ -45,7 +45,7 @@ templates:
 documentation: |-
   Answers the base station for one radio, and emits its devices' symbols for each burst.
 
-  The frame holds the feedback: gains, delays, offsets and the scale. Set the attribute `radio` before the flowgraph starts, as the snippet in device_tx.grc does.
+  The frame holds the feedback: the plan's factors and scale, and the delays and offsets. Set the attribute `radio` before the flowgraph starts, as the snippet in device_tx.grc does.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Output u: K·S symbols, device after device.

@@ -25,8 +25,8 @@ def state_also(monkeypatch, **settings):
 
 def test_a_new_setting_travels_where_released_clients_do_not_look():
     frame = Frame(0)
-    frame.settings.update(threshold=0.1, snr=3, scheme="a.py:B", antennas=8)
-    frame.scheme_options.update(antennas=2)
+    frame.telemetry.settings.update(threshold=0.1, snr=3, scheme="a.py:B", antennas=8)
+    frame.telemetry.scheme_options.update(antennas=2)
     fields = reply_to(Kind.HELLO, 1, frame, None).fields
     assert fields["settings"] == {"threshold": 0.1}
     assert fields["more_settings"] == {"snr": 3, "scheme": "a.py:B", "antennas": 2}

@@ -109,3 +109,26 @@ def test_blocks_of_different_sizes_say_so(run_chain, capfd):
 def test_a_wrong_keyword_is_named():
     with pytest.raises(ValueError, match="Permute has no option 'permutaton'. Did you mean perm"):
         blocks.Permute(permutaton="roll")
+
+
+def test_after_a_sound_model_later_blocks_need_none_of_its_values(run_chain, rng):
+    shape, channel = {"devices": 3, "dimension": 11}, {"threshold": 0.9, "fading_power": 3}
+    chain = [
+        blocks.SoundModel(**shape, **channel, seed=4, snr=10, thermal_noise=0.1),
+        blocks.MapSymbols(**shape),
+        blocks.InvertChannel(**shape),
+        blocks.ChannelModel(**shape, phase_noise=0, thermal_noise=0.1, seed=4),
+        blocks.Estimate(**shape),
+    ]
+    values = rng.normal(size=(8, 3, 11))
+    out = run_chain([[values]], chain, 88)
+    rest = {"phase_noise": 0, "thermal_noise": 0.1, "snr": 10, "permutation": "original"}
+    with open_link("numpy", **shape, **channel, **rest, seed=4) as link:
+        np.testing.assert_allclose(out, np.ravel([link.aggregate(g) for g in values]), atol=1e-5)
+
+
+def test_a_plan_without_a_sounding_names_the_block_to_add(run_chain, checkout, capfd):
+    scheme = f"{checkout}/examples/own_plan.py:BestDevices"
+    chain = [blocks.Transmit(devices=2, dimension=4, scheme=scheme)]
+    assert np.isnan(run_chain([[np.ones(8)]], chain, 4)).all()
+    assert "Put a Sound Model block" in capfd.readouterr().err

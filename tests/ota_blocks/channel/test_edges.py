@@ -13,9 +13,9 @@ def test_sort_breaks_ties_by_index():
 
 
 def test_a_channel_at_the_threshold_is_used_and_one_of_zero_never():
-    gains = np.array([0, 0.25, 0.5j])
-    assert is_active(gains, 0.25).tolist() == [False, False, True]
-    assert is_active(gains, 0).tolist() == [False, True, True]
+    powers = np.array([0, 0.0625, 0.25])
+    assert is_active(powers, 0.25).tolist() == [False, False, True]
+    assert is_active(powers, 0).tolist() == [False, True, True]
 
 
 def test_an_offsets_phase_stays_exact_in_a_long_round():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import exp1
 
 from fl_bridge import open_link
 from ota_blocks.chain import run_stages
@@ -11,7 +12,7 @@ from ota_blocks.schemes import Round, make_scheme
 from ota_blocks.schemes.coherent import Coherent
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.power import precoding_cost
-from ota_blocks.schemes.precoding import InvertChannelStage
+from ota_blocks.steps.precode import InvertChannelStage
 
 AIR = {"devices": 4, "dimension": 20, "thermal_noise": 0.02, "fading_power": 2}
 POWER = 0.1  # for 10 dB
@@ -119,3 +120,12 @@ def test_signs_have_unit_power_before_the_precoder(rng, scheme):
     made = make_scheme(scheme)
     sent = made.transmit(rng.normal(size=(3, 8)), Round(0, 3, 8, made.symbols(8), 0))
     assert np.mean(np.abs(sent) ** 2) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("cut_off", [0.3, 1, 2.7])
+def test_the_cost_of_a_precoder_with_a_cut_off_of_its_own_is_the_exponential_integral(cut_off):
+    class CutOff(Coherent):
+        def precoder(self, channel):
+            return np.where(np.abs(channel) ** 2 >= cut_off, 1 / channel, 0)
+
+    assert precoding_cost(GuardedScheme(CutOff()), 0.01, 1) == pytest.approx(exp1(cut_off), 2e-3)

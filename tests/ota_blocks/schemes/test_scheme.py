@@ -11,9 +11,9 @@ from fl_bridge import LinkError, open_link
 from ota_blocks.channel.model import fading
 from ota_blocks.core.frame import Frame
 from ota_blocks.schemes import InTurn, Scheme, Whole, from_symbols, make_scheme, option, to_symbols
-from ota_blocks.schemes.guard import GuardedScheme
-from ota_blocks.schemes.precoding import measured_precoding
-from ota_blocks.schemes.stages import ReceiveStage, TransmitStage
+from ota_blocks.station.controller import SumRequest
+from ota_blocks.steps.receive import ReceiveStage
+from ota_blocks.steps.transmit import TransmitStage
 
 IDEAL = {"phase_noise": 0, "thermal_noise": 0, "threshold": 0}
 
@@ -56,17 +56,17 @@ def test_the_examples_repeats_divide_the_thermal_noise(example):
 
 @pytest.mark.parametrize("knowledge", ["none", "mean", "magnitude", "phase"])
 def test_a_device_is_told_as_much_of_its_channel_as_its_scheme_asks(knowledge):
-    told = []
+    calls = []
 
     class Listening(Plain):
         def precoder(self, channel):
-            told.extend(channel)
+            calls.append(channel)
             return np.full(len(channel), 0.5)
 
     Listening.knowledge = knowledge
     options = IDEAL | {"threshold": 4, "fading_power": 4, "seed": 3}
     (estimate,) = estimates(np.tile([1.0, 0], (1, 9, 1)), scheme=Listening, **options)
-    gains = fading(3, 0, 9, 1, 4)[:, 0]
+    told, gains = calls[0], fading(3, 0, 9, 1, 4)[:, 0]
     strong = gains[np.abs(gains) >= 2]
     assert 0 < len(strong) < 9
     expected = {"none": [1] * 9, "mean": [2] * 9, "magnitude": np.abs(strong), "phase": strong}
@@ -106,15 +106,19 @@ def test_the_noise_that_a_scheme_is_told_is_that_in_its_sum_under_a_power_limit(
     [("none", [0.5j, -2]), ("mean", [1j, -1]), ("magnitude", [1j, -1]), ("phase", [1, 1])],
 )
 def test_on_radios_a_scheme_sees_gains_in_the_unit_of_their_mean(knowledge, arriving):
-    scheme = GuardedScheme(type("Knowing", (Plain,), {"knowledge": knowledge})())
-    gains = np.array([0.05j, -0.2])
-    factors = measured_precoding(scheme, gains, np.ones(2, bool), unit=0.1)
-    np.testing.assert_allclose(factors * gains, arriving, atol=1e-6)
+    gains, told = np.array([0.05j, -0.2]), np.ones(2)
+    request = SumRequest(np.ones((2, 1)), told > 0, {}, knowledge, told, told, False, False)
+    factors = request.precoded(gains, peaks=told, amplitude=0.5).factors
+    unit = np.sqrt(np.mean(np.abs(gains) ** 2)) if knowledge == "none" else 0.1
+    np.testing.assert_allclose(factors * gains * unit / 0.1, arriving, atol=1e-6)
 
 
 def test_the_fading_power_counts_for_a_scheme_that_may_not_invert_it(caplog):
-    estimates(np.ones((1, 1, 2)), scheme=Plain, fading_power=2, threshold=0)
+    matched = type("Matched", (Plain,), {"precoder": lambda self, channel: channel.conj()})
+    estimates(np.ones((1, 1, 2)), scheme=matched, fading_power=2, threshold=0)
     assert "no effect" not in caplog.text
+    estimates(np.ones((1, 1, 2)), scheme=Plain, fading_power=2, threshold=0)
+    assert "fading_power = 2.0 has no effect" in caplog.text
 
 
 def test_stages_with_different_schemes_are_refused(example):
@@ -239,7 +243,7 @@ def test_the_example_is_short(checkout):
 
 def test_what_cannot_work_is_refused_with_the_cure(example, powers, caplog):
     class Clashing(Plain):
-        threshold = option(1, Whole(), "Ours.")
+        devices = option(1, Whole(), "Ours.")
 
     class Local(Plain):
         pass
@@ -255,7 +259,7 @@ def test_what_cannot_work_is_refused_with_the_cure(example, powers, caplog):
             return 1.5
 
     for backend, options, cause in [
-        ("numpy", {"scheme": Clashing}, "has an option threshold, and so has ota-fl. Rename"),
+        ("numpy", {"scheme": Clashing}, "has an option devices, which ota-fl needs .* Rename"),
         ("sim", {"scheme": Local}, "top level of a .py file"),
         ("numpy", {"scheme": "cohernt"}, "must be coherent.*file.py:name"),
         ("numpy", {"scheme": example, "repeat": 2}, "Did you mean repeats"),
@@ -315,7 +319,7 @@ FAULTS = {  # the line that is replaced, by what, the line that is named, and th
     "count": (7, "return elements / 2", 6, "must return a whole number"),
     "shape": (9, "return values", 8, r"the shape \(2, 6\). It must be \(2, 3\): a row for each"),
     "unknown to round": (9, "round.dimension", 9, "It has coherence, devices, elements"),
-    "state": (13, "self.sent", 13, "keeps nothing between calls"),
+    "state": (13, "self.sent", 13, "keeps nothing on self. Remember with"),
     "nothing": (9, "pass", 8, "returned NoneType"),
     "exception": (9, "return {}[1]", 9, "raised KeyError"),
     "exit": (9, "sys.exit(3)", 9, "raised SystemExit"),
@@ -356,3 +360,31 @@ def test_a_diverging_model_is_not_blamed_on_the_scheme():
     link = open_link("numpy", devices=9, dimension=2, scheme=Plain, **IDEAL)
     with link, pytest.raises(FloatingPointError, match="overflowed"):
         link.aggregate(np.full((9, 2), 3e38))
+
+
+def test_a_renamed_copy_of_a_shipped_scheme_has_its_physics(checkout, tmp_path, rng):
+    (tmp_path / "mine.py").write_bytes((checkout / "ota_blocks/schemes/coherent.py").read_bytes())
+    rounds, copied = rng.normal(size=(6, 3, 21)), f"{tmp_path}/mine.py:Coherent"
+    options = {"carry": 6, "block_symbols": 2, "threshold": 0.7, "permutation": "original"}
+    found = estimates(rounds, scheme=copied, **options)
+    np.testing.assert_array_equal(found, estimates(rounds, **options))
+    with pytest.raises(ValueError, match="the permutation must be original"):
+        estimates(rounds, scheme=copied, **options | {"permutation": "roll"})
+
+
+def test_a_scheme_reads_files_in_the_working_folder_on_sim_too(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("gain.txt").write_text("3")
+    code = Path("copy.py").read_text().replace("gain = 1 /", "gain = np.loadtxt('gain.txt') /")
+    Path("copy.py").write_text(code)
+    np.testing.assert_allclose(
+        estimates(np.ones((1, 2, 4)), "sim", scheme=example, **IDEAL), 3, 1e-5
+    )
+
+
+@pytest.mark.parametrize(("scheme", "is_biased"), [("energy", True), ("coherent", False)])
+def test_a_link_says_if_csi_error_biases_its_scheme(scheme, is_biased):
+    with open_link("numpy", devices=50, dimension=2, scheme=scheme, csi_error=0.1) as link:
+        assert ["biased" in warning for warning in link.warnings] == [True] * is_biased
+        gain = np.mean([link.aggregate(np.ones((50, 2))) for _ in range(400)])
+    assert (gain > 1.15) == is_biased

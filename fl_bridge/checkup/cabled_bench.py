@@ -16,7 +16,7 @@ GOOD_SNR, WIDE_SPREAD, WORST_NMSE = 30, 13, -20
 PEAKS = 0.15, 0.5, 0.8
 
 
-def check_locked_bench(bench: Profile, link: Link, reports: list[Report]) -> Iterator[Finding]:
+def check_cabled_bench(bench: Profile, link: Link, reports: list[Report]) -> Iterator[Finding]:
     _send_known_sums(link, 1, reports)
     yield Finding(OK, "The transmitters share one time, and the base station hears them")
     yield check_level(bench, reports[0], PEAKS)

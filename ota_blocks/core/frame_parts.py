@@ -1,0 +1,102 @@
+"""The parts of a frame. K counts the devices, and B the coherence blocks of a round.
+
+A field's name is also its name in a tag and in a recording, so no two parts share one.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ota_blocks.core.arrays import Array
+
+
+@dataclass
+class Selection:
+    """Which elements the devices send, and in which order."""
+
+    dimension: int | None = None
+    carried: Array | None = None
+    """With carry: the number of all elements, and the indices of those that are sent."""
+    cleared: Array | None = None
+    """(K, B) who takes its values out of carry's buffer, if the others keep theirs for later."""
+    permutation: str | None = None
+    order_seed: int | None = None
+    order: Array | None = None
+    """The order of sort or of a user's permutation, which the learning side makes."""
+
+
+@dataclass
+class Csi:
+    """What the sounding has shown of the channels."""
+
+    gains: Array
+    """(K, B) channels h. On radios their unit gives the devices a mean power of 1."""
+    mean_gains: Array
+    """(K,) means of |h|²."""
+    heard: Array
+    """(K,) who is there at all."""
+    usable: Array
+    """(K, B) who takes part in this round, is heard, and is not below the threshold."""
+    threshold: float
+    noise: float
+    """The variance of the noise on a received symbol."""
+    block_symbols: int = 0
+    budget: float | None = None
+    """The power P that a device may use, if one is set."""
+    chance: float | None = None
+    """The probability p of being above the threshold, where a model of the channel gives it."""
+
+
+@dataclass
+class RoundPlan:
+    """Who sends, with which factor, and what the sum is divided by."""
+
+    active: Array
+    """(K, B) who sends."""
+    share: float
+    """The sum holds K times this many devices' values."""
+    turnout: float = 1.0
+    """What the share would be if no device that is there were silent."""
+    known_share: float = 1.0
+    """The share without the chance of a fade. It makes up for a scheme that divides by K alone."""
+    factors: Array | None = None
+    """(K, B) what each device multiplies its symbols by. Old recordings lack them."""
+    scale: float | None = None
+    """All devices also multiply by this, for their power, and the base station divides by it."""
+    turn_power: float | None = None
+    """The transmit power of devices that send in turn."""
+    report_symbols: int = 0
+    notes: dict[str, Array] = field(default_factory=dict)
+    """What a scheme's own plan tells its ``transmit`` and its ``receive``."""
+
+
+@dataclass
+class Telemetry:
+    """What the stages tell the link and the displays."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    scheme_options: dict[str, Any] = field(default_factory=dict)
+    """The options in force."""
+    binding: dict[str, Any] = field(default_factory=dict)
+    """The settings with which the channel was drawn. They win over those of later blocks."""
+    report: dict[str, float] = field(default_factory=dict)
+    """The round's figures."""
+    about: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    """On hello: what is behind the link."""
+    warnings: list[str] = field(default_factory=list)
+    received: Array | None = None
+    """An even sample of the symbols that the base station got."""
+    progress: list[float] | None = None
+    """A point of the learning curve: the share done, and the accuracy."""
+
+
+@dataclass
+class Envelope:
+    """How a round gets through a flowgraph."""
+
+    items: int | None = None
+    reply_to: list[Any] | None = None
+    """The round's length in this stream, and where its answer goes."""
+    error: str | None = None
+    repeat: bool | None = None
+    """A block raised this, and later ones pass NaN on. With ``repeat`` the link tries again."""

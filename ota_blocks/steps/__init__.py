@@ -1,0 +1,1 @@
+"""The steps of a round, for any scheme: sound, report, plan, send and receive."""

@@ -1,0 +1,127 @@
+"""The base station's plan for a round: who sends, with which factor, and the divisor."""
+
+from typing import Any
+
+import numpy as np
+
+from ota_blocks.channel.knowledge import as_known
+from ota_blocks.channel.layout import per_symbol
+from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
+from ota_blocks.core.frame import Frame
+from ota_blocks.core.frame_parts import Csi, RoundPlan
+from ota_blocks.schemes.guard import GuardedScheme
+from ota_blocks.schemes.planning import Channels
+from ota_blocks.schemes.round import Round
+
+NO_SOUNDING = (
+    "this scheme plans, which needs a Transmit block after a sounding. Put a Sound Model block, or "
+    "on radios a Sound block, first in the chain."
+)
+UNIT_BUDGET = 1.0
+"""The power that a device may use where no SNR sets one."""
+
+
+def known_gains(scheme: GuardedScheme, csi: Csi) -> Array:
+    """Return the (K, B) channels, as far as the scheme's ``knowledge`` goes."""
+    if scheme.knowledge == "mean":
+        return as_known(csi.gains, "mean", np.sqrt(csi.mean_gains[:, None]).astype(np.float32))
+    return as_known(csi.gains, scheme.knowledge, 1.0)
+
+
+def default_plan(scheme: GuardedScheme, csi: Csi, frame: Frame, first_device: int = 0) -> RoundPlan:
+    """Every device above the threshold sends, with the factor that its precoder gives."""
+    if scheme.plans:
+        raise InputError(NO_SOUNDING)
+    active = csi.usable
+    factors = active.astype(np.complex64)
+    if not scheme.takes_turns and np.count_nonzero(active):
+        factors[active] = scheme.precoder(known_gains(scheme, csi)[active])
+    # In a simulated sum, the base station cannot tell who was silent.
+    chance = None if scheme.takes_turns else csi.chance
+    plan = _with_divisor(active, csi.heard, chance, frame, first_device)
+    plan.factors = factors
+    return plan
+
+
+def expected_plan(chance: float, devices: int, frame: Frame) -> RoundPlan:
+    """The plan that a base station must assume if none has come with the round."""
+    everyone = np.ones(devices, bool)
+    return _with_divisor(everyone[:, None], everyone, chance, frame)
+
+
+def own_plan(
+    scheme: GuardedScheme, csi: Csi, reports: Array, round: Round, frame: Frame
+) -> RoundPlan:
+    """Have the scheme plan each coherence block."""
+    reporting = csi.heard & frame.present(round.devices)
+    reports = reports * reporting[:, None]
+    plans = []
+    for gains, usable in zip(known_gains(scheme, csi).T, csi.usable.T, strict=True):
+        channels = Channels(
+            gains=gains * usable,
+            mean_gains=csi.mean_gains.copy(),
+            available=usable.copy(),
+            noise=csi.noise,
+            budget=csi.budget or UNIT_BUDGET,
+        )
+        plans.append(scheme.plan(channels, reports, round))
+    factors = np.column_stack([plan.factors for plan in plans])
+
+    plan = _with_divisor(factors != 0, csi.heard, None, frame)
+    plan.factors, plan.known_share = factors, 1.0
+    plan.report_symbols = reports.shape[1] * int(np.count_nonzero(reporting))
+    for name in dict.fromkeys(name for each in plans for name in each.notes):
+        by_block = [each.notes.get(name) for each in plans]
+        plan.notes[name] = _joined(name, by_block, round.symbols, csi.block_symbols)
+    if frame.selection.cleared is not None:
+        frame.downlink["missed"] = (~plan.active[:, 0]).astype(np.float32)
+    return plan
+
+
+def _with_divisor(
+    active: Array, heard: Array, chance: float | None, frame: Frame, first_device: int = 0
+) -> RoundPlan:
+    """Given the ``chance`` of being above the threshold, the divisor counts on that alone."""
+    # Carry has divided the values by the participation already.
+    divided_by = 1.0 if frame.selection.carried is None else frame.participation
+    if np.count_nonzero(heard) == len(heard):
+        turnout = frame.participation / divided_by
+    else:
+        turnout = _weight_of(heard[:, None], frame, first_device) / divided_by
+    if frame.selection.cleared is not None:  # a silent device sends its values in a later round
+        return RoundPlan(active, share=turnout, turnout=turnout, known_share=turnout)
+    if chance is not None:
+        return RoundPlan(active, share=chance * turnout, turnout=turnout, known_share=turnout)
+    share = _weight_of(active, frame, first_device) / divided_by
+    return RoundPlan(active, share=share, turnout=turnout, known_share=share)
+
+
+def _weight_of(devices: Array, frame: Frame, first: int) -> float:
+    """Return the weight of those that a (K, B) mask names, over K."""
+    if frame.weights is None:
+        return float(np.mean(devices))
+    return float(np.mean(devices * frame.weights[first : first + len(devices), None]))
+
+
+def _joined(name: str, by_block: list[Any], symbols: int, block_symbols: int) -> Array:
+    """Return one note of all coherence blocks, in a type that a frame can hold."""
+    first = by_block[0]
+    if all(np.array_equal(note, first) for note in by_block):
+        return _widened(first)
+    if any(note is None or note.ndim for note in by_block):
+        raise InputError(
+            f"the plan's note {name} differs between coherence blocks, so it must be one number "
+            "in each. Or leave block_symbols out."
+        )
+    return _widened(per_symbol(np.array(by_block), symbols, block_symbols))
+
+
+def _widened(note: Array) -> Array:
+    kinds = {"b": bool, "i": np.int64, "u": np.int64, "f": np.float64, "c": np.complex128}
+    return note.astype(kinds[note.dtype.kind])
+
+
+def told_of(plan: RoundPlan | None) -> dict[str, Any]:
+    """Return what ``transmit`` and ``receive`` learn of the plan."""
+    return {} if plan is None else {"sending": plan.active, "notes": plan.notes}
