@@ -1,7 +1,7 @@
 """Seeing what a strategy does, which Flower has no interface for.
 
 Every strategy that averages ends in ``FedAvg.aggregate_train``. Only there is it known which
-replies count, and with what weights. So the first round over the air wraps that method. Outside
+replies count, and with what weights. So making an ``OverTheAir`` wraps that method. Outside
 :func:`diverting_fedavg`, and in other threads, it does what it always did.
 """
 
@@ -29,10 +29,13 @@ def _aggregate_train(self: FedAvg, server_round: int, replies: Iterable[Message]
     return _averaging.get()(self, server_round, replies)
 
 
+def wrap_fedavg() -> None:
+    FedAvg.aggregate_train = _aggregate_train  # type: ignore[method-assign]
+
+
 @contextmanager
 def diverting_fedavg(averaging: Averaging) -> Iterator[None]:
     """Have ``averaging`` called in place of ``FedAvg.aggregate_train``."""
-    FedAvg.aggregate_train = _aggregate_train  # type: ignore[method-assign]
     token = _averaging.set(averaging)
     try:
         yield

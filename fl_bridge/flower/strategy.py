@@ -10,6 +10,7 @@ from flwr.serverapp.strategy import Result, Strategy
 
 from fl_bridge.flower.aggregation import Aggregation
 from fl_bridge.flower.buffers import listed
+from fl_bridge.flower.hooks import wrap_fedavg
 from fl_bridge.flower.mean_only import check_mean_is_enough, layers_of
 from fl_bridge.flower.own_start import OwnStart, has_own_start
 from fl_bridge.flower.packing import Arrays, arrays_of
@@ -49,6 +50,7 @@ class OverTheAir(Strategy):
         with blaming("step"):
             step = None if step is None else Real(1e-30).parse(step)
         patterns = [buffers] if isinstance(buffers, str) else list(buffers)
+        wrap_fedavg()
         self.strategy = strategy
         self._uplink = ModelUplink(link, options, patterns, step, weighted)
         self._aggregation = VouchedAggregation if mean_is_enough else Aggregation
