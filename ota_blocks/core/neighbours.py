@@ -95,7 +95,9 @@ class Neighbours:
 
     def swap(self) -> None:
         """Exchange the contested modules for their namesakes, or back."""
-        loaded = [name for name in sys.modules.copy() if name.partition(".")[0] in self.contested]
+        loaded = [name for name in self.contested if name in sys.modules]
+        if packages := tuple(f"{n}." for n in loaded if hasattr(sys.modules[n], "__path__")):
+            loaded += [name for name in list(sys.modules) if name.startswith(packages)]
         leaving = {name: sys.modules.pop(name) for name in loaded}
         sys.modules.update(self._set_aside)
         self._set_aside = leaving

@@ -191,7 +191,15 @@ class ByPilot(Scheme):
         return total[:-1].real / total[-1].real
 
 
-@pytest.mark.parametrize("scheme", [ByAll, Looking, ByShare, BySenders, ByPilot])
+class ByNote(Inverting):
+    def plan(self, channels, reports, round):
+        return Plan(1 / channels.gains, {"count": channels.available.sum()})
+
+    def receive(self, total, round):
+        return from_symbols(total, round.elements) / round.notes["count"]
+
+
+@pytest.mark.parametrize("scheme", [ByAll, Looking, ByShare, BySenders, ByPilot, ByNote])
 def test_absent_devices_are_made_up_for_once_however_a_scheme_divides(estimates, rng, scheme):
     rounds, present = rng.normal(size=(2, 4, 6)), [True, False, False, True]
     found = estimates(rounds, scheme=scheme, present=present, threshold=0, **QUIET)
