@@ -25,29 +25,8 @@ os.environ["FLWR_TELEMETRY_ENABLED"] = "0"
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
 
-# These count as marked `slow`.
-SLOW = {
-    "test_a_declared_bias_is_only_noted",
-    "test_a_flowgraph_and_its_generated_script_are_trained_through",
-    "test_a_measurement_is_a_config_and_keeps_its_fields",
-    "test_a_mistake_is_found",
-    "test_a_priority_run_keeps_its_buffers_and_says_that_the_rule_is_new",
-    "test_a_scheme_is_given_as_a_name_a_class_or_an_object",
-    "test_a_scheme_without_phase_is_unbiased_at_any_phase_noise",
-    "test_a_script_may_hold_its_scheme_if_it_guards_its_main_part",
-    "test_a_sweep_finds_its_points_and_is_drawn",
-    "test_imports_that_a_node_may_lack_are_noted",
-    "test_snr_sets_the_mean_power_over_the_fading",
-    "test_sound_schemes_pass",
-    "test_the_example_is_exact_on_an_ideal_channel_and_unbiased_with_phase_noise",
-}
 
-
-@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.originalname in SLOW:
-            item.add_marker(pytest.mark.slow)
     # The longest test by far starts first, so that no worker idles while it ends.
     items.sort(key=lambda item: item.path.name != "test_installed.py")
 

@@ -37,6 +37,7 @@ def test_a_config_repeats_its_run(stored, ota_fl):
     assert_same_metrics("again/metrics.csv", "runs/carry/metrics.csv")
 
 
+@pytest.mark.slow
 def test_a_priority_run_keeps_its_buffers_and_says_that_the_rule_is_new(stored, ota_fl):
     def buffers():
         return np.load("runs/priority/checkpoint.npz")["link/state.carry.buffers"]
@@ -58,6 +59,7 @@ def test_a_finished_run_keeps_the_versions_that_ran_it(stored, ota_fl):
     assert json.loads(summary.read_text())["versions"] == before
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_its_points_and_is_drawn(stored, ota_fl, checkout):
     for folder in ("sweep", "runs/sort"):
         shutil.copy(checkout / "docs/results/paper/moments.csv", folder)  # saves measuring them
@@ -77,6 +79,7 @@ def test_a_profile_opens():
     assert (profile.devices, profile.air.sample_rate, profile.receiver.model) == (2, 10**6, "b210")
 
 
+@pytest.mark.slow
 def test_a_measurement_is_a_config_and_keeps_its_fields(stored, ota_fl):
     tiny = "--dataset", "tiny:data", "--backend", "numpy", "--rounds", 2
     assert ota_fl("run", "--config", "measurement/measured.toml", *tiny, "--out", "a").status == 0
@@ -93,6 +96,7 @@ def test_an_old_clients_bytes_get_the_old_answers():
 
 
 @pytest.mark.parametrize("source", ["ota_fl_sim.grc", "ota_fl_sim.py.txt"])
+@pytest.mark.slow
 def test_a_flowgraph_and_its_generated_script_are_trained_through(
     stored, start_flowgraph, free_endpoint, source
 ):

@@ -60,6 +60,7 @@ def test_a_schemes_flags_still_reach_it(stored, ota_fl):
     assert_same_metrics("again/metrics.csv", "runs/own/metrics.csv")
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_its_points_and_is_drawn(stored, ota_fl, checkout):
     shutil.copy(checkout / "docs/results/paper/moments.csv", "sweep")  # saves measuring them
     assert ota_fl("report", "sweep").status == 0
@@ -86,6 +87,7 @@ def test_an_old_clients_bytes_get_the_old_answers():
 
 
 @pytest.mark.parametrize("source", ["ota_fl_scheme.grc", "ota_fl_scheme.py.txt"])
+@pytest.mark.slow
 def test_a_flowgraph_and_its_generated_script_are_trained_through(
     stored, start_flowgraph, free_endpoint, source
 ):

@@ -53,6 +53,7 @@ def test_noise_that_was_drawn_ahead_is_used_for_its_own_round_alone(rng):
 
 
 @pytest.mark.parametrize("devices", [1, 4])
+@pytest.mark.slow
 def test_the_largest_state_of_a_shape_crosses_the_bridge(devices, rng):
     """That is when carry sends every element, and by priority."""
     options = {"devices": devices, "dimension": 400_000, "carry": 200_000, "carry_order": "priority"}

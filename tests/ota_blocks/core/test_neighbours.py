@@ -105,6 +105,7 @@ def test_a_file_that_imports_its_package_by_name_is_told_what_to_type(write):
         load_factory(reference)
 
 
+@pytest.mark.slow
 def test_a_spawned_process_finds_the_file_and_its_neighbours(write):
     code = """
 import multiprocessing, NAME

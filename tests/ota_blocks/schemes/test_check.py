@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.slow
 def test_sound_schemes_pass(ota_fl, example, powers):
     for flags in (["--estimator", "unbiased"], ["--scheme", powers, "--knowledge", "mean"]):
         result = ota_fl("check", *flags)
@@ -42,6 +43,7 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("mistake", MISTAKES)
+@pytest.mark.slow
 def test_a_mistake_is_found(ota_fl, example, tmp_path, mistake):
     right, wrong, finding = MISTAKES[mistake]
     code = Path(tmp_path, "copy.py").read_text().replace(right, wrong)
@@ -53,6 +55,7 @@ def test_a_mistake_is_found(ota_fl, example, tmp_path, mistake):
     assert (result.status, finding in first_failure) == (1, True), result.out
 
 
+@pytest.mark.slow
 def test_a_declared_bias_is_only_noted(ota_fl, example, tmp_path):
     code = Path(tmp_path, "copy.py").read_text().replace("gain = 1 /", "gain = 2 /")
     Path(tmp_path, "copy.py").write_text(code + "    is_unbiased = False")
@@ -60,6 +63,7 @@ def test_a_declared_bias_is_only_noted(ota_fl, example, tmp_path):
     assert (result.status, "It is biased, as it declares" in result.out) == (0, True)
 
 
+@pytest.mark.slow
 def test_imports_that_a_node_may_lack_are_noted(ota_fl, example, tmp_path):
     (tmp_path / "beside.py").touch()
     imports = "import json, beside, zmq.auth\nfrom yaml import safe_load\nimport numpy as np"

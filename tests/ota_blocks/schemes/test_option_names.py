@@ -62,6 +62,7 @@ def test_one_name_given_both_ways_is_refused():
         open_link("numpy", threshold=1, ota_threshold=2)
 
 
+@pytest.mark.slow
 def test_a_run_its_config_and_its_resuming_keep_them_apart(greedy, ota_fl, tmp_path):
     def run(flags):
         result = ota_fl("run", *flags.split())
@@ -92,6 +93,7 @@ def test_a_study_gives_a_declared_name_only_to_its_scheme(greedy, tmp_path):
     assert own == energy | {"scheme": greedy, "scheme_options": {"threshold": "b"}}
 
 
+@pytest.mark.slow
 def test_a_sweep_and_its_report_describe_runs_by_our_values(greedy, ota_fl, tmp_path):
     (tmp_path / "s.toml").write_text(
         f'scheme = "{greedy}"\nbackend = "numpy"\nota_dataset = "d.npz"\nota_rounds = 2\n'

@@ -52,6 +52,7 @@ def test_inversion_costs_the_exponential_integral(threshold, fading_power, cost)
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_snr_sets_the_mean_power_over_the_fading(rng, options):
     sent = np.array([*powers(rng, 3000, snr=10, **options)])
     assert abs(sent.mean() - POWER) < 4 * sent.std() / np.sqrt(len(sent)) < 0.07 * POWER

@@ -38,6 +38,7 @@ class Plain(Scheme):
         return from_symbols(total, round.elements)
 
 
+@pytest.mark.slow
 def test_the_example_is_exact_on_an_ideal_channel_and_unbiased_with_phase_noise(example, rng):
     gradients = rng.normal(size=(3, 41))
     exact = estimates([gradients], scheme=example, repeats=2, **IDEAL)[0]
@@ -139,6 +140,7 @@ def test_a_schemes_random_numbers_follow_the_seed_the_round_and_the_purpose():
 
 
 @pytest.mark.parametrize("knowledge", ["mean", "magnitude"])
+@pytest.mark.slow
 def test_a_scheme_without_phase_is_unbiased_at_any_phase_noise(powers, knowledge):
     gradients = np.array([[1, -2, 0.5], [2, 1, -1.5]])
     options = {"knowledge": knowledge, "phase_noise": 3, "fading_power": 2, "threshold": 0.7}
@@ -200,6 +202,7 @@ def test_radios_leave_the_channel_to_a_scheme_that_does_not_know_it(powers):
     assert arrived == pytest.approx(gains / gains.mean(), rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_scheme_is_given_as_a_name_a_class_or_an_object(example, tmp_path, monkeypatch, rng):
     monkeypatch.setattr(sys, "path", [*sys.path])
     monkeypatch.chdir(tmp_path)
@@ -217,6 +220,7 @@ def test_a_scheme_is_given_as_a_name_a_class_or_an_object(example, tmp_path, mon
     assert make_scheme(example, repeats=3).symbols(10) == 15
 
 
+@pytest.mark.slow
 def test_a_script_may_hold_its_scheme_if_it_guards_its_main_part(example, spawn, tmp_path):
     code = Path(tmp_path, "copy.py").read_text() + "from fl_bridge import open_link\n"
     Path(tmp_path, "copy.py").unlink()  # beside a script, it would hide Python's own

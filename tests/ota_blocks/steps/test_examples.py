@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("example", ["top_k", "best"])
 def test_it_is_short_and_passes_the_check(request, ota_fl, example):

@@ -158,6 +158,7 @@ def test_a_state_of_another_shape_is_refused_and_a_missing_one_is_warned_of(top_
         assert "lacks the scheme's memory residual" in link.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_largest_memory_crosses_the_bridge_beside_carry_and_more_is_refused(tmp_path):
     code = "from ota_blocks.schemes import *\nfrom ota_blocks.schemes.coherent import Coherent\n"
     code += (

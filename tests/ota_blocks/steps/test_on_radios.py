@@ -7,6 +7,8 @@ from fl_bridge import open_link
 from ota_blocks.schemes import Plan, PlanningScheme, to_symbols
 from ota_blocks.schemes.energy import Energy
 
+pytestmark = pytest.mark.slow
+
 ONES = np.ones((3, 200))
 
 
