@@ -11,7 +11,7 @@ from torch.nn.utils import parameters_to_vector, vector_to_parameters
 from fl_bridge.compute.matching import match
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.partition import Batches
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import Array
 
 

@@ -11,7 +11,7 @@ import tomli_w
 from measuring import print_table
 
 from fl_bridge import LinkError, open_link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_radios.profile import FREE_PROFILES, load_profile
 
 SEEDS, ROUNDS, ROUNDS_AT_A_LIMIT = 10, 1000, 500

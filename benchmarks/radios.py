@@ -9,7 +9,7 @@ import numpy as np
 from measuring import print_table, with_spread
 
 from fl_bridge import open_link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.randomness import complex_normal
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.droop import Resampler

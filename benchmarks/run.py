@@ -4,8 +4,8 @@ import argparse
 import importlib
 import sys
 
-from fl_bridge.flags import add_flags, given_flags
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.flags import add_flags, given_flags
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 

@@ -16,7 +16,7 @@ from measuring import family_megabytes, print_table
 from startup import run_command
 
 from fl_bridge import open_link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import keep_freed_memory
 
 SHAPES = [(10, 1758), (100, 1758), (10, 17_580), (1000, 1758), (10, 1_000_000)]

@@ -20,7 +20,7 @@ from fl_bridge.compute.matching import match
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.load import load_dataset
 from fl_bridge.data.partition import Batches
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from fl_bridge.training.state import State
 from fl_bridge.training.trainer import Trainer
 from ota_blocks.schemes.loading import shipped_schemes
@@ -133,7 +133,7 @@ def main(options: RunOptions) -> None:
     thread_counts = sorted({min(2**power, cores) for power in range(5)})
     paper = replace(options, model="paper-cnn", backend="numpy")
     # Named as a factory, the same network takes the general path.
-    general, mlp = (replace(paper, model=m) for m in ("fl_bridge.models:paper_cnn", "mlp"))
+    general, mlp = (replace(paper, model=m) for m in ("fl_bridge.compute.models:paper_cnn", "mlp"))
     with ExitStack() as stack:
         ours = [
             _ours("`numpy`, one core", paper, data, stack, tests_per_repeat=10, on_one_core=True),

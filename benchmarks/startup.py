@@ -7,7 +7,7 @@ import time
 
 from measuring import print_table, with_spread
 
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 
 REPEATS = 5
 

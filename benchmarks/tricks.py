@@ -11,7 +11,7 @@ from typing import Any
 from measuring import print_table
 
 from fl_bridge import open_link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.link_options import LinkOptions
 

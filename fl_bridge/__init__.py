@@ -7,7 +7,7 @@ import sys
 if sys.argv[:1] == ["-m"] and sys.path[0] == os.getcwd() != os.path.dirname(__path__[0]):  # noqa: PTH109, PTH120
     sys.path.append(sys.path.pop(0))
 
-from fl_bridge.datasets import load_data
+from fl_bridge.data.as_arrays import load_data
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
 from ota_blocks import __version__

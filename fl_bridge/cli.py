@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fl_bridge import commands
-from fl_bridge.flags import add_scheme_flags
+from fl_bridge.options.flags import add_scheme_flags
 from ota_blocks import __version__
 from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from fl_bridge.cli import build_parser
-from fl_bridge.flags import given_flags
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.flags import given_flags
+from fl_bridge.options.run import RunOptions
 from fl_bridge.studies.study import read_study
 
 ROOT = Path(__file__).resolve().parent.parent

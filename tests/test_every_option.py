@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from fl_bridge import open_link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.link_options import LinkOptions
 from ota_radios.radio_options import RadioOptions
 from tests.fl_bridge.links.test_link_options import CASES as AGAINST_THE_SYSTEM_MODEL

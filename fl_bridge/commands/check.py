@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fl_bridge import cli
 from fl_bridge.checkup.finding import FAIL, show
 from fl_bridge.checkup.scheme import check_scheme
-from fl_bridge.flags import add_flags, given_flags, peek
+from fl_bridge.options.flags import add_flags, given_flags, peek
 from ota_blocks.link_options import LinkOptions, shipped_scheme_options
 
 

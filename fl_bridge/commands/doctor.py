@@ -13,8 +13,8 @@ from fl_bridge.checkup.bench import check_bench
 from fl_bridge.checkup.bug_report import BugReport
 from fl_bridge.checkup.finding import FAIL, show
 from fl_bridge.checkup.installation import check_installation, check_windows
-from fl_bridge.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
 from fl_bridge.links.backends import BACKENDS
+from fl_bridge.options.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import FilePath
 from ota_radios.radio_options import RadioOptions

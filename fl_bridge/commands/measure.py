@@ -5,8 +5,8 @@ With the backend usrp this transmits. --config takes the measured.toml that it w
 
 import argparse
 
-from fl_bridge.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.flags import add_flags, add_radio_backend, given_flags, given_radio_backend
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.files import write_atomically
 
 CONFIG, FIGURES, PLOT = "measured.toml", "measurement.json", "phase_variance.png"

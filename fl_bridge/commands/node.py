@@ -5,7 +5,7 @@ It may be started before or after the training, needs no PyTorch, and ends with 
 
 import argparse
 
-from fl_bridge.flags import add_radio_backend, given_radio_backend
+from fl_bridge.options.flags import add_radio_backend, given_radio_backend
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

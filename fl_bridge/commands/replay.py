@@ -5,8 +5,8 @@ import logging
 from pathlib import Path
 
 from fl_bridge import cli
-from fl_bridge.flags import add_flags, given_flags
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.flags import add_flags, given_flags
+from fl_bridge.options.run import RunOptions
 
 log = logging.getLogger(__name__)
 

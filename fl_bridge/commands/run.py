@@ -17,10 +17,10 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge import cli
-from fl_bridge.data_options import DataOptions
-from fl_bridge.flags import add_flags, flag_of, given_flags, peek
-from fl_bridge.learning_options import LearningOptions
-from fl_bridge.run_options import RunOptions, overridden, read_config, scheme_in, usual_options
+from fl_bridge.options.data import DataOptions
+from fl_bridge.options.flags import add_flags, flag_of, given_flags, peek
+from fl_bridge.options.learning import LearningOptions
+from fl_bridge.options.run import RunOptions, overridden, read_config, scheme_in, usual_options
 from ota_blocks.core.options import no_effect
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import is_factory

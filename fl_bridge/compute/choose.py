@@ -6,7 +6,7 @@ from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.joint.learner import JointLearner
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.values import is_factory
 
 _FUSED = "paper-cnn", "cross-entropy", "cpu", (1, 28, 28)

@@ -17,8 +17,8 @@ from fl_bridge.compute.plain_trial import PlainTrial
 from fl_bridge.compute.trained import find_trained
 from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import Dataset, Split
-from fl_bridge.run_options import RunOptions
-from fl_bridge.seeding import seeded_globally
+from fl_bridge.data.seeding import seeded_globally
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.randomness import generator

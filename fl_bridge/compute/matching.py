@@ -14,13 +14,13 @@ from torch.overrides import TorchFunctionMode
 
 from fl_bridge.compute import constraints
 from fl_bridge.compute.buffers import Buffers, is_dense
+from fl_bridge.compute.models import BUILT_IN
 from fl_bridge.compute.outputs import main_output
 from fl_bridge.compute.parameters import flattened
 from fl_bridge.data.corrections import Correction, MisreadError
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.forms import forms_of
-from fl_bridge.models import BUILT_IN
-from fl_bridge.seeding import seeded_globally
+from fl_bridge.data.seeding import seeded_globally
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.randomness import generator

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from fl_bridge.data.dataset import Targets
-from fl_bridge.data_options import LOSSES
+from fl_bridge.options.data import LOSSES
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.users_code import load_factory, users_code

@@ -11,7 +11,7 @@ from fl_bridge.data.arrays import read_named
 from fl_bridge.data.dataset import check_size
 from fl_bridge.data.names import Name
 from fl_bridge.data.reading import Part, Reading, listed
-from fl_bridge.seeding import seeded_globally
+from fl_bridge.data.seeding import seeded_globally
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.users_code import load_factory, users_code

@@ -12,8 +12,8 @@ from fl_bridge.data.corrections import MisreadError
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.layouts import pointing_to_a_function
 from fl_bridge.data.reading import Part, Reading
-from fl_bridge.data_options import DATASETS
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.data import DATASETS
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import is_factory, suggestion
 

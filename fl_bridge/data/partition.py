@@ -3,7 +3,7 @@
 import numpy as np
 
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.randomness import generator

@@ -11,7 +11,7 @@ from fl_bridge.flower.packing import Arrays, Packing
 from fl_bridge.flower.seating import Seating
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
-from fl_bridge.metrics import error_and_power, nmse
+from fl_bridge.scores.metrics import error_and_power, nmse
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.schemes.scheme import USUAL_STEP

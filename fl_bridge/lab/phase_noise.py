@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fl_bridge.confidence import mean_and_margin
+from fl_bridge.scores.confidence import mean_and_margin
 from ota_blocks.core.arrays import Array
 
 STRIDE = 2

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fl_bridge.confidence import mean_and_margin
-from fl_bridge.metrics import Metric
 from fl_bridge.plots.style import COLOURS, MARKERS, new_figure, plain
+from fl_bridge.scores.confidence import mean_and_margin
+from fl_bridge.scores.metrics import Metric
 from ota_blocks.core.arrays import Array
 
 _REFERENCE = {"color": "black", "linestyle": "--", "zorder": 3}

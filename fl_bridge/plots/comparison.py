@@ -10,10 +10,10 @@ from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from fl_bridge.metrics import Metric
 from fl_bridge.plots.accuracy import Curve, plot_curve, style_of
 from fl_bridge.plots.channel import PHASE_NOISE
 from fl_bridge.plots.style import COLOURS, plain, tidy
+from fl_bridge.scores.metrics import Metric
 
 
 class Condition(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from fl_bridge.metrics import metric_in
 from fl_bridge.plots.style import HEIGHT, WIDTH, data_title, plain, source_title, tidy
+from fl_bridge.scores.metrics import metric_in
 
 
 def draw_run(

@@ -6,9 +6,9 @@ from enum import Enum
 
 import numpy as np
 
-from fl_bridge.confidence import mean_and_margin
-from fl_bridge.metrics import ACCURACY
 from fl_bridge.report.settings import Setting
+from fl_bridge.scores.confidence import mean_and_margin
+from fl_bridge.scores.metrics import ACCURACY
 from ota_blocks.channel.model import PHASE_NOISE_LEVELS
 from ota_blocks.core.arrays import Array
 

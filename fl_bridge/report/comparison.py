@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fl_bridge.confidence import mean_and_margin
-from fl_bridge.metrics import Metric
 from fl_bridge.plots.comparison import Condition, Score
 from fl_bridge.report.settings import COLLAPSE, Setting, describe
+from fl_bridge.scores.confidence import mean_and_margin
+from fl_bridge.scores.metrics import Metric
 
 _MOST_RIVALS = 16
 # In points. With few seeds an interval is wide enough to reach a rival that is far ahead.

@@ -9,12 +9,12 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from fl_bridge.confidence import mean_and_margin
 from fl_bridge.plots.style import rendered
 from fl_bridge.report import claims
 from fl_bridge.report.figures import figures, radio_figures, sources_of
 from fl_bridge.report.monte_carlo import measure_moments
 from fl_bridge.report.settings import COLLAPSE, Setting, describe, settings_of
+from fl_bridge.scores.confidence import mean_and_margin
 from fl_bridge.studies.tables import MANIFEST, Row, Run, Tables, read_csv, write_csv
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.table import read_table

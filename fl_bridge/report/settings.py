@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fl_bridge.links.backends import BACKENDS
-from fl_bridge.metrics import ACCURACY, R2, Metric, metric_in
-from fl_bridge.run_options import usual_options
+from fl_bridge.options.run import usual_options
+from fl_bridge.scores.metrics import ACCURACY, R2, Metric, metric_in
 from fl_bridge.studies.tables import ENDED, Row, Tables
 from ota_blocks.core.arrays import Array
 from ota_blocks.schemes.loading import shipped_schemes

@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from fl_bridge.flags import add_flags, given_flags
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.flags import add_flags, given_flags
+from fl_bridge.options.run import RunOptions
 from fl_bridge.studies.study import Study
 from ota_blocks.core.options import Need, Options, option
 from ota_blocks.core.values import Text, Whole

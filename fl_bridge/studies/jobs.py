@@ -13,7 +13,7 @@ from typing import Any
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.describe import announcement
 from fl_bridge.data.load import defaults_for, load_dataset, source_of
-from fl_bridge.run_options import FILE_OPTIONS, PLACES, RunOptions, for_showing, usual_options
+from fl_bridge.options.run import FILE_OPTIONS, PLACES, RunOptions, for_showing, usual_options
 from fl_bridge.studies.study import Point
 from fl_bridge.studies.tables import differing
 from fl_bridge.training.folder import RunFolder

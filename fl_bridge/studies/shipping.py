@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fl_bridge.run_options import CODE_OPTIONS
+from fl_bridge.options.run import CODE_OPTIONS
 from ota_blocks.core.neighbours import imported_by, imported_files, module_files
 from ota_blocks.core.values import is_factory
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fl_bridge.run_options import RunOptions, overridden
+from fl_bridge.options.run import RunOptions, overridden
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import parse_options
 from ota_blocks.core.toml_file import read_toml

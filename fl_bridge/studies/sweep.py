@@ -12,7 +12,7 @@ from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from fl_bridge.links.backends import BACKENDS
-from fl_bridge.run_options import RunOptions, for_showing
+from fl_bridge.options.run import RunOptions, for_showing
 from fl_bridge.studies.cluster import run_on_cluster
 from fl_bridge.studies.jobs import Job, OnProgress, plan
 from fl_bridge.studies.local import run_locally, usable_cores

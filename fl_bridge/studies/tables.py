@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fl_bridge.confidence import mean_and_margin
-from fl_bridge.run_options import PLACES, RunOptions
+from fl_bridge.options.run import PLACES, RunOptions
+from fl_bridge.scores.confidence import mean_and_margin
 from fl_bridge.training.folder import RunFolder, read_versioned_json
 from fl_bridge.training.table import epoch_means, read_table
 from ota_blocks.core.errors import InputError, blaming

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 from filelock import FileLock, Timeout
 
-from fl_bridge.run_options import read_record
+from fl_bridge.options.run import read_record
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import write_atomically
 from ota_blocks.core.toml_file import check_format_version

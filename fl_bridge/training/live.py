@@ -16,7 +16,7 @@ import zmq
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.radio_process import RadioProcess
 from fl_bridge.links.radio_python import check_display, unreachable_display
-from fl_bridge.metrics import error_and_power, in_words, metric_in, nmse
+from fl_bridge.scores.metrics import error_and_power, in_words, metric_in, nmse
 from fl_bridge.training.progress import TerminalProgress
 from fl_bridge.training.table import read_table
 from ota_blocks.bridge.sockets import new_socket

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import Array
 
 Memory = dict[str, Array]

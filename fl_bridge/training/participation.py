@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_bridge.links.link import Link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import blaming
 from ota_blocks.core.randomness import generator

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from fl_bridge.metrics import in_words
+from fl_bridge.scores.metrics import in_words
 
 if TYPE_CHECKING:  # it imports PyTorch
     from fl_bridge.training.trainer import Trainer

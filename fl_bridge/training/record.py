@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.links.link import Link
-from fl_bridge.run_options import FILE_OPTIONS, RunOptions
+from fl_bridge.options.run import FILE_OPTIONS, RunOptions
 from fl_bridge.training.state import State
 from ota_blocks import __version__
 from ota_blocks.core.values import is_factory

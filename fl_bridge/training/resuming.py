@@ -12,9 +12,9 @@ import numpy as np
 from fl_bridge.data import idx
 from fl_bridge.data.corrections import Correction, MisreadError
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.data_options import DATASETS
-from fl_bridge.flags import flag_of
-from fl_bridge.run_options import PLACES, RunOptions, overridden, read_config
+from fl_bridge.options.data import DATASETS
+from fl_bridge.options.flags import flag_of
+from fl_bridge.options.run import PLACES, RunOptions, overridden, read_config
 from fl_bridge.training import record
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.state import FORMAT_VERSION, State

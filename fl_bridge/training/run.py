@@ -15,7 +15,7 @@ from fl_bridge.data.partition import Batches
 from fl_bridge.links import open_link
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.link import Link
-from fl_bridge.run_options import LINK_KEYWORDS, RunOptions
+from fl_bridge.options.run import LINK_KEYWORDS, RunOptions
 from fl_bridge.training import record, resuming
 from fl_bridge.training.advice import spoiled_round
 from fl_bridge.training.folder import LOCK, RunFolder, locked, new_folder
@@ -57,7 +57,7 @@ def train(
         # Only now, so that a mistake in the options or the data is reported at once.
         from fl_bridge.compute.choose import make_learner
         from fl_bridge.compute.matching import match
-        from fl_bridge.models import fitting_model
+        from fl_bridge.compute.models import fitting_model
         from fl_bridge.training.loop import Loop
         from fl_bridge.training.results import write_results
         from fl_bridge.training.trainer import Trainer

@@ -7,8 +7,8 @@ import numpy as np
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.partition import Batches
 from fl_bridge.links.link import Link
-from fl_bridge.metrics import error_and_power, metric_in, nmse
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
+from fl_bridge.scores.metrics import error_and_power, metric_in, nmse
 from fl_bridge.training.optimizer import direction
 from fl_bridge.training.participation import Turnout, turnout
 from fl_bridge.training.record import note_warnings

@@ -8,8 +8,8 @@ from radio_palette import RADIO_PALETTE
 
 from fl_bridge.cli import build_parser
 from fl_bridge.companion.definition import LEGEND, PaletteEntry
-from fl_bridge.flags import flag_of
-from fl_bridge.run_options import LINK_KEYWORDS, RunOptions
+from fl_bridge.options.flags import flag_of
+from fl_bridge.options.run import LINK_KEYWORDS, RunOptions
 from ota_blocks.core.options import Option
 from ota_blocks.core.values import Choice
 from ota_blocks.link_options import LinkOptions

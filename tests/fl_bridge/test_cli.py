@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from fl_bridge import cli
+from fl_bridge.options.run import RunOptions, read_config
 from fl_bridge.plots.style import plain
-from fl_bridge.run_options import RunOptions, read_config
 from ota_blocks.core.errors import InputError
 
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}

@@ -14,7 +14,7 @@ from fl_bridge.compute.joint.obstacles import obstacle_in, python_state
 from fl_bridge.compute.outputs import main_output
 from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import generator
 from ota_blocks.core.users_code import own_imports

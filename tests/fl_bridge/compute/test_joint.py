@@ -13,7 +13,7 @@ from fl_bridge.compute.choose import make_learner
 from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.joint.learner import JointLearner
 from fl_bridge.data.dataset import Dataset, Split, Targets
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.randomness import generator
 
 _rng = np.random.default_rng(0)

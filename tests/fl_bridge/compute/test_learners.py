@@ -10,10 +10,10 @@ from fl_bridge.compute.choose import make_learner
 from fl_bridge.compute.fast import FastLearner
 from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.matching import match
+from fl_bridge.compute.models import paper_cnn
 from fl_bridge.data.load import load_dataset
 from fl_bridge.data.scaling import scaled
-from fl_bridge.models import paper_cnn
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.errors import InputError
 
 

@@ -5,7 +5,7 @@ import torch
 from fl_bridge.compute.choose import make_learner
 from fl_bridge.compute.matching import match
 from fl_bridge.data.load import load_dataset
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.errors import InputError
 
 RNG = np.random.default_rng(0)

@@ -14,11 +14,11 @@ from torch.utils.checkpoint import checkpoint
 
 from fl_bridge.compute.choose import make_learner
 from fl_bridge.compute.matching import match
+from fl_bridge.compute.models import BUILT_IN
 from fl_bridge.data.corrections import MisreadError
 from fl_bridge.data.dataset import Dataset, Split, Targets
 from fl_bridge.data.load import load_dataset
-from fl_bridge.models import BUILT_IN
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from fl_bridge.training import resuming
 from fl_bridge.training.run import train
 from fl_bridge.training.state import State

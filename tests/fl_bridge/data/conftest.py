@@ -1,7 +1,7 @@
 import pytest
 
 from fl_bridge.data.load import load_dataset
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fl_bridge.data.dataset import Dataset, Split, Targets
 from fl_bridge.data.partition import Batches, partition, shared_out
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 
 LABELS = np.arange(6000) % 10
 DATA = Dataset("", Split(LABELS, LABELS), None, Targets("classes", 10), "", ())

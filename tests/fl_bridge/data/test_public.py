@@ -14,7 +14,7 @@ from platformdirs import user_cache_path
 from fl_bridge.data import download, public
 from fl_bridge.data.load import load_dataset
 from fl_bridge.data.scaling import scaled
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.errors import InputError
 
 

@@ -9,7 +9,7 @@ import pytest
 from fl_bridge import open_link
 from fl_bridge.checkup.bench import check_bench
 from fl_bridge.lab import measure
-from fl_bridge.run_options import read_config
+from fl_bridge.options.run import read_config
 from ota_radios.profile import shipped_profile
 
 EMULATED = "--backend", "emulated", "--profile"

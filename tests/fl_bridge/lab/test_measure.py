@@ -5,7 +5,7 @@ import pytest
 
 from fl_bridge import open_link
 from fl_bridge.lab.phase_noise import covariance_by_lag, fit_wiener, steps
-from fl_bridge.run_options import read_config
+from fl_bridge.options.run import read_config
 from ota_radios.emulator.imperfections import IMPERFECTIONS
 from ota_radios.families import rtl_sdr
 from ota_radios.profile import shipped_profile

@@ -56,7 +56,12 @@ def test_noise_that_was_drawn_ahead_is_used_for_its_own_round_alone(rng):
 @pytest.mark.slow
 def test_the_largest_state_of_a_shape_crosses_the_bridge(devices, rng):
     """That is when carry sends every element, and by priority."""
-    options = {"devices": devices, "dimension": 400_000, "carry": 200_000, "carry_order": "priority"}
+    options = {
+        "devices": devices,
+        "dimension": 400_000,
+        "carry": 200_000,
+        "carry_order": "priority",
+    }
     with open_link("sim", **options) as link:
         link.aggregate(rng.normal(size=(devices, 400_000)))
         link.load_state_dict(state := link.state_dict())

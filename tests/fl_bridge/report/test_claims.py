@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fl_bridge.confidence import mean_and_margin
 from fl_bridge.report.claims import judge
 from fl_bridge.report.settings import Setting
+from fl_bridge.scores.confidence import mean_and_margin
 
 HIGH = {"original": 50, "flip": 30, "roll": 80, "sort": 70}
 LOW = {"original": 90, "flip": 92, "roll": 92, "sort": 92}

@@ -1,6 +1,6 @@
 import pytest
 
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from fl_bridge.studies.study import read_study, shipped_names
 from ota_blocks.core.errors import InputError
 

@@ -14,7 +14,7 @@ from fl_bridge import Link, open_link
 from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.data.dataset import Dataset, Split, Targets
 from fl_bridge.data.partition import Batches, partition
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from fl_bridge.training.participation import turnout
 from ota_blocks.link_options import LinkOptions
 

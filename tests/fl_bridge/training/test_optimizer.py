@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from fl_bridge import open_link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from fl_bridge.training.optimizer import direction
 
 IDEAL = {"phase_noise": 0, "thermal_noise": 0, "threshold": 0}

@@ -8,7 +8,7 @@ import torch
 
 from fl_bridge import LinkError, open_link
 from fl_bridge.links.link import Link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from fl_bridge.studies.command_line import SweepOptions
 from fl_bridge.training.table import epoch_means, read_table
 from ota_blocks.core.toml_file import read_toml

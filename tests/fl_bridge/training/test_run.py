@@ -12,11 +12,11 @@ import psutil
 import pytest
 import torch
 
+from fl_bridge.compute.models import paper_cnn
 from fl_bridge.data.load import load_dataset
 from fl_bridge.data.scaling import scaled
 from fl_bridge.links.link import Link
-from fl_bridge.models import paper_cnn
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from fl_bridge.training.folder import locked
 from ota_blocks.core.toml_file import read_toml
 

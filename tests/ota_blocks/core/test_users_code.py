@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from fl_bridge.data.load import load_dataset
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.users_code import load_factory, users_code
 

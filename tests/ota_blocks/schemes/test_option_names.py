@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fl_bridge import open_link
-from fl_bridge.run_options import RunOptions
+from fl_bridge.options.run import RunOptions
 from fl_bridge.studies.study import read_study
 from ota_blocks.core.toml_file import read_toml
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fl_bridge.data_options import DataOptions
-from fl_bridge.learning_options import LearningOptions
 from fl_bridge.links.backends import BACKEND_NAMES
+from fl_bridge.options.data import DataOptions
+from fl_bridge.options.learning import LearningOptions
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import Option, option
 from ota_blocks.core.toml_file import read_toml

@@ -15,7 +15,7 @@ def load_data(dataset: str, **options: Any) -> tuple[Samples, Samples]:
     # Not at the top: a radio host imports this package, and has only NumPy.
     from fl_bridge.data.load import load_dataset
     from fl_bridge.data.scaling import scaled
-    from fl_bridge.run_options import RunOptions
+    from fl_bridge.options.run import RunOptions
 
     settings = RunOptions.from_mapping({"dataset": dataset, **options})
     data = scaled(load_dataset(settings), settings.standardise)
