@@ -67,7 +67,10 @@ def test_the_wheel_and_a_git_url_work_through_the_systems_gnu_radio(checkout, da
     (wheel,) = tmp_path.glob("*.whl")
     packed = zipfile.ZipFile(wheel).namelist()
     assert {name.split("/")[0] for name in packed if ".dist-info" not in name} == {
-        *("fl_bridge", "grc_flowgraphs", "ota_blocks", "ota_radios")
+        "fl_bridge",
+        "grc_flowgraphs",
+        "ota_blocks",
+        "ota_radios",
     }
     assert "ota_blocks/grc/ota_permute.block.yml" in packed
     (site,) = venv.glob("lib/*/site-packages")

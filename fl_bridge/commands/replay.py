@@ -39,6 +39,7 @@ def main(arguments: argparse.Namespace) -> int:
         log.error(
             "%d rounds that were applied cannot be received now, and their rows are NaN. %s says "
             "why. A converted recording must keep its full scale.",
-            *(counts["lost"], BURSTS),
+            counts["lost"],
+            BURSTS,
         )
     return cli.FAILED if counts["lost"] else 0

@@ -1,5 +1,6 @@
 """One run's accuracy, or its R²."""
 
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,18 +25,23 @@ def draw_run(
 
     data = data_title(summary["dataset"], bool(summary["dataset_stands_in_for"]))
     backend = source_title(config["backend"])
-    own = config.get("scheme", "coherent")
-    scheme = [
-        *([plain(Path(own).name)] if own != "coherent" else []),
-        plain(Path(config["permutation"]).name),
-        *([f"{config['estimator']} estimator"] if "estimator" in config else []),
-        *([f"carry {config['carry']}"] if config["carry"] else []),
-        rf"$\sigma_e^2$ = {config['phase_noise']:g}",
-        *([f"SNR {config['snr']:g} dB"] if "snr" in config else []),
-        *(["settings changed on the way"] if summary["setting_changes"] else []),
-        *([summary["status"]] if summary["status"] != "finished" else []),
-    ]
-    axis.set_title(
-        f"{data}, {config['devices']} devices, {backend}\n{', '.join(scheme)}", fontsize=10
-    )
+    settings = ", ".join(_settings(config, summary))
+    axis.set_title(f"{data}, {config['devices']} devices, {backend}\n{settings}", fontsize=10)
     return figure
+
+
+def _settings(config: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator[str]:
+    if (scheme := config.get("scheme", "coherent")) != "coherent":
+        yield plain(Path(scheme).name)
+    yield plain(Path(config["permutation"]).name)
+    if "estimator" in config:
+        yield f"{config['estimator']} estimator"
+    if config["carry"]:
+        yield f"carry {config['carry']}"
+    yield rf"$\sigma_e^2$ = {config['phase_noise']:g}"
+    if "snr" in config:
+        yield f"SNR {config['snr']:g} dB"
+    if summary["setting_changes"]:
+        yield "settings changed on the way"
+    if summary["status"] != "finished":
+        yield summary["status"]

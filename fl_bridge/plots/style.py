@@ -10,8 +10,15 @@ from matplotlib.figure import Figure
 from fl_bridge.links.backends import BACKENDS
 
 COLOURS = [
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
-    *("#8C6D31", "#777777", "#6A3D9A"),
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#8C6D31",
+    "#777777",
+    "#6A3D9A",
 ]
 """Mostly Okabe and Ito's, which colour-blind readers can tell apart."""
 MARKERS = "osD^vP*X"

@@ -75,9 +75,12 @@ def loopback(hub=ANY_PORT):
     shape = {"devices": profile.devices, "dimension": DIMENSION}
     source = blocks.BridgeSource(**shape)
     graph.connect(
-        *(source, Sound(station, dimension=DIMENSION), blocks.MapSymbols(**shape)),
+        source,
+        Sound(station, dimension=DIMENSION),
+        blocks.MapSymbols(**shape),
         Uplink(station, dimension=DIMENSION, phase_noise=0),
-        *(blocks.Estimate(**shape), blocks.BridgeSink(DIMENSION)),
+        blocks.Estimate(**shape),
+        blocks.BridgeSink(DIMENSION),
     )
     graph.connect(EmulatedRadios(profile, station, DIMENSION, 0), Listen(station))
 

@@ -19,9 +19,16 @@ SAMPLES = 53
 def model():
     torch.manual_seed(0)
     return nn.Sequential(
-        *(nn.Conv2d(1, 6, 5), nn.ReLU(), nn.MaxPool2d(2)),
-        *(nn.Conv2d(6, 2, 5), nn.ReLU(), nn.MaxPool2d(2)),
-        *(nn.Flatten(), nn.Linear(32, 30), nn.ReLU(), nn.Linear(30, 10)),
+        nn.Conv2d(1, 6, 5),
+        nn.ReLU(),
+        nn.MaxPool2d(2),
+        nn.Conv2d(6, 2, 5),
+        nn.ReLU(),
+        nn.MaxPool2d(2),
+        nn.Flatten(),
+        nn.Linear(32, 30),
+        nn.ReLU(),
+        nn.Linear(30, 10),
     ).requires_grad_(False)
 
 

@@ -62,8 +62,18 @@ def test_training_outlives_a_node_that_is_killed_and_started_again(
     profile.write_text(profile.read_text().replace("[emulation]", "[emulation]\nphase_jitter = 0"))
     victim = start_node(profile, "a")  # one node starts before the training, and two after it
     run = spawn(
-        *("run", "--backend", "emulated", "--profile", profile, "--allow-dropouts"),
-        *("--data-dir", data_dir, "--epochs", 1000, "--out", tmp_path / "run"),
+        "run",
+        "--backend",
+        "emulated",
+        "--profile",
+        profile,
+        "--allow-dropouts",
+        "--data-dir",
+        data_dir,
+        "--epochs",
+        1000,
+        "--out",
+        tmp_path / "run",
     )
     assert any("Waiting up to 120 s" in line for line in run.stdout)
     for name in "bc":

@@ -61,7 +61,9 @@ def test_a_name_has_the_snr_and_nothing_that_comes_with_the_scheme():
     ]
     rivals = [replace(rival, label="") for rival in rivals]
     assert [describe(rival, rivals) for rival in rivals] == [
-        *("vote, snr = 0", "energy, snr = 9, mean", "energy, snr = 9, magnitude"),
+        "vote, snr = 0",
+        "energy, snr = 9, mean",
+        "energy, snr = 9, magnitude",
         "coherent, snr = 9, learning_rate = 0.02",
     ]
 
