@@ -57,6 +57,12 @@ class OverTheAir(Strategy):
         self._model: Arrays = {}
         self._is_in_start = False
 
+    def __getattr__(self, name: str) -> Any:
+        """The wrapped strategy's attributes, such as a best model that it keeps, stay at hand."""
+        if name == "strategy" or name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.strategy, name)
+
     @property
     def link(self) -> Link | None:
         """Open from the first round on."""
