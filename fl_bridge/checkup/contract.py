@@ -9,6 +9,7 @@ from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from ota_blocks.channel.knowledge import as_known
 from ota_blocks.channel.model import fading
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.frame_parts import RoundPlan
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.guard import PLAN_INSTEAD
 from ota_blocks.schemes.hidden_state import RIGHT_WAY
@@ -36,10 +37,12 @@ class Trial:
         self._devices, self._elements = shape
         self.gains = as_known(fading(0, 0, self._devices, 1, 1.0)[:, 0], self.scheme.knowledge, 1.0)
         everyone = np.ones((self._devices, 1), bool)
-        self._told: dict[str, Any] = {"sending": everyone, "notes": {}}
+        self._told: dict[str, Any] = {"plan": RoundPlan(everyone, share=1.0)}
         if self.scheme.plans:
             plan = self.plan(self.reports(trial_gradients(shape)))
-            self._told = {"sending": plan.factors[:, None] != 0, "notes": plan.notes}
+            self._told = {
+                "plan": RoundPlan(plan.factors[:, None] != 0, 1.0, notes=dict(plan.notes))
+            }
 
     def reports(self, values: Array) -> Array:
         return self.scheme.report(values, self._round(DEVICE))

@@ -26,6 +26,8 @@ from ota_blocks.schemes.option_names import NESTED
 SHAPES = ((1, 1), (3, 7), (10, 1758))
 BIAS_ROUNDS = 3000
 _STANDARD_ERRORS = 5
+_GAIN_ROUNDS, _STILL_KEPT = 400, 0.05
+"""After so many rounds, this share of the values may still be in buffers and memories."""
 
 
 def check_scheme(options: LinkOptions) -> Iterator[Finding]:
@@ -45,7 +47,9 @@ def check_scheme(options: LinkOptions) -> Iterator[Finding]:
             findings = list(check_contract(options))
             yield from findings
             if all(finding.verdict != FAIL for finding in findings):
-                yield _check_bias(scheme, link)
+                yield (bias := _check_bias(scheme, link))
+                if bias.verdict == OK:
+                    yield from _check_missing_devices(scheme, link)
                 yield _check_backends(link)
     except (InputError, LinkError, FloatingPointError) as error:
         yield Finding(FAIL, str(error))
@@ -113,7 +117,7 @@ def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
     values = trial_gradients((5, 16))
     truth = values.mean(axis=0)
     channel = {"threshold": 0.3} if scheme.has_threshold else {}
-    draws = _estimates("numpy", [values] * BIAS_ROUNDS, phase_noise=0, **channel, **link)
+    draws = _estimates("numpy", [values] * BIAS_ROUNDS, None, phase_noise=0, **channel, **link)
     # The gain along the true mean sums all elements up, and so shows a small common bias.
     gains = draws @ truth / (truth @ truth)
     errors = np.column_stack([(draws - truth) / SIZE, gains - 1]).astype(float)
@@ -131,6 +135,28 @@ def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
     )
 
 
+def _check_missing_devices(scheme: GuardedScheme, link: dict[str, Any]) -> Iterator[Finding]:
+    """A divisor that is right in a plain round may be wrong in these. It yields only faults."""
+    values, everyone = trial_gradients((5, 16)), np.ones(5, bool)
+    channel = {"threshold": 0.3} if scheme.has_threshold else {}
+    trials: dict[str, tuple[dict[str, Any], Array]] = {
+        "With carry, where a silent device sends later,": ({"carry": 10**9}, everyone),
+        "With absent devices, whose gains are 0,": ({}, np.arange(5) < 3),
+    }
+    for title, (options, present) in trials.items():
+        rounds, truth = [values] * _GAIN_ROUNDS, values[present].mean(axis=0)
+        draws = _estimates("numpy", rounds, present, phase_noise=0, **channel, **options, **link)
+        gains = draws @ truth / (truth @ truth)
+        chance = _STANDARD_ERRORS * gains.std() / np.sqrt(_GAIN_ROUNDS) + _STILL_KEPT
+        if abs(gains.mean() - 1) > chance:
+            # Schemes from before plans and memories passed without this.
+            yield Finding(
+                FAIL if scheme.plans or scheme.memories else NOTE,
+                f"{title} its gain is {gains.mean():.2f}. Does it divide by round.devices and "
+                "round.share, and does a plan look only at channels.available?",
+            )
+
+
 def _check_backends(link: dict[str, Any]) -> Finding:
     rounds = list(trial_gradients((4, 3, 101)))
     here, there = (_estimates(backend, rounds, seed=1, **link) for backend in ("numpy", "sim"))
@@ -143,7 +169,9 @@ def _check_backends(link: dict[str, Any]) -> Finding:
     return Finding(OK, "numpy and sim give the same estimates")
 
 
-def _estimates(backend: str, rounds: list[Array], **options: Any) -> Array:
+def _estimates(
+    backend: str, rounds: list[Array], present: Array | None = None, **options: Any
+) -> Array:
     devices, dimension = rounds[0].shape
     with open_link(backend, devices=devices, dimension=dimension, **options) as link:
-        return np.array([link.aggregate(gradients) for gradients in rounds])
+        return np.array([link.aggregate(gradients, present=present) for gradients in rounds])

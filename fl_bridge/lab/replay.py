@@ -43,7 +43,9 @@ def options_for(recording: Recording, scheme: str | None) -> LinkOptions:
     origin = origin_of(load_scheme(scheme))
     if origin.sha256 != recording.scheme_sha256:
         log.warning("%s is not the code that was recorded, so the estimates may differ.", scheme)
-    return replace(options, scheme=origin.name)
+    known = load_scheme(scheme).definitions()
+    shared = {name: value for name, value in options.scheme_options.items() if name in known}
+    return replace(options, scheme=origin.name, scheme_options=shared)
 
 
 def replay(recording: Recording, options: LinkOptions, out: Path) -> Counter[str]:

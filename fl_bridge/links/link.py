@@ -233,8 +233,8 @@ class Link(ABC):
             )
         if not self.is_unbiased and not np.isin(checked, (0, 1)).all():
             raise InputError(
-                f"the scheme {self.options.scheme} cannot weight devices: it does not estimate a "
-                "mean, and a sign, for one, is the same at any weight. Give equal weights, or use "
+                f"the scheme {self.options.scheme} cannot weight devices: it declares a bias, "
+                "which may undo weights, as a sign does. Give equal weights, or use "
                 "an unbiased scheme such as coherent or energy."
             )
         return checked

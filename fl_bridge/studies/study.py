@@ -1,6 +1,7 @@
 """A study file, and the points that it spans."""
 
 import itertools
+import logging
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 from fl_bridge.options.run import RunOptions, overridden
 from ota_blocks.core.errors import InputError, blaming
-from ota_blocks.core.options import parse_options
+from ota_blocks.core.options import Option, parse_options
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import Text, is_factory, suggestion
 from ota_blocks.schemes.loading import load_scheme
@@ -21,6 +22,8 @@ _OF_A_SCHEME = "scheme."
 """In front of a name that a user's scheme declares, until the points are made."""
 
 Axes = dict[str, list[Any]]
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,7 @@ def _with_own_options(points: list[Point]) -> list[Point]:
     known = {name: load_scheme(name).definitions() for name in set(names)}
     anyones = {name for options in known.values() for name in options}
     anyones -= RunOptions.__dataclass_fields__.keys()
+    _warn_of_taken_names(points, known)
     settled = []
     for point, scheme in zip(points, names, strict=True):
         ours, offered = {}, {}
@@ -121,6 +125,23 @@ def _with_own_options(points: list[Point]) -> list[Point]:
         own = parse_options(known[scheme], {k: v for k, v in offered.items() if k in known[scheme]})
         settled.append(replace(point, given=ours | ({NESTED: own} if is_factory(scheme) else own)))
     return settled
+
+
+def _warn_of_taken_names(points: list[Point], known: dict[str, dict[str, Option]]) -> None:
+    for name in RunOptions.__dataclass_fields__:
+        schemes = {
+            p.given.get("scheme", RunOptions.scheme)
+            for p in points
+            if _OF_A_SCHEME + name in p.given
+        }
+        if others := sorted(scheme for scheme in schemes if name not in known[scheme]):
+            log.warning(
+                "In this study %s is an option of one of your schemes, so the points of %s ignore "
+                "it. For ota-fl's own, write %s.",
+                name,
+                ", ".join(others),
+                PREFIX + name,
+            )
 
 
 def _one_each(table: dict[str, Any]) -> dict[str, list[Any]]:

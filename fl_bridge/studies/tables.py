@@ -15,6 +15,7 @@ from fl_bridge.training.folder import RunFolder, read_versioned_json
 from fl_bridge.training.table import epoch_means, read_table
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import write_atomically
+from ota_blocks.core.values import is_factory
 
 FORMAT_VERSION = 1
 MANIFEST, RESULTS, GRADIENTS = "sweep.json", "results.csv", "gradients.csv"
@@ -79,11 +80,10 @@ class Tables:
         manifest = read_versioned_json(folder / MANIFEST, FORMAT_VERSION)
         varied = manifest["varied"]
         results = read_csv(folder / RESULTS, text_columns=(*_TEXT_COLUMNS, *varied))
-        ours = [name for name in varied if name in RunOptions.__dataclass_fields__]
         with blaming(folder / RESULTS):
             for row in results:
-                row |= RunOptions.parse({name: row[name] for name in ours if name in row})
-                row |= {name: _plain(row[name]) for name in varied if name in row.keys() - ours}
+                scheme = str(row.get("scheme", manifest["common"].get("scheme")))
+                row |= {name: _value(name, row[name], scheme) for name in varied if name in row}
         is_stand_in = bool(manifest["dataset_stands_in_for"])
         return cls(
             manifest["common"],
@@ -99,6 +99,18 @@ def differing(every: list[dict[str, Any]]) -> list[str]:
     """Return the options that do not have one value in all of these sets."""
     names = dict.fromkeys([*RunOptions.definitions(), *(name for each in every for name in each)])
     return [n for n in names if n not in PLACES and len({repr(e.get(n)) for e in every}) > 1]
+
+
+def _value(name: str, cell: str, scheme: str) -> Any:
+    """A user's scheme may have taken one of our names for other values."""
+    if name not in RunOptions.__dataclass_fields__:
+        return _plain(cell)
+    try:
+        return RunOptions.parse({name: cell})[name]
+    except InputError:
+        if is_factory(scheme):
+            return _plain(cell)
+        raise
 
 
 def _plain(cell: str) -> Any:

@@ -76,7 +76,7 @@ class Loop:
         if row.get("power") == 0 and not self._was_silent:
             log.warning(
                 "No device has sent anything since the last test, so only noise moves the model. "
-                "Is threshold too high, or abstain_below?"
+                "Is threshold too high, or abstain_below, or does a scheme's plan choose nobody?"
             )
         self._was_silent = row.get("power") == 0
         self._progress.tested(row, trainer.at_end_of_epoch)

@@ -1,7 +1,7 @@
 """Carrying on with a run, unless anything that decides its numbers has changed."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +22,7 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.users_code import contested_imports
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.option_names import NESTED
+from ota_blocks.schemes.option_names import NESTED, PREFIX
 
 if TYPE_CHECKING:  # they import PyTorch
     from fl_bridge.compute.learner import Learner
@@ -64,7 +64,7 @@ def resumed_options(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]:
         _warn_of_overruled(typed, before.scheme_options)
         given, typed = {k: v for k, v in given.items() if k not in decided}, {}
     may_not = {k: v for k, v in given.items() if k not in _MAY_CHANGE_ON_RESUME}
-    _refuse_changes(folder, may_not, vars(before))
+    _refuse_changes(folder, may_not, vars(before), taken=before.scheme_options)
     # An option that the run's scheme lacks is idle or unknown, which is said later.
     given |= {k: v for k, v in typed.items() if k not in before.scheme_options}
     if typed := {k: v for k, v in typed.items() if k in before.scheme_options}:
@@ -81,12 +81,16 @@ def _warn_of_overruled(given: dict[str, Any], before: dict[str, Any]) -> None:
             log.warning("%s = %s has no effect: the flowgraph decides it.", name, value)
 
 
-def _refuse_changes(folder: RunFolder, given: dict[str, Any], before: dict[str, Any]) -> None:
+def _refuse_changes(
+    folder: RunFolder, given: dict[str, Any], before: dict[str, Any], taken: Collection[str] = ()
+) -> None:
+    """Ours is typed with the prefix where the scheme has ``taken`` its name."""
     for name, value in given.items():
         if value != before[name]:
+            typed = PREFIX + name if name in taken else name
             raise InputError(
-                f"the run in {folder.path} has {name} = {before[name]}, not {value}. "
-                f"Resume without {flag_of(name)}, or start a new run in another --out."
+                f"the run in {folder.path} has {typed} = {before[name]}, not {value}. "
+                f"Resume without {flag_of(typed)}, or start a new run in another --out."
             )
 
 

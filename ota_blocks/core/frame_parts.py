@@ -64,7 +64,9 @@ class RoundPlan:
     """All devices also multiply by this, for their power, and the base station divides by it."""
     turn_power: float | None = None
     """The transmit power of devices that send in turn."""
+    block_length: int = 0
     report_symbols: int = 0
+    """The symbols of a coherence block, or 0 if the round is one; and those of the reports."""
     notes: dict[str, Array] = field(default_factory=dict)
     """What a scheme's own plan tells its ``transmit`` and its ``receive``."""
 

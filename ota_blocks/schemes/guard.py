@@ -121,6 +121,10 @@ class GuardedScheme:
             plan = self._call("plan", channels, reports.copy(), round)
         if not isinstance(plan, Plan) or not isinstance(plan.notes, Mapping):
             raise self._fault("plan", "must return Plan(factors) or Plan(factors, {name: note})")
+        if getattr(plan.factors, "dtype", None) == np.bool_:
+            raise self._fault(
+                "plan", "returned a mask. Give factors, such as mask / channels.gains"
+            )
         factors = self._checked("plan", plan.factors, available.shape, np.complex64)
         factors = np.where(available, factors, np.complex64(0))
         notes = {str(name): np.array(note) for name, note in plan.notes.items()}
@@ -167,7 +171,8 @@ class GuardedScheme:
     def _checked(self, method: str, result: Any, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         kinds, wanted = ("biufc", "numbers") if dtype is np.complex64 else ("biuf", "real numbers")
         if not isinstance(result, np.ndarray) or result.dtype.kind not in kinds:
-            found = getattr(result, "dtype", type(result).__name__)
+            found = result.dtype if isinstance(result, np.ndarray) else type(result).__name__
+            found = f"one number, a {found}" if np.isscalar(result) else found
             raise self._fault(method, f"returned {found}. It must return a NumPy array of {wanted}")
         if result.shape != shape:
             raise self._fault(

@@ -96,12 +96,12 @@ class Memory:
         if not array.flags.writeable:
             writer = _WRITERS[self._declared[name].place]
             raise InputError(f"the memory {name} can only be read here: write it in {writer}")
-        if given.shape not in ((), array.shape) or not np.can_cast(
-            given.dtype, array.dtype, "same_kind"
-        ):
+        if given.shape not in ((), array.shape):
+            raise InputError(f"the memory {name} has the shape {array.shape}, not {given.shape}")
+        if not np.can_cast(given.dtype, array.dtype, "same_kind"):
             raise InputError(
-                f"the memory {name} holds {array.dtype} of shape {array.shape}, and was given "
-                f"{given.dtype} of shape {given.shape}. For complex values, declare initial=0j"
+                f"the memory {name} holds {array.dtype}, not {given.dtype}. For complex values, "
+                "declare initial=0j"
             )
         # A new array, since the scheme may still hold the old one.
         self._arrays[name] = np.array(np.broadcast_to(given, array.shape), array.dtype)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.schemes.round import Round
-from ota_blocks.schemes.scheme import Scheme
+from ota_blocks.schemes.scheme import Scheme, warn_of_misspelt
 
 MOST_REPORTED = 64
 """The numbers that a device may report in a round."""
@@ -44,6 +44,10 @@ class PlanningScheme(Scheme):
 
     y_s = Σ_k h_k exp(jφ_k,s) · factors[k] · transmit(values)[k, s] + w_s
     """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        warn_of_misspelt(cls, PlanningScheme, ["report"])
 
     def report(self, values: Array, round: Round) -> Array:
         """Return the real (K, N) numbers that the devices tell. Each costs a symbol of airtime."""

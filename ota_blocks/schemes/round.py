@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ota_blocks.channel.layout import per_symbol
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.frame_parts import RoundPlan
 from ota_blocks.core.randomness import generator
 from ota_blocks.schemes.memory import Memory
 
@@ -36,13 +38,26 @@ class Round:
     @property
     def sending(self) -> Array:
         """(K,) whether each device sends in this round."""
-        return self._look_up("sending", _AFTER_THE_PLAN).any(axis=1)
+        active = self._plan("sending").active
+        if active.shape[1] > 1:
+            raise InputError(
+                "with block_symbols, a device may send in some coherence blocks and not in others. "
+                "Use round.sending_by_symbol, or leave block_symbols out"
+            )
+        return active[:, 0].copy()
+
+    @property
+    def sending_by_symbol(self) -> Array:
+        """(K, S) whether each device sends each symbol, which differs between coherence blocks."""
+        plan = self._plan("sending_by_symbol")
+        active = per_symbol(plan.active, self.symbols, plan.block_length)
+        return np.broadcast_to(active, (len(active), self.symbols)).copy()
 
     @property
     def notes(self) -> dict[str, Any]:
         """The notes of the scheme's own plan."""
-        notes = self._look_up("notes", _AFTER_THE_PLAN)
-        return {name: note.copy() if note.ndim else note.item() for name, note in notes.items()}
+        notes = self._plan("notes").notes
+        return _Notes({k: note.copy() if note.ndim else note.item() for k, note in notes.items()})
 
     @property
     def share(self) -> float:
@@ -66,10 +81,20 @@ class Round:
             "thermal_noise", _IN_A_MODEL if "share" in self._known else _IN_RECEIVE
         )
 
+    def _plan(self, wanted: str) -> RoundPlan:
+        if "plan" not in self._known:
+            raise InputError(f"round.{wanted} is not known here: {_AFTER_THE_PLAN}")
+        return self._known["plan"]
+
     def _look_up(self, name: str, cure: str) -> Any:
         if name not in self._known:
             raise InputError(f"round.{name} is not known here: {cure}")
         return self._known[name]
+
+
+class _Notes(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise InputError(f"the plan has no note {name!r}. It has {', '.join(self) or 'none'}")
 
 
 _IN_RECEIVE = "only the base station knows it, so use it in receive"

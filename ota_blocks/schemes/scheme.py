@@ -2,6 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 from ota_blocks.core.arrays import Array
@@ -14,6 +15,19 @@ USUAL_STEP = 0.01
 _MEMBERS = ("knowledge", "is_unbiased", "usual_step", "symbols", "transmit", "precoder", "receive")
 
 log = logging.getLogger(__name__)
+
+
+def warn_of_misspelt(kind: type, base: type, members: Sequence[str]) -> None:
+    others = vars(kind).keys() - members
+    for member in members:
+        if getattr(kind, member) is getattr(base, member):
+            for name in get_close_matches(member, others, n=1, cutoff=0.82):
+                log.warning(
+                    "%s has %s, and no %s of its own. If you meant that, rename it.",
+                    kind.__name__,
+                    name,
+                    member,
+                )
 
 
 class Scheme(HasOptions, ABC):
@@ -49,16 +63,7 @@ class Scheme(HasOptions, ABC):
     def __init_subclass__(cls) -> None:
         """A misspelt member would leave the default in force, and change the physics unnoticed."""
         super().__init_subclass__()
-        others = vars(cls).keys() - _MEMBERS
-        for member in _MEMBERS:
-            if getattr(cls, member) is getattr(Scheme, member):
-                for name in get_close_matches(member, others, n=1, cutoff=0.82):
-                    log.warning(
-                        "%s has %s, and no %s of its own. If you meant that, rename it.",
-                        cls.__name__,
-                        name,
-                        member,
-                    )
+        warn_of_misspelt(cls, Scheme, _MEMBERS)
 
     def symbols(self, elements: int) -> int:
         """Return the S that D ``elements`` take. More elements must never take fewer symbols."""

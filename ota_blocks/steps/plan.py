@@ -40,7 +40,7 @@ def default_plan(scheme: GuardedScheme, csi: Csi, frame: Frame, first_device: in
     # In a simulated sum, the base station cannot tell who was silent.
     chance = None if scheme.takes_turns else csi.chance
     plan = _with_divisor(active, csi.heard, chance, frame, first_device)
-    plan.factors = factors
+    plan.factors, plan.block_length = factors, csi.block_symbols
     return plan
 
 
@@ -68,8 +68,10 @@ def own_plan(
         plans.append(scheme.plan(channels, reports, round))
     factors = np.column_stack([plan.factors for plan in plans])
 
-    plan = _with_divisor(factors != 0, csi.heard, None, frame)
-    plan.factors, plan.known_share = factors, 1.0
+    # By their number, and not their weight, which would bias the mean against heavy devices.
+    chosen = np.count_nonzero(factors) / (np.count_nonzero(reporting) * factors.shape[1] or 1)
+    plan = _with_divisor(factors != 0, csi.heard, chosen, frame)
+    plan.factors, plan.block_length, plan.known_share = factors, csi.block_symbols, 1.0
     plan.report_symbols = reports.shape[1] * int(np.count_nonzero(reporting))
     for name in dict.fromkeys(name for each in plans for name in each.notes):
         by_block = [each.notes.get(name) for each in plans]
@@ -82,7 +84,7 @@ def own_plan(
 def _with_divisor(
     active: Array, heard: Array, chance: float | None, frame: Frame, first_device: int = 0
 ) -> RoundPlan:
-    """Given the ``chance`` of being above the threshold, the divisor counts on that alone."""
+    """Given the ``chance`` that a device which is there sends, the divisor counts on that."""
     # Carry has divided the values by the participation already.
     divided_by = 1.0 if frame.selection.carried is None else frame.participation
     if np.count_nonzero(heard) == len(heard):
@@ -124,4 +126,4 @@ def _widened(note: Array) -> Array:
 
 def told_of(plan: RoundPlan | None) -> dict[str, Any]:
     """Return what ``transmit`` and ``receive`` learn of the plan."""
-    return {} if plan is None else {"sending": plan.active, "notes": plan.notes}
+    return {} if plan is None else {"plan": plan}

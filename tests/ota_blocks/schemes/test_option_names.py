@@ -75,6 +75,7 @@ def test_a_run_its_config_and_its_resuming_keep_them_apart(greedy, ota_fl, tmp_p
     config = read_toml(tmp_path / "own/config.toml")
     assert (config["snr"], config["ota_snr"], config["ota_threshold"]) == ("b", "", 0.5)
     assert "has snr = b, not a" in ota_fl("run", "--resume", "--out", "own", "--snr", "a").err
+    assert "without --ota-seed" in ota_fl("run", "--resume", "--out", "own", "--ota-seed", 1).err
     run("--resume --out own --ota-rounds 4 --snr b")
     run("--config own/config.toml --out again")
     coherent = "--scheme coherent --estimator practical --learning-rate 0.04"
@@ -84,22 +85,23 @@ def test_a_run_its_config_and_its_resuming_keep_them_apart(greedy, ota_fl, tmp_p
     assert json.loads((tmp_path / "own/summary.json").read_text())["setting_changes"] == []
 
 
-def test_a_study_gives_a_declared_name_only_to_its_scheme(greedy, tmp_path):
+def test_a_study_gives_a_declared_name_only_to_its_scheme(greedy, tmp_path, caplog):
     (tmp_path / "s.toml").write_text(
         f'ota_threshold = 0.5\n[grid]\nscheme = ["energy", "{greedy}"]\nthreshold = ["b"]\n'
     )
     energy, own = (point.given for point in read_study("s.toml").with_trials(1).points())
     assert energy == {"scheme": "energy", "threshold": 0.5, "seed": 0}
     assert own == energy | {"scheme": greedy, "scheme_options": {"threshold": "b"}}
+    assert "the points of energy ignore it. For ota-fl's own, write ota_threshold" in caplog.text
 
 
 @pytest.mark.slow
 def test_a_sweep_and_its_report_describe_runs_by_our_values(greedy, ota_fl, tmp_path):
     (tmp_path / "s.toml").write_text(
         f'scheme = "{greedy}"\nbackend = "numpy"\nota_dataset = "d.npz"\nota_rounds = 2\n'
-        '[grid]\nsnr = ["a", "b"]\n'
+        '[grid]\nsnr = ["a", "b"]\nthreshold = ["a", "b"]\n'
     )
     assert ota_fl("sweep", "s.toml", "--jobs", 1, "--out", "s").status == 0
     with (tmp_path / "s/results.csv").open() as file:
-        assert [row["scheme_snr"] for row in csv.DictReader(file)] == ["a", "b"]
+        assert [row["scheme_snr"] for row in csv.DictReader(file)] == ["a", "a", "b", "b"]
     assert ota_fl("report", "s").status == 0

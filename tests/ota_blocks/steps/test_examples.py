@@ -16,6 +16,22 @@ def test_it_is_short_and_passes_the_check(request, ota_fl, example):
     assert (result.status, result.out.count("  ok "), result.err) == (0, 6, "")
 
 
+@pytest.mark.parametrize(
+    ("right", "wrong", "finding"),
+    [
+        ("(round.devices * round.share)", "round.sending.sum()", "With carry"),
+        ("Plan(factors)", "Plan(factors * channels.available.all())", "With absent devices"),
+    ],
+)
+def test_the_check_finds_what_goes_wrong_only_with_missing_devices(
+    best, ota_fl, tmp_path, right, wrong, finding
+):
+    file = tmp_path / "best.py"
+    file.write_text(file.read_text().replace(right, wrong))
+    result = ota_fl("check", "--scheme", best)
+    assert (result.status, f"FAIL  {finding}" in result.out) == (1, True), result.out
+
+
 def test_a_killed_run_with_memory_and_a_plan_resumes_to_an_unbroken_one_on_another_backend(
     top_k, best, ota_fl, spawn, wait_until, data_dir, tmp_path
 ):

@@ -56,25 +56,33 @@ def test_the_base_stations_memory_follows_its_elements(estimates, rng, selection
     assert np.count_nonzero(found) >= 9 * 8
 
 
-def test_a_silent_device_may_keep_its_values_itself(rng):
+@pytest.mark.parametrize("block_symbols", [0, 4])
+def test_a_silent_device_may_keep_its_values_itself(rng, block_symbols):
     class Keeping(Plain):
         unsent = device_memory()
 
         def transmit(self, values, round):
             due = values + round.memory.unsent
-            round.memory.unsent = due * ~round.sending[:, None]
+            round.memory.unsent = due * ~round.sending_by_symbol.repeat(2, axis=1)[:, :21]
             return to_symbols(due)
 
         def receive(self, total, round):
             return from_symbols(total, round.elements) / (round.devices * round.turnout)
 
     rounds, present = rng.normal(size=(20, 3, 21)), [True, False, True]
-    with open_link("numpy", scheme=Keeping, threshold=1, **SHAPE, **QUIET) as link:
+    options = SHAPE | QUIET | {"threshold": 1, "block_symbols": block_symbols}
+    with open_link("numpy", scheme=Keeping, **options) as link:
         delivered = sum(link.aggregate(gradients, present=present) for gradients in rounds)
         unsent = link.state_dict()["state.memory.unsent"]
     assert unsent.any()
     due = rounds.sum(axis=0)[present].mean(axis=0)
     np.testing.assert_allclose(delivered + unsent[present].mean(axis=0), due, atol=1e-4)
+
+
+def test_who_sends_is_not_told_by_device_where_that_differs_between_blocks(estimates):
+    asking = type("Asking", (Plain,), {"transmit": lambda self, values, round: round.sending})
+    with pytest.raises(LinkError, match="Use round.sending_by_symbol"):
+        estimates(np.ones((1, 3, 21)), scheme=asking, block_symbols=4)
 
 
 def test_an_absent_devices_memory_waits(top_k, rng):
@@ -132,7 +140,7 @@ def test_a_round_that_fails_leaves_no_trace():
         ("transmit", "round.memory.central", "only the base station has the memory central"),
         ("transmit", "round.memory.onw = 1", "declares no memory onw, but own, central"),
         ("transmit", "self.own", "use round.memory"),
-        ("transmit", "round.memory.own = values.mean(axis=0)", r"shape \(3, 21\), and was given"),
+        ("transmit", "round.memory.own = values.mean(axis=0)", r"shape \(3, 21\), not \(21,\)"),
         ("transmit", "round.memory.own = 1j", "declare initial=0j"),
         ("transmit", "round.memory.own = np.nan", "NaN or infinity in the memory own"),
         ("receive", "round.memory.central[0] = np.inf", "NaN or infinity in the memory central"),

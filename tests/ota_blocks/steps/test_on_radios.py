@@ -32,13 +32,16 @@ class FirstTwo(PlanningScheme, Energy):
         return Plan(np.array([1, 1, 0]) / np.maximum(channels.gains, 1e-3))
 
 
-def test_the_example_schedules_the_strongest_measured_channels(best, rng):
-    with open_link("emulated", profile="four-usrps", dimension=200, scheme=best) as link:
+def test_the_example_schedules_the_strongest_measured_channels(best, rng, ota_fl, tmp_path):
+    options = {"dimension": 200, "scheme": best, "recording": tmp_path / "r"}
+    with open_link("emulated", profile="four-usrps", **options) as link:
         gradients = rng.normal(size=(3, 200))
         estimate = link.aggregate(gradients)
     chosen = np.argsort([link.report[f"device{k}_gain_db"] for k in range(3)])[1:]
     assert {k for k in range(3) if link.report[f"device{k}_active"]} == {*chosen}
     assert np.mean((estimate - gradients[chosen].mean(axis=0)) ** 2) < 0.01
+    assert ota_fl("replay", tmp_path / "r", "--scheme", "coherent", "--out", tmp_path).status == 0
+    np.testing.assert_allclose(np.load(tmp_path / "estimates.npy")[0], estimate, atol=1e-5)
 
 
 def test_a_plan_is_told_the_noise_for_a_power_10_db_below_the_peak(tmp_path):

@@ -79,12 +79,12 @@ def test_a_plan_is_told_what_its_knowledge_allows(knowledge):
     assert reports.tolist() == [[1, 2], [0, 0], [9, 10]]
 
 
-def test_the_example_gives_the_weighted_mean_of_the_strongest_present(best, rng):
+def test_the_example_sums_the_strongest_present_over_their_number(best, rng):
     gradients, weights = rng.normal(size=(5, 6)), np.array([1.0, 2, 3, 0, 5])
     with open_link("numpy", devices=5, dimension=6, scheme=best, **QUIET) as link:
         for number in range(10):
             chosen = np.argsort(np.abs(fading(0, number, 5, 1, 1)[:, 0]) * (weights > 0))[-2:]
-            mean = np.average(gradients[chosen], 0, weights[chosen])
+            mean = weights[chosen] @ gradients[chosen] / (2 * weights.sum() / 4)
             np.testing.assert_allclose(link.aggregate(gradients, weights), mean, atol=1e-5)
 
 
@@ -95,6 +95,13 @@ def test_the_loudest_device_of_a_plan_sends_at_the_budget(snr, size, power):
         link.aggregate(np.full((4, 2), size))
     costs = np.abs(fading(0, 0, 4, 1, 1)) ** -2
     assert link.report["power"] == pytest.approx(power * costs.mean() / costs.max(), rel=1e-5)
+
+
+def test_scheduling_keeps_each_devices_weight_on_average(best):
+    weights = np.array([0.5, 0.3, 0.1, 0.1])
+    with open_link("numpy", devices=4, dimension=4, scheme=best, **QUIET) as link:
+        draws = np.array([link.aggregate(np.eye(4), weights) for _ in range(1000)])
+    assert (np.abs(draws.mean(axis=0) - weights) < 4 * draws.std(axis=0) / np.sqrt(1000)).all()
 
 
 def test_without_an_snr_a_plan_is_never_made_louder():
@@ -134,6 +141,7 @@ def test_a_plan_of_nobody_estimates_zero(estimates):
     ("method", "result", "cause"),
     [
         ("plan", np.ones(3), r"must return Plan\(factors\)"),
+        ("plan", Plan(np.ones(3) > 0), "returned a mask"),
         ("plan", Plan(np.ones(2)), r"It must be \(3,\): a factor for each device"),
         ("plan", Plan(np.full(3, np.inf)), "factors with something other than finite numbers"),
         ("plan", Plan(np.ones(3), {"mode": "fast"}), "mode with something other than finite"),
@@ -212,3 +220,13 @@ def test_a_value_that_the_sounding_overrules_is_warned_of_and_not_recorded():
     run_stages(stages, np.zeros((10, 1758)), frame)
     assert frame.telemetry.settings["threshold"] == 0.2
     assert "threshold = 0.3 has no effect: Sound Model has 0.2" in frame.telemetry.warnings[0]
+
+
+def test_a_misspelt_report_or_note_is_named(estimates, caplog):
+    def transmit(self, values, round):
+        return round.notes["root"]
+
+    hasty = type("Hasty", (Inverting,), {"reports": None, "transmit": transmit})
+    assert "Hasty has reports, and no report" in caplog.text
+    with pytest.raises(LinkError, match="the plan has no note 'root'. It has none"):
+        estimates(np.ones((1, 2, 2)), scheme=hasty)
