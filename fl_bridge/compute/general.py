@@ -14,7 +14,7 @@ from fl_bridge.compute.learner import Learner
 from fl_bridge.compute.objective import Objective
 from fl_bridge.compute.outputs import main_output
 from fl_bridge.compute.plain_trial import PlainTrial
-from fl_bridge.compute.trained import find_trained
+from fl_bridge.compute.trained import LEFT_OUT, Trained
 from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import Dataset, Split
 from fl_bridge.data.seeding import seeded_globally
@@ -47,10 +47,14 @@ class GeneralLearner(Learner):
         self._count = len(data.train.labels)
         self._train = _on_device(data.train, self._device)
         self._test = _on_device(data.test, self._device)
-        self.model = model.to(self._device).train()
+        self.model = model
+        # Not chained: a model's own to() or train() need not return it.
+        model.to(self._device)
+        model.train()
         self._buffers = Buffers(model)
         with self._users_code(), seeded_globally(self._trial_seed()):
-            self._trained, self._graph_size = self._try_out()
+            self._found = self._try_out()
+        self._trained, self._graph_size = self._found.parameters, self._found.graph_size
         self._buffers = Buffers(model)  # a first pass may have made more
         self._after_updates: list[dict[str, Array]] = []
         self._test_threads = torch.get_num_threads()
@@ -110,6 +114,8 @@ class GeneralLearner(Learner):
 
         GeneralLearner.updates(self, weights.copy(), self._trial_batches(1), 0, 0.0)
         found = faults_with_tensors(self.model, self.buffers_after_updates())
+        if self._found.has_rare_ones:
+            found.append(LEFT_OUT)
         # A step that the model refuses tells nothing of the run so far.
         with suppress(RuntimeError, ValueError, AssertionError), own_imports(self._reference):
             if self._parameters.were_assigned or constraint_mattered(weights, constrain):
@@ -140,6 +146,7 @@ class GeneralLearner(Learner):
     def _backward(self, batch: Array) -> Array:
         """Return the gradient at the weights that the model has."""
         self._loss(batch).backward()  # unlike autograd.grad, it runs every kind of hook
+        self._found.check_left_out()
         return self._parameters.take_gradient()
 
     def _local_step(self, weights: Array, batch: Array, step: float) -> Array:
@@ -163,18 +170,16 @@ class GeneralLearner(Learner):
         rng = generator(self._seed, 0, "trial batches")
         return rng.integers(self._count, size=(devices, 1, self._batch_size))
 
-    def _try_out(self) -> tuple[list[nn.Parameter], int]:
-        """Return the parameters that the loss depends on, and how many values its graph keeps."""
+    def _try_out(self) -> Trained:
         rng = generator(self._seed, 0, "trial batches")
 
-        def backward() -> None:
-            inputs, labels = self._samples(rng.integers(self._count, size=self._batch_size))
-            with Buffers(self.model).put_back():
-                outputs = self._outputs(inputs)
-                self._objective.fit_to(outputs)
-                self._objective.loss(outputs, labels).backward()
+        def backward(count: int) -> None:
+            inputs, labels = self._samples(rng.integers(self._count, size=count))
+            outputs = self._outputs(inputs)
+            self._objective.fit_to(outputs)
+            self._objective.loss(outputs, labels).backward()
 
-        return find_trained(self.model, backward, self._name)
+        return Trained(self.model, backward, self._batch_size, self._name)
 
     def _repeatable_pass(self) -> torch.Tensor:
         inputs, _ = self._samples(self._trial_batches(1)[0, 0])
@@ -193,7 +198,8 @@ class GeneralLearner(Learner):
         """Pooling is several times faster with channels last, but ``view`` may refuse that."""
         sample = self._test[0][:2]
         with suppress(RuntimeError), torch.no_grad(), self._buffers.put_back():
-            self.model.eval()(sample.clone(memory_format=torch.channels_last))
+            self.model.eval()
+            self.model(sample.clone(memory_format=torch.channels_last))
             return torch.channels_last
         return torch.contiguous_format
 

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import nn
-from torch.overrides import TorchFunctionMode
 
 from fl_bridge.compute import constraints
-from fl_bridge.compute.buffers import Buffers, is_dense
+from fl_bridge.compute.buffers import is_dense
 from fl_bridge.compute.models import BUILT_IN
 from fl_bridge.compute.outputs import main_output
 from fl_bridge.compute.parameters import flattened
+from fl_bridge.compute.raw_inputs import need_for_raw, unscaled_forms, unscaled_like, watched
 from fl_bridge.data.corrections import Correction, MisreadError
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.forms import forms_of
@@ -27,6 +27,9 @@ from ota_blocks.core.randomness import generator
 from ota_blocks.core.users_code import call_with_known, load_factory, users_code
 
 Factory = Callable[..., nn.Module]
+
+_SCALED_INDICES = Correction("scaled the whole numbers that its model takes for indices", since=3)
+_SCALED = Correction("scaled the inputs that its model expects as they are stored", since=4)
 
 
 class Match(NamedTuple):
@@ -43,17 +46,21 @@ def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Matc
     factory = BUILT_IN.get(name) or load_factory(name)
     failures: dict[str, str] = {}
     corrections: tuple[Correction, ...] = ()
-    for form, how in forms_of(data, standardise):
+    for form, how in itertools.chain(forms_of(data, standardise), unscaled_forms(data)):
         given = f"{form.train.inputs.dtype} of shape {form.input_shape}"
         try:
             found = _sized(name, factory, form, seed)
-            if data.train.inputs.dtype.kind in "iu" and _cuts_to_integers(name, found.model, form):
-                corrections = (
-                    Correction(
-                        "scaled the whole numbers that its model takes for indices", since=3
-                    ),
-                )
-                raise InputError("the model cuts them to whole numbers")
+            if name not in BUILT_IN and form.train.inputs.dtype.kind == "f":
+                with users_code(name):
+                    is_cut = data.train.inputs.dtype.kind in "iu" and _cuts_to_integers(found)
+                    need = None if is_cut else need_for_raw(found.model, form, data)
+                if is_cut:
+                    corrections = (_SCALED_INDICES,)
+                    raise InputError("the model cuts them to whole numbers")
+                if need:
+                    form, how = unscaled_like(form, data)
+                    how, corrections = f"{how}, since it {need}", (*corrections, _SCALED)
+                    found = _sized(name, factory, form, seed)
         except MisreadError:
             raise
         except InputError as error:
@@ -132,7 +139,10 @@ def _first_pass(
         notes = [f"Its {types} values are made float32, as the link's are."] if types else []
         try:
             with users_code(name), torch.no_grad():
-                model.float().cpu().eval()
+                # Not chained: a model's own train() or float() need not return it.
+                model.float()
+                model.cpu()
+                model.eval()
                 sized = [torch.zeros(0), *filter(is_dense, model.parameters())]
                 before = flattened(sized).numpy()
                 result = model(inputs)
@@ -149,31 +159,12 @@ def _other_float_types(model: nn.Module) -> str:
     return " and ".join(sorted(str(each).removeprefix("torch.") for each in types))
 
 
-class _CastWatch(TorchFunctionMode):
-    """Sees whether the ``inputs`` themselves, or a view of them, are made integers."""
-
-    def __init__(self, inputs: torch.Tensor) -> None:
-        super().__init__()
-        self._inputs, self.has_seen = inputs, False
-
-    def __torch_function__(
-        self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
-    ) -> Any:
-        result = function(*arguments, **(keywords or {}))
-        if function.__name__ in ("long", "int", "to", "type") and torch.is_tensor(result):
-            is_ours = arguments[0] is self._inputs or arguments[0]._base is self._inputs
-            self.has_seen |= is_ours and result.dtype in (torch.int32, torch.int64)
-        return result
-
-
-def _cuts_to_integers(name: str, model: nn.Module, data: Dataset) -> bool:
+def _cuts_to_integers(found: Match) -> bool:
     """A model that calls x.long() takes scaled token ids without complaint, and learns little."""
-    inputs = torch.from_numpy(_telling_samples(data))
-    if not inputs.is_floating_point() or not inputs.frac().any():
-        return False
-    with users_code(name), torch.no_grad(), Buffers(model).put_back(), _CastWatch(inputs) as watch:
-        model(inputs)
-    return watch.has_seen
+    inputs = _telling_samples(found.data)
+    return (
+        bool((inputs % 1).any()) and watched(found.model, found.data, inputs).watch.has_cut_a_view()
+    )
 
 
 def _telling_samples(data: Dataset) -> Array:

@@ -105,4 +105,6 @@ def _own_loss(reference: str, device: torch.device) -> Loss:
     loss = load_factory(reference)
     with users_code(reference):
         loss = loss() if isinstance(loss, type) else loss
-        return loss.to(device) if isinstance(loss, nn.Module) else loss
+        if isinstance(loss, nn.Module):
+            loss.to(device)
+        return loss

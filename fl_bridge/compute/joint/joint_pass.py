@@ -103,6 +103,8 @@ class JointPass(TorchFunctionMode):
         tensors: list[Tensor],
         varying: list[Tensor],
     ) -> Tensor | None:
+        if any(t.requires_grad and t.is_leaf and t not in self.by_device for t in tensors):
+            raise NotJointError("it uses a parameter that is not sent")
         if name == "linear" or name in operations.BY_DEVICE:
             if len(varying) > 1 or varying[0] is not arguments[0]:
                 return None
