@@ -1,5 +1,6 @@
 """Watching what a model does with its inputs before they meet its parameters."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import torch
@@ -10,12 +11,14 @@ from fl_bridge.compute.joint.operations import tensors_in
 
 _KEEP_VALUES = {
     *("float", "double", "to", "type", "type_as", "clone", "contiguous", "detach"),
-    *("getitem", "index_select", "gather", "reshape", "flatten", "cat", "stack"),
+    *("getitem", "index_select", "gather", "reshape", "flatten", "pad", "interpolate"),
 }
+_JOINS = {"cat", "concat", "stack"}
 _CASTS = {"long", "int", "short", "byte", "bool", "to", "type"}
 _COMPARISONS = {"eq", "ne", "gt", "ge", "lt", "le", "isin", "isclose"}
 _CLAMPS = {"clamp", "clip", "clamp_min", "clamp_max"}
 _ARITHMETIC = {"add", "sub", "rsub", "mul", "div", "truediv", "true_divide", "divide"}
+_ARITHMETIC |= {"iadd", "isub", "imul", "idiv", "itruediv"}
 
 
 class Use(NamedTuple):
@@ -47,12 +50,12 @@ class InputWatch(TorchFunctionMode):
         tensors = tensors_in(*arguments, *keywords.values())
         followed = [tensor for tensor in tensors if tensor in self._is_rescaled]
         if followed:
-            meets_parameter = any(isinstance(tensor, nn.Parameter) for tensor in tensors)
-            name = "layer" if meets_parameter else function.__name__.strip("_")
+            is_layer = any(isinstance(t, nn.Parameter) and t.requires_grad for t in tensors)
+            name = "layer" if is_layer else function.__name__.strip("_")
             numbers = tuple(each for each in arguments if isinstance(each, (int, float)))
             is_alone = len(followed) == 1
-            for part in tensors_in(result):
-                self._note(name, followed[0], part, numbers, is_alone)
+            for given, part in itertools.product(followed, tensors_in(result)):
+                self._note(name, given, part, numbers, is_alone)
         return result
 
     def _note(
@@ -73,7 +76,7 @@ class InputWatch(TorchFunctionMode):
         elif name in _CLAMPS:
             self.uses.append(Use("clamp", given, result.clone()))
             self._is_rescaled[result] = False
-        elif name == "round":
+        elif name == "round" or name in _JOINS:
             self._is_rescaled[result] = False
 
     def has_cut_a_view(self) -> bool:

@@ -79,8 +79,10 @@ def need_for_raw(model: nn.Module, form: Dataset, data: Dataset) -> str | None:
 
 def _sign(scaled: Use, raw: Use, is_bytes: bool) -> str | None:
     """Judge one operation by what it did to the scaled inputs and to the stored ones."""
-    if raw.kind == "cast" and not raw.given.frac().any() and not scaled.result.equal(raw.result):
-        return "cuts them to whole numbers"
+    if raw.kind == "cast":
+        tolerated = 0.2 if raw.given.frac().any() else 0  # the data may have come standardised
+        if _share(scaled.result != raw.result) > tolerated:
+            return "cuts them to whole numbers"
     if raw.kind == "comparison":
         is_for_divided_bytes = is_bytes and any(0 < number < 1 for number in raw.numbers)
         rarer = min(_share(raw.result), _share(~raw.result))

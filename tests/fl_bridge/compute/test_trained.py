@@ -76,6 +76,17 @@ def test_the_run_stops_when_a_parameter_that_was_left_out_gets_a_gradient(is_fro
         learner.updates(learner.initial_weights, batches, 1, 0.1)
 
 
+def test_the_cure_has_a_late_layer_sent():
+    class Cured(Switched):
+        def forward(self, x):
+            return super().forward(x) + 0 * sum(p.sum() for p in self.parameters())
+
+    learner = make_learner(model := Cured(is_frozen=False), DATA, RunOptions())
+    assert not learner.updates(learner.initial_weights, BATCHES, 0, 0.1)[:, :20].any()
+    model.uses_late = True
+    assert learner.updates(learner.initial_weights, BATCHES, 1, 0.1)[:, :20].all()
+
+
 def test_methods_that_do_not_return_the_model_work(tmp_path):
     (tmp_path / "m.py").write_text(
         "from torch import nn\n"
