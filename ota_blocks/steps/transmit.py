@@ -18,6 +18,9 @@ from ota_blocks.steps.device import Device
 from ota_blocks.steps.plan import NO_SOUNDING, default_plan, own_plan
 from ota_blocks.steps.remembering import MemoryLayout, check_comes_back, check_size
 
+_FAIR_CHANCES = 20
+"""When devices have sent this often on average, one that never has is not just unlucky."""
+
 
 class TransmitStage(SchemeStage):
     """Turns each device's values into symbols, as the scheme says.
@@ -40,6 +43,7 @@ class TransmitStage(SchemeStage):
         self._takes = select[0].takes if select else Port((devices, elements), np.float32)
         self._payload = scheme.payload(elements) if scheme.takes_turns else None
         self._device = Device(scheme, select, range(devices), devices, elements)
+        self._times_chosen = np.zeros(devices, int)
         self._at_station = MemoryLayout(scheme, STATION, devices, elements)
 
     @property
@@ -52,6 +56,8 @@ class TransmitStage(SchemeStage):
 
     def control(self, frame: Frame) -> None:
         self._device.control(frame)
+        if frame.control == "hello":
+            self._times_chosen[:] = 0
         check_size(self.guarded, self.devices, frame.selection.dimension or self.dimension)
 
     def process(self, values: Array, frame: Frame) -> Array:
@@ -72,4 +78,18 @@ class TransmitStage(SchemeStage):
         known = {"memory": Memory(self.guarded.memories, memory)} if self.guarded.memories else {}
         seed = self.seed_of(frame)
         round = Round(frame.round, self.devices, self.dimension, self.symbols, seed, known)
-        return own_plan(self.guarded, csi, reports, round, frame)
+        plan = own_plan(self.guarded, csi, reports, round, frame)
+        self._warn_of_neglect(csi, plan, frame)
+        return plan
+
+    def _warn_of_neglect(self, csi: Csi, plan: RoundPlan, frame: Frame) -> None:
+        """A rule that favours strong channels always leaves the same out, if they do not fade."""
+        if self._times_chosen.mean() >= _FAIR_CHANCES:
+            return
+        self._times_chosen += plan.active.any(axis=1)
+        neglected = np.flatnonzero((self._times_chosen == 0) & csi.usable.any(axis=1))
+        if self._times_chosen.mean() >= _FAIR_CHANCES and neglected.size:
+            frame.telemetry.warnings.append(
+                f"So far the scheme's plan has never chosen device {', '.join(map(str, neglected))}"
+                ", whose data is therefore not learned."
+            )

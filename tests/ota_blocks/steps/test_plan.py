@@ -230,3 +230,11 @@ def test_a_misspelt_report_or_note_is_named(estimates, caplog):
     assert "Hasty has reports, and no report" in caplog.text
     with pytest.raises(LinkError, match="the plan has no note 'root'. It has none"):
         estimates(np.ones((1, 2, 2)), scheme=hasty)
+
+
+def test_a_device_that_is_never_chosen_is_named_once(best, estimates, caplog):
+    estimates(np.ones((60, 3, 2)), scheme=best)
+    assert "never chosen" not in caplog.text
+    unfair = type("Unfair", (Inverting,), {"plan": lambda *_: Plan(np.array([1, 0, 1]))})
+    estimates(np.ones((60, 3, 2)), scheme=unfair)
+    assert caplog.text.count("never chosen device 1, whose data is therefore not learned") == 1
