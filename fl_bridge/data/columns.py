@@ -11,6 +11,7 @@ import pandas as pd
 from fl_bridge.data.cells import MISSING, is_number, to_numbers
 from fl_bridge.data.corrections import Correction
 from fl_bridge.data.reading import Reading, listed
+from fl_bridge.data.units import are_quantities, without_unit
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import suggestion
@@ -53,7 +54,7 @@ def is_missing(cells: pd.Series, gaps: Container[str] = MISSING) -> Array:
     return np.array([not text for text in texts])[rows]
 
 
-def column_values(cells: pd.Series, decimal: str | None, reading: Reading) -> Array:
+def column_values(cells: pd.Series, title: str, decimal: str | None, reading: Reading) -> Array:
     """Return a column as numbers with NaN for gaps, or as text."""
     if cells.dtype.kind in "iuf":
         values = cells.to_numpy(float)
@@ -68,7 +69,12 @@ def column_values(cells: pd.Series, decimal: str | None, reading: Reading) -> Ar
                     f"it holds numbers, but also {listed(map(repr, words))}. Correct or empty "
                     "those cells, or name the column in --ignore-columns."
                 )
-            return np.array(in_one_spelling(texts, reading), object)[rows]
+            if len(words) <= FEW or not are_quantities(texts):
+                return np.array(in_one_spelling(texts, reading), object)[rows]
+            fault = f"took the numbers with units in the column {title} for text"
+            reading.corrections.append(Correction(fault, since=4))
+            texts, unit = without_unit(texts)
+            reading.notes.append(f"The column {title} is read as numbers, in the unit {unit}.")
         numbers, is_filled = np.full(len(texts), np.nan), np.array([*map(bool, texts)])
         numbers[is_filled] = to_numbers([*filter(None, texts)], decimal)
         values = numbers[rows]

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fl_bridge.data.columns import FEW
+from fl_bridge.data.names import words_in
+from fl_bridge.data.times import are_stamps
 from ota_blocks.core.arrays import Array
 
 _PLAIN_NAMES = re.compile(r"|id|index|idx|row|no\.?|nr\.?|unnamed: 0|.*[ _]id", re.IGNORECASE)
@@ -15,6 +17,7 @@ _GLUED_ID = re.compile(
     r"(user|patient|customer|cust|sample|subject|record|row|case|item|order|client|person|p|s)id"
 )
 _LIKELY_ENDINGS = {"no", "nr", "num", "number", "key", "code", "serial", "record", "idx", "mrn"}
+_GROUPS = {"patient", "subject", "subj", "participant", "person", "speaker", "user", "session"}
 _CALENDAR = {"year", "yr", "month", "week", "day", "doy", "dayofyear", "hour", "hr", "minute"}
 _TIMES = {"t", "time", "timestamp", "seconds", "elapsed"}
 _TELLING_REPEATS = 8
@@ -43,20 +46,19 @@ def is_identifier(name: str, values: Array, rows: Rows) -> bool:
     """``values`` are numbers with NaN for gaps, or text."""
     if is_plain_row_number(name, values) and name != "NO":  # which may be nitric oxide
         return True
-    words = _words(name)
-    is_named_id = not name or any(w in _SURE_WORDS or _GLUED_ID.fullmatch(w) for w in words)
-    numbers = values if values.dtype.kind == "f" else _serial_numbers(values)
+    words, is_named = words_in(name), is_named_id(name)
+    numbers = values if values.dtype.kind == "f" else serial_numbers(values)
     if numbers is None:
-        return is_named_id and len(set(values)) > max(FEW, len(values) / 3)
+        return is_named and len(set(values)) > max(FEW, len(values) / 3)
     distinct = _filled(pd.unique(numbers))
     if len(distinct) <= FEW or not _is_whole(distinct):
         return False
-    if is_named_id and len(distinct) > len(numbers) / 3:
+    if is_named and len(distinct) > len(numbers) / 3:
         return True
-    if _is_calendar(words) and not is_named_id:
+    if is_calendar(name) and not is_named:
         return False
 
-    is_named_alike = is_named_id or (name != "NO" and bool(_LIKELY_ENDINGS & set(words[-1:])))
+    is_named_alike = is_named or (name != "NO" and bool(_LIKELY_ENDINGS & set(words[-1:])))
     step = float(np.gcd.reduce((distinct - distinct[0]).astype(np.int64)))
     for groups in rows.groupings:
         group_size = len(numbers) / (groups.max() + 1)
@@ -72,6 +74,20 @@ def is_identifier(name: str, values: Array, rows: Rows) -> bool:
     return _counts_in_runs(_filled(numbers), step)
 
 
+def is_named_id(name: str) -> bool:
+    return not name or any(w in _SURE_WORDS or _GLUED_ID.fullmatch(w) for w in words_in(name))
+
+
+def is_named_for_groups(name: str) -> bool:
+    """Whether it is called an identifier, or such as Subject or patient_no, but not patient_age."""
+    words = [word for word in words_in(name) if word not in {*_LIKELY_ENDINGS, "name"}]
+    return is_named_id(name) or (len(words) == 1 and words[0] in _GROUPS)
+
+
+def is_calendar(name: str) -> bool:
+    return bool(_CALENDAR.intersection(words_in(name)))
+
+
 def is_plain_row_number(name: str, values: Array) -> bool:
     """Whether it has a usual name and whole numbers that hardly repeat. All releases see these."""
     if values.dtype.kind != "f" or not _PLAIN_NAMES.fullmatch(name) or (values % 1).any():
@@ -81,7 +97,7 @@ def is_plain_row_number(name: str, values: Array) -> bool:
 
 def follows_the_rows(name: str, values: Array, rows: Rows) -> bool:
     """Whether numbers only rise or only fall in each file, as a time does, or a key for sorting."""
-    if _is_calendar(_words(name)):
+    if is_calendar(name):
         return False
     for groups in rows.groupings[:2]:
         steps = _steps_within(groups, values, np.argsort(groups, kind="stable"))
@@ -100,8 +116,10 @@ def never_repeats(values: Array) -> bool:
 def is_like_a_counter(name: str, values: Array) -> bool:
     """Whether they are whole, evenly spaced or called a time, unlike a sorted measurement."""
     steps = np.diff(_filled(values))
-    is_even = np.isclose(steps, np.median(steps), rtol=0.01, atol=0).mean() >= 0.9
-    return _is_whole(values) or bool(is_even) or bool(_TIMES.intersection(_words(name)))
+    # A clock may jitter. Of a sorted measurement's steps, only a third are this near the median.
+    is_even = np.isclose(steps, np.median(steps), rtol=0.5, atol=0).mean() >= 0.8
+    is_time = bool(_TIMES.intersection(words_in(name))) or are_stamps(name, _filled(values))
+    return _is_whole(values) or bool(is_even) or is_time
 
 
 def _is_whole(values: Array) -> bool:
@@ -109,20 +127,11 @@ def _is_whole(values: Array) -> bool:
     return not (filled % 1).any() and bool((np.abs(filled) < 2**62).all())
 
 
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W\d_]+", spaced.casefold())
-
-
-def _is_calendar(words: list[str]) -> bool:
-    return bool(_CALENDAR.intersection(words))
-
-
 def _filled(numbers: Array) -> Array:
     return numbers[~np.isnan(numbers)]
 
 
-def _serial_numbers(texts: Array) -> Array | None:
+def serial_numbers(texts: Array) -> Array | None:
     """Return the numbers in texts that are otherwise alike, such as P0001 and P0002."""
     rows, distinct = pd.factorize(texts)
     if len({re.sub(r"\d+", "0", text) for text in distinct if text}) != 1:

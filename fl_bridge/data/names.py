@@ -43,6 +43,11 @@ class Name(NamedTuple):
         return cls(roles.pop() if roles else None, content, "".join(rest))
 
 
+def words_in(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
 def is_device(name: str) -> bool:
     return bool(re.fullmatch(rf"({_DEVICE})s?[-_ ]*(\d+|[a-z])", name, re.IGNORECASE))
 

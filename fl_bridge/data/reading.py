@@ -29,6 +29,8 @@ class Reading:
     corrections: list[Correction] = field(default_factory=list)
     class_names: list[str] = field(default_factory=list)
     """Set by a reader whose labels are the numbers of these classes."""
+    spellings: dict[str, str] = field(default_factory=dict)
+    """How the data writes a class, where its label is in lower case."""
     is_table: bool = False
     """Then NaN is a missing cell, and any label is the name of a class."""
 

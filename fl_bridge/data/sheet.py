@@ -30,7 +30,7 @@ class Sheet:
         self.names, self.decimal = names, decimal
         self._rows, self._separator = rows, separator
         with _explaining(len(names), lines_above):
-            self.cells: pd.DataFrame = self._parsed(na_values=MISSING)
+            self.cells: pd.DataFrame = self._parsed(rows, na_values=MISSING)
             self.read_as_text([n for n in self.cells if self.cells[n].dtype.kind not in "iuf"])
 
     def is_text(self, column: int) -> bool:
@@ -39,10 +39,16 @@ class Sheet:
     def has_in_quotes(self, text: str) -> bool:
         return f'"{text}"'.encode() in self._rows
 
+    def empty_bare_cells(self, column: int, text: str) -> None:
+        """Empty a column's cells that have this text without quotes."""
+        marked = self._rows.replace(f'"{text}"'.encode(), b'"quoted"')
+        cells = self._parsed(marked, usecols=[column], dtype=object).loc[self.cells.index, column]
+        self.cells.loc[cells == text, column] = ""
+
     def read_as_text(self, columns: list[int]) -> None:
         """Give these columns their cells as they are spelt in the file."""
         if columns:
-            texts = self._parsed(usecols=columns, dtype=object).loc[self.cells.index]
+            texts = self._parsed(self._rows, usecols=columns, dtype=object).loc[self.cells.index]
             for column in columns:
                 self.cells[column] = texts[column]
 
@@ -69,9 +75,9 @@ class Sheet:
         self.cells = self.cells.drop(repeats.index)
         reading.notes.append(f"{len(repeats):,} rows repeat the header, and are left out.")
 
-    def _parsed(self, **how: Any) -> Any:
+    def _parsed(self, rows: bytes, **how: Any) -> Any:
         return pd.read_csv(
-            io.BytesIO(self._rows),
+            io.BytesIO(rows),
             sep=r"\s+" if self._separator == " " else self._separator,
             decimal=self.decimal or ".",
             header=None,

@@ -63,6 +63,7 @@ def stacked(sheets: list[Sheet], labels: list[int], reading: Reading) -> Table:
         for column, own in enumerate(order)
         if sheet.is_text(own)
     }
+    has_quoted_na = any(sheet.has_in_quotes("NA") for sheet in sheets)
     frames = []
     for sheet, order in zip(sheets, orders, strict=True):
         shared = [order[n] for n in sorted(texts) if _can_respell(sheet, order[n], first)]
@@ -74,9 +75,17 @@ def stacked(sheets: list[Sheet], labels: list[int], reading: Reading) -> Table:
                 reading.corrections.append(Correction(fault, since=4))
         codes = [order[n] for n in labels if _can_respell(sheet, order[n], first)]
         sheet.read_as_text([own for own in codes if not (sheet.cells[own] % 1).any()])
+        for own in (order[n] for n in labels if has_quoted_na and sheet.is_text(order[n])):
+            _tell_gaps_from_the_class_na(sheet, own)
         frames.append(sheet.cells[order].set_axis(range(len(order)), axis=1))
     origins = np.repeat(range(len(frames)), [len(frame) for frame in frames])
     return Table(first.names, pd.concat(frames, ignore_index=True), first.decimal, origins)
+
+
+def _tell_gaps_from_the_class_na(sheet: Sheet, column: int) -> None:
+    """R quotes each name, also "NA", and leaves its gaps bare."""
+    if all(map(sheet.has_in_quotes, filter(None, distinct_texts(sheet.cells[column])[1]))):
+        sheet.empty_bare_cells(column, "NA")
 
 
 def _folded_names(sheet: Sheet) -> list[str]:

@@ -9,11 +9,12 @@ import pandas as pd
 from fl_bridge.data.cells import MISSING, is_number
 from fl_bridge.data.columns import distinct_texts, find_column, find_columns
 from fl_bridge.data.features import read_features
+from fl_bridge.data.groups import Grouping, Labels, grouping_of
 from fl_bridge.data.identifiers import Rows
 from fl_bridge.data.names import is_device
 from fl_bridge.data.reading import Part, Reading, listed
 from fl_bridge.data.split_column import find_splits
-from fl_bridge.data.stacking import read_sheets, stacked
+from fl_bridge.data.stacking import Table, read_sheets, stacked
 from fl_bridge.data.table_labels import label_columns, labelled_rows, read_labels
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
@@ -38,11 +39,11 @@ def read_tables(files: dict[Path, tuple[str | None, str | None]], reading: Readi
             f"--keep-columns names {clashes}, which holds the labels or the devices, or is in "
             "--ignore-columns. Name it in only one."
         )
-    table = table.only(labelled_rows(table, targets, sheets[0], reading))
+    table = table.only(labelled_rows(table, targets, sheets, reading))
     del sheets
 
     roles = np.array([role or "" for role, _ in files.values()])[table.origins]
-    if splits := find_splits(table, [n for n in columns if n not in kept], reading):
+    if splits := find_splits(table, [n for n in columns if n not in kept], roles, reading):
         column, stated = splits
         columns.remove(column)
         reading.notes.append(f"The splits are the column {table.title(column)}.")
@@ -54,9 +55,18 @@ def read_tables(files: dict[Path, tuple[str | None, str | None]], reading: Readi
     labels = read_labels(table, targets, reading)
     devices = _device_names(table.cells[device[0]]) if device else None
     part_numbers = _part_numbers(table.origins, roles, devices)
-    inputs = read_features(
-        table, columns, kept, Rows.of(table.origins, part_numbers, labels), reading
+    sample = Labels(labels, options.target_kind == "numbers")
+    inputs, groups = read_features(
+        table, columns, kept, Rows.of(table.origins, part_numbers, labels), sample, reading
     )
+    if not np.isin(roles, ("val", "test")).any():
+        groups += [n for n in (*device, *ignored) if _names_groups(table, n, sample)]
+        if groups:
+            reading.notes.append(
+                "The held-out fifth shares groups with the training rows, by the column "
+                f"{listed(map(table.title, groups))}, so the score may not hold for new groups. "
+                "To test on those, add a column that says train or test for each whole group."
+            )
     for name in (names[number] for number in columns if not device):
         if is_device(re.sub(r"(?i)[ _]?id$", "", name) + "1"):
             reading.notes.append(f"To give each {name} a device, add --device-column {name}.")
@@ -71,6 +81,17 @@ def read_tables(files: dict[Path, tuple[str | None, str | None]], reading: Readi
             own = slice(None) if rows.all() else rows
             parts.append(Part(source, str(role) or None, inputs[own], labels[own], owners))
     return parts
+
+
+def _names_groups(table: Table, column: int, labels: Labels) -> bool:
+    """For a column that is no feature, and so must not be refused for what it holds."""
+    cells = table.cells[column]
+    if cells.dtype.kind in "iuf":
+        values = cells.replace([np.inf, -np.inf], np.nan).to_numpy(float)
+    else:
+        rows, texts = distinct_texts(cells)
+        values = np.array(texts, object)[rows]
+    return grouping_of(table.names[column], values, labels) is not Grouping.NONE
 
 
 def _device_names(cells: pd.Series) -> Array:

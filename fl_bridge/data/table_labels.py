@@ -45,11 +45,11 @@ def label_columns(names: list[str], wanted: str | None) -> list[int]:
     return found
 
 
-def labelled_rows(table: Table, columns: list[int], sheet: Sheet, reading: Reading) -> Array:
-    """Return which rows have a label. ``sheet`` shows how the files use quotes."""
+def labelled_rows(table: Table, columns: list[int], sheets: list[Sheet], reading: Reading) -> Array:
+    """Return which rows have a label. ``sheets`` show how the files use quotes."""
     gaps = MISSING
     if _may_be_names(table, columns, reading):
-        gaps = MISSING - _classes_like_gaps(table, columns[0], sheet, reading)
+        gaps = MISSING - _classes_like_gaps(table, columns[0], sheets, reading)
     has_label = ~np.any([is_missing(table.cells[n], gaps) for n in columns], axis=0)
     if not has_label.any():
         title = listed(map(table.title, columns))
@@ -69,11 +69,14 @@ def read_labels(table: Table, columns: list[int], reading: Reading) -> Array:
         rows, texts = distinct_texts(table.cells[columns[0]], ())
         has_words = not all(is_number(text) for text in texts if text)
         if has_words or _are_padded_codes(texts, rows, table.origins, reading):
-            return np.array(_class_names(texts, reading), object)[rows, np.newaxis]
+            names = _class_names(texts, reading)
+            reading.spellings = _commonest_spellings(texts, names, rows)
+            return np.array(names, object)[rows, np.newaxis]
     labels = []
     for column in columns:
-        with blaming(f"the column {table.title(column)}"):
-            labels.append(column_values(table.cells[column], table.decimal, reading))
+        title = table.title(column)
+        with blaming(f"the column {title}"):
+            labels.append(column_values(table.cells[column], title, table.decimal, reading))
     return np.column_stack(labels)
 
 
@@ -89,7 +92,9 @@ def _may_be_names(table: Table, columns: list[int], reading: Reading) -> bool:
     return fractions <= max(FEW, len(texts) / 2) or reading.options.targets == "classes"
 
 
-def _classes_like_gaps(table: Table, column: int, sheet: Sheet, reading: Reading) -> set[str]:
+def _classes_like_gaps(
+    table: Table, column: int, sheets: list[Sheet], reading: Reading
+) -> set[str]:
     """Return the labels, such as - beside + or NA beside EU, that elsewhere mean a gap."""
     rows, texts = distinct_texts(table.cells[column], ())
     counts = Counter(np.array(texts, object)[rows])
@@ -97,8 +102,12 @@ def _classes_like_gaps(table: Table, column: int, sheet: Sheet, reading: Reading
     marks = (MISSING - _NEVER_CLASSES) & counts.keys()
     if not marks or not others or (len(others) > 1 and all(map(is_number, others))):
         return set()
-    if all(map(sheet.has_in_quotes, others)):  # R quotes each name, and leaves its NA bare
-        marks -= {mark for mark in marks if not sheet.has_in_quotes(mark)}
+
+    def is_quoted(text: str) -> bool:
+        return any(sheet.has_in_quotes(text) for sheet in sheets)
+
+    if all(map(is_quoted, others)):  # R quotes each name, and leaves its NA bare
+        marks = frozenset(filter(is_quoted, marks))
     classes = {m for m in marks if m not in _SELDOM_CLASSES or counts[m] > _RARE * len(rows)}
     for name in sorted(classes):
         reading.corrections.append(Correction(f"left out the rows labelled {name}", since=4))
@@ -121,6 +130,13 @@ def _are_padded_codes(texts: list[str], rows: Array, origins: Array, reading: Re
             reading.notes.append("Labels that differ in leading zeros are different classes.")
             return True
     return False
+
+
+def _commonest_spellings(texts: list[str], names: list[str], rows: Array) -> dict[str, str]:
+    """These are only shown. The classes keep the order of their names, whatever the spelling."""
+    counts = np.bincount(rows, minlength=len(texts))
+    rarest_first = sorted(zip(counts, texts, names, strict=True))
+    return {name: text for _, text, name in rarest_first if text.casefold() == name.casefold()}
 
 
 def _class_names(texts: list[str], reading: Reading) -> list[str]:

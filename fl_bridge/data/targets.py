@@ -76,6 +76,7 @@ def _classes(labels: Array, reading: Reading) -> tuple[Array, Targets]:
         count = max(int(distinct[-1]) + 1, len(reading.class_names))
         return labels.astype(np.int64), Targets("classes", count, tuple(reading.class_names))
     names = tuple(str(label if is_text else int(label)) for label in distinct)
+    names = tuple(reading.spellings.get(name, name) for name in names)
     return numbers.astype(np.int64), Targets("classes", len(names), names)
 
 

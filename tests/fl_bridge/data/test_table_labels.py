@@ -104,3 +104,40 @@ def test_a_test_set_of_other_classes_is_refused(read_columns, load, tmp_path, lo
     np.savez(tmp_path / "a.npz", x_train=x, y_train=[0] * 6, x_test=x, y_test=[1] * 6)
     with pytest.raises(InputError, match=cause):
         load(tmp_path / "a.npz", loss=loss)
+
+
+def test_a_bare_na_is_a_gap_beside_a_quoted_one(read_columns):
+    data = read_columns({"train": table(['"EU"', '"NA"', "NA"]), "test": table(['"EU"', "NA"])})
+    assert (counts(data, data.train), counts(data, data.test)) == ({"EU": 20, "NA": 20}, {"EU": 30})
+    data = read_columns({"test": table(['"EU"', "NA"]), "train": table(['"NA"', '"EU"'])})
+    assert counts(data) == {"EU": 60, "NA": 30}
+
+
+def test_classes_are_shown_as_they_are_spelt_and_keep_their_order(read_columns):
+    data = read_columns({"t": table(["No", "Yes", "Yes", "YES", "apple", "Pear"])})
+    assert data.targets.names == ("No", "apple", "Pear", "Yes")
+    assert counts(data) == {"No": 10, "apple": 10, "Pear": 10, "Yes": 30}
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("is_train", [1, 1, 0]),
+        ("isTraining", [True, True, False]),
+        ("test_flag", ["no", "no", "yes"]),
+        ("istest", [0.0, 0.0, 1.0]),
+    ],
+)
+def test_a_column_of_yes_and_no_gives_the_splits(read_columns, name, cells):
+    data = read_columns({"t": table([0, 1], **{name: cells})})
+    words = read_columns({"t": table([0, 1], split=["train", "train", "test"])})
+    assert data.fingerprint == words.fingerprint
+    assert "gives the splits" in data.corrections[0].fault
+
+
+@pytest.mark.parametrize("names", [["training"], ["is_valid"], ["split"], ["is_train", "is_test"]])
+def test_yes_and_no_under_an_unclear_name_are_refused(read_columns, names):
+    files = {"t": table([0, 1], **dict.fromkeys(names, (0, 0, 1)))}
+    with pytest.raises(InputError, match="give the splits"):
+        read_columns(files)
+    assert read_columns(files, keep_columns=",".join(names)).input_shape == (1 + len(names),)
