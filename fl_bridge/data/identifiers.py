@@ -97,7 +97,8 @@ def is_plain_row_number(name: str, values: Array) -> bool:
 
 def follows_the_rows(name: str, values: Array, rows: Rows) -> bool:
     """Whether numbers only rise or only fall in each file, as a time does, or a key for sorting."""
-    if is_calendar(name):
+    first = np.diff(_filled(values[:FEW][rows.groupings[1][:FEW] == 0]))  # which rule most out
+    if is_calendar(name) or not ((first > 0).all() or (first < 0).all()):
         return False
     for groups in rows.groupings[:2]:
         steps = _steps_within(groups, values, np.argsort(groups, kind="stable"))
@@ -110,7 +111,8 @@ def follows_the_rows(name: str, values: Array, rows: Rows) -> bool:
 def never_repeats(values: Array) -> bool:
     """Whether they are whole numbers that all differ, which prices may be, and identifiers too."""
     filled = _filled(values)
-    return len(pd.unique(filled)) == len(filled) > FEW and _is_whole(filled)
+    parts = filled[:100], filled  # most columns repeat early, which saves a pass over all
+    return all(len(pd.unique(part)) == len(part) > FEW for part in parts) and _is_whole(filled)
 
 
 def is_like_a_counter(name: str, values: Array) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 
 from fl_bridge.data.cells import MISSING, is_number
 from fl_bridge.data.columns import (
@@ -97,7 +98,9 @@ def _classes_like_gaps(
 ) -> set[str]:
     """Return the labels, such as - beside + or NA beside EU, that elsewhere mean a gap."""
     rows, texts = distinct_texts(table.cells[column], ())
-    counts = Counter(np.array(texts, object)[rows])
+    counts: Counter[str] = Counter()
+    for index, count in pd.Series(rows).value_counts().items():
+        counts[texts[index]] += count
     others = [text for text in counts if text not in MISSING]
     marks = (MISSING - _NEVER_CLASSES) & counts.keys()
     if not marks or not others or (len(others) > 1 and all(map(is_number, others))):

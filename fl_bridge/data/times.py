@@ -27,12 +27,15 @@ _TIME = re.compile(
     rf"([a-z]{{2,9}},? )?({'|'.join(_DATES)})(,?[t_ ]+\d.*)?|{_CLOCK}", re.IGNORECASE
 )
 _STAMP_WORDS = {"ts", "timestamp", "stamp", "epoch", "unix", "date", "datetime"}
+_ROWS_COMPARED = 10_000
 _TEXTS_COMPARED = 200
 
 
 def are_written_times(texts: Array) -> bool:
     """Whether they are dates or times of day. A column of only one tells no rows apart."""
-    distinct = [text for text in pd.unique(texts)[:_TEXTS_COMPARED] if text]
+    # The first rows too, since a stride can fall in step with times that come round.
+    spread = np.concatenate([texts[:_TEXTS_COMPARED], texts[:: 1 + len(texts) // _ROWS_COMPARED]])
+    distinct = [text for text in pd.unique(spread)[:_TEXTS_COMPARED] if text]
     times = sum(bool(_TIME.fullmatch(text)) for text in distinct)
     return times > max(1, len(distinct) * 0.6)
 
