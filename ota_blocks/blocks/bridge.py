@@ -152,14 +152,11 @@ class BridgeSource(FrameBlock):
         return frame
 
 
-class BridgeSink(FrameBlock):
-    """Sends each round's estimate back to the training run, with the blocks' real settings."""
+class ReplyingBlock(FrameBlock):
+    """The end of a chain, which answers through the socket of the round's Bridge Source."""
 
-    dimension: int = DIMENSION
-
-    def __init__(self, dimension: int = DIMENSION.default) -> None:
-        self.take_options(dimension=dimension)
-        super().__init__("BridgeSink", [Port((self.dimension,), np.float32)], [])
+    def __init__(self, name: str, takes: Port) -> None:
+        super().__init__(name, [takes], [])
         self._sources: dict[str, zmq.Socket[bytes]] = {}
         self._only_source: BridgeSource | None = None
 
@@ -168,25 +165,37 @@ class BridgeSink(FrameBlock):
         sources = [block for block in blocks if isinstance(block, BridgeSource)]
         self._only_source = sources[0] if len(sources) == 1 else None
 
+    def reply(self, estimate: Array | None, frame: Frame) -> None:
+        envelope = frame.envelope
+        if not envelope.reply_to:
+            # Any other error is likely to follow from this one.
+            self.fail(frame, InputError(tags.LOST))
+            if self._only_source is not None and (unanswered := self._only_source.unanswered):
+                _, request = unanswered
+                envelope.reply_to, frame.round = request.envelope.reply_to, request.round
+        if not envelope.reply_to:
+            return
+        address, client, kind, serial = envelope.reply_to
+        if address not in self._sources:
+            self._sources[address] = new_socket(zmq.PUSH, owner=self)
+            self._sources[address].connect(address)
+        reply = reply_to(Kind(kind), serial, frame, estimate)
+        parts = bytes.fromhex(client), b"%d" % serial, reply.encode()
+        with suppress(zmq.Again):  # its source has gone
+            self._sources[address].send_multipart(parts, zmq.NOBLOCK)
+
+
+class BridgeSink(ReplyingBlock):
+    """Sends each round's estimate back to the training run, with the blocks' real settings."""
+
+    dimension: int = DIMENSION
+
+    def __init__(self, dimension: int = DIMENSION.default) -> None:
+        self.take_options(dimension=dimension)
+        super().__init__("BridgeSink", Port((self.dimension,), np.float32))
+
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
         return []
 
     def finish(self, inputs: list[Array], frame: Frame) -> None:
-        if not frame.envelope.reply_to:
-            # Any other error is likely to follow from this one.
-            self.fail(frame, InputError(tags.LOST))
-            if self._only_source is not None and (request := self._only_source.unanswered):
-                frame.envelope.reply_to, frame.round = (
-                    request[1].envelope.reply_to,
-                    request[1].round,
-                )
-        if not frame.envelope.reply_to:
-            return
-        address, client, kind, serial = frame.envelope.reply_to
-        if address not in self._sources:
-            self._sources[address] = new_socket(zmq.PUSH, owner=self)
-            self._sources[address].connect(address)
-        reply = reply_to(Kind(kind), serial, frame, inputs[0])
-        parts = bytes.fromhex(client), b"%d" % serial, reply.encode()
-        with suppress(zmq.Again):  # its source has gone
-            self._sources[address].send_multipart(parts, zmq.NOBLOCK)
+        self.reply(inputs[0], frame)
