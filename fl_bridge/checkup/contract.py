@@ -11,7 +11,7 @@ from ota_blocks.channel.model import fading
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame_parts import RoundPlan
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.guard import PLAN_INSTEAD
+from ota_blocks.schemes.calling import PLAN_INSTEAD
 from ota_blocks.schemes.hidden_state import RIGHT_WAY
 from ota_blocks.schemes.memory import DEVICE, STATION, Memory
 from ota_blocks.schemes.planning import Channels, Plan

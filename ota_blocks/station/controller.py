@@ -37,7 +37,7 @@ def gain_unit(gains: Array) -> float:
 
 def inverted(gains: Array, active: Array) -> Array:
     """The factors 1 / h, and 0 for those that are silent."""
-    return np.divide(1, gains, out=np.zeros(len(gains), complex), where=active)
+    return np.divide(1, gains.astype(complex), out=np.zeros(len(gains), complex), where=active)
 
 
 class Precoded(NamedTuple):
