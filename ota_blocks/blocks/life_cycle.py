@@ -23,7 +23,7 @@ from typing import Any
 from gnuradio import gr
 
 from ota_blocks.blocks.keeper import count_connection, halt_all, keeper_of
-from ota_blocks.blocks.older_flowgraphs import OlderFlowgraphs, runs_any
+from ota_blocks.blocks.older_flowgraphs import OlderFlowgraphs, runs_any, uncover_wrappers
 
 KNOWN_VERSION = "3.10"
 _POLL_SECONDS = 0.05
@@ -76,13 +76,14 @@ def _install(first_id: int) -> None:
     _wrap(gr.top_block, "start", _start)
     _wrap(gr.top_block, "stop", _stop)
     _wrap(gr.top_block, "wait", _wait)
+    uncover_wrappers()
     atexit.register(halt_all)  # a block's thread that outlives the interpreter aborts the process
 
 
 def _wrap(owner: type, name: str, wrapper: Callable[..., Any]) -> None:
     def passed_on(graph: Any, *arguments: Any, **named: Any) -> Any:
         """As GNU Radio does with a name that its Python class lacks."""
-        return graph.__getattr__(name)(*arguments, **named)
+        return getattr(graph._impl, name)(*arguments, **named)
 
     stock = vars(owner).get(name, passed_on)
 

@@ -1,6 +1,7 @@
 """Catching up with what a program did before its first block of ours, which no wrapper saw."""
 
 import gc
+import inspect
 import re
 import threading
 import weakref
@@ -40,9 +41,8 @@ class OlderFlowgraphs:
 
     def possible_parents(self) -> list[Any]:
         """The older top blocks that run. GNU Radio does not tell a block's parent."""
-        graphs = [found for found in gc.get_objects() if issubclass(type(found), gr.top_block)]
-        built = [graph for graph in graphs if "_impl" in vars(graph)]
-        return [graph for graph in built if self._is_older(graph) and _running_names(graph)]
+        graphs = _all_built(gr.top_block)
+        return [graph for graph in graphs if self._is_older(graph) and _running_names(graph)]
 
     def halt(self, graph: Any) -> None:
         """Halt for a lock(), which an older wait() must not take for the end."""
@@ -58,6 +58,20 @@ class OlderFlowgraphs:
 
     def _is_older(self, graph: Any) -> bool:
         return graph.unique_id() < self._first_id
+
+
+def uncover_wrappers() -> None:
+    """GNU Radio 3.10.12 copies C++ methods onto each flowgraph, which hide those of its class."""
+    for graph in _all_built(gr.hier_block2):
+        for name, member in list(vars(graph).items()):
+            is_copy = inspect.ismethod(member) and member.__self__ is graph._impl
+            if is_copy and name in vars(gr.hier_block2):
+                delattr(graph, name)
+
+
+def _all_built(kind: type) -> list[Any]:
+    graphs = [found for found in gc.get_objects() if issubclass(type(found), kind)]
+    return [graph for graph in graphs if "_impl" in vars(graph)]
 
 
 def runs_any(graph: Any, blocks: list[Any]) -> bool:
