@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,7 @@ class FlowgraphLink(Link):
 
     @classmethod
     def connect(
-        cls, endpoint: str, backend: str, wanted: LinkOptions, asked_for: Iterable[str]
+        cls, endpoint: str, backend: str, wanted: LinkOptions, asked_for: Mapping[str, Any]
     ) -> "FlowgraphLink":
         """Use a flowgraph that somebody else runs. Its settings win over those ``asked_for``."""
         ours = {name: getattr(wanted, name) for name in ("devices", "dimension", "seed")}
@@ -98,16 +98,8 @@ class FlowgraphLink(Link):
                 f"the flowgraph at {endpoint} has the backend {link.backend}, not {backend}. "
                 "Leave the backend out, or connect to another flowgraph."
             )
-        asked = [
-            (n, getattr(wanted, n), getattr(link.options, n))
-            for n in asked_for
-            if n in vars(wanted)
-        ]
-        asked += [
-            (n, v, link.options.scheme_options.get(n)) for n, v in wanted.scheme_options.items()
-        ]
-        for name, value, real in asked:
-            if name == NESTED or value == real:
+        for name, value, real in _asked_and_real(asked_for, wanted, link.options):
+            if value == real:
                 continue
             if any(name in group for group in link._stated.values()):
                 found = f"has {name} = {real}, not {value}. Its value is used and recorded"
@@ -184,3 +176,16 @@ class FlowgraphLink(Link):
         details = self._process.last_words() if self._process else ""
         self.close()
         return LinkError(cause + details)
+
+
+def _asked_and_real(
+    asked_for: Mapping[str, Any], wanted: LinkOptions, real: LinkOptions
+) -> list[tuple[str, Any, Any]]:
+    """Name and both values of each option that the user gave, and of no default."""
+    ours = [name for name in asked_for if name in wanted.own_values()]
+    theirs = [name for name in asked_for if name not in ours] + list(asked_for.get(NESTED, {}))
+    return [(name, getattr(wanted, name), getattr(real, name)) for name in ours] + [
+        (name, value, real.scheme_options.get(name))
+        for name, value in wanted.scheme_options.items()
+        if name in theirs
+    ]

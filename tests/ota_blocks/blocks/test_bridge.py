@@ -102,6 +102,16 @@ def test_the_link_learns_the_real_settings_and_their_changes(through, caplog):
         assert link.options.thermal_noise == 3
 
 
+@pytest.mark.parametrize("asked", [{}, {"estimator": "unbiased"}])
+def test_only_what_was_asked_for_is_missed_in_the_flowgraph(through, caplog, asked):
+    energy = SHAPE | {"scheme": "energy"}
+    air = blocks.ChannelModel(devices=1, dimension=16)  # two symbols for each element
+    chain = blocks.Transmit(**energy), air, blocks.Receive(**energy)
+    open_link(connect=through(*chain), **SHAPE, **asked).close()
+    assert len(caplog.messages) == len(asked)
+    assert all(f"{name} = {value} has no effect" in caplog.text for name, value in asked.items())
+
+
 @pytest.mark.slow
 def test_a_busy_endpoint_is_named(through):
     with pytest.raises(ValueError, match="cannot listen on"):
