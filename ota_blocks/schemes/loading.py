@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib
 import inspect
+import os
 import pkgutil
 import sys
 from pathlib import Path
@@ -96,7 +97,7 @@ def origin_of(scheme: type[Scheme] | Scheme) -> Origin:
         if not is_in_file:
             _origins[kind] = Origin(f"own_{len(_origins)}:{kind.__name__}")
         else:
-            file = str(Path(file).absolute())
+            file = os.path.normpath(Path(file).absolute())  # as load_scheme will spell it
             source = kind.__module__ if "." in kind.__module__ else file
             _origins[kind] = Origin(f"{source}:{kind.__name__}", file, _hash(file))
     return _origins[kind]

@@ -232,6 +232,17 @@ def test_a_script_may_hold_its_scheme_if_it_guards_its_main_part(example, spawn,
         assert process.returncode == status
 
 
+@pytest.mark.slow
+def test_a_script_started_by_a_path_through_its_parent_runs_once(example, spawn, tmp_path):
+    code = Path(tmp_path, "copy.py").read_text() + "from fl_bridge import open_link\n"
+    Path(tmp_path, "copy.py").unlink()
+    use = 'open_link("numpy", scheme=OwnScheme).close()\nprint("the end")'
+    (tmp_path / "script.py").write_text(code + use)
+    process = spawn(tmp_path / ".." / tmp_path.name / "script.py", program=[sys.executable])
+    assert process.communicate(timeout=120)[0].count("the end") == 1
+    assert process.returncode == 0
+
+
 def test_an_edited_file_is_loaded_anew(example, tmp_path):
     assert make_scheme(example).repeats == 1
     file = tmp_path / "copy.py"
