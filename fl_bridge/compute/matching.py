@@ -38,7 +38,7 @@ class Match(NamedTuple):
     """In the form that the model takes."""
     notes: tuple[str, ...]
     corrections: tuple[Correction, ...]
-    """What earlier versions did wrong with the model, each as a phrase in the past tense."""
+    """What earlier versions did wrong with the model."""
 
 
 def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Match:

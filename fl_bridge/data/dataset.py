@@ -46,7 +46,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     """What the user should know of how it was read."""
     corrections: tuple[Correction, ...] = ()
-    """What earlier versions did wrong with it, each as a phrase in the past tense."""
+    """What earlier versions did wrong with it."""
     asked_as: str | None = None
     """The public data set in whose place it was found, though it is another."""
     is_stand_in: bool = False

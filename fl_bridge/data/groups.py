@@ -51,7 +51,7 @@ class Labels:
         if self._are_numbers:
             found, by_chance = np.sum((ours - theirs) ** 2), 2 * len(ours) * both.var(axis=0).sum()
             return float(1 - found / by_chance) if np.ptp(both, axis=0).any() else 0.0
-        by_chance = len(ours) * (1 - np.sum((np.bincount(both) / len(both)) ** 2))
+        by_chance = len(ours) * identifiers.chance_to_differ(both)
         return float(1 - np.sum(ours != theirs) / by_chance) if by_chance > telling else 0.0
 
 

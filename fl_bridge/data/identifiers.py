@@ -38,8 +38,13 @@ class Rows(NamedTuple):
         groupings = [np.zeros(len(origins), int), pd.factorize(origins)[0], parts]
         classes = pd.factorize(labels[:, 0])[0]
         changes = np.count_nonzero(np.diff(classes))
-        by_chance = len(classes) * (1 - np.sum((np.bincount(classes) / len(classes)) ** 2))
+        by_chance = len(classes) * chance_to_differ(classes)
         return cls(groupings, bool(changes < by_chance / 4))
+
+
+def chance_to_differ(classes: Array) -> float:
+    """Return the probability that two rows, drawn at random, are of different classes."""
+    return float(1 - np.sum((np.bincount(classes) / len(classes)) ** 2))
 
 
 def is_identifier(name: str, values: Array, rows: Rows) -> bool:

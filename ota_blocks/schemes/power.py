@@ -50,9 +50,8 @@ def _summed_cost(scheme: GuardedScheme, threshold: float, fading_power: float, s
     gains = np.sqrt(fading_power * powers).astype(np.complex64)
     factors = scheme.precoder(as_known(gains, scheme.knowledge, fading_power**0.5))
     terms = np.square(np.abs(factors), dtype=float) * np.exp(-powers) * excess
-    if (
-        terms[0] > 1e-4 * terms.sum() * _FIRST_STEPS / steps
-    ):  # ever deeper fades would go on adding to it
+    # If the deepest fade still counts, ever deeper ones would go on adding to the sum.
+    if terms[0] > 1e-4 * terms.sum() * _FIRST_STEPS / steps:
         raise InputError(
             f"snr cannot be met: with threshold = {threshold:g}, inverting deep fades takes an "
             "infinite mean power. Raise threshold, or set a power_limit."

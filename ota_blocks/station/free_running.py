@@ -48,9 +48,8 @@ class FreeRunningController:
         levels = self._powers.predicted() / (self._powers.means + 1e-30)
         levels *= heard & present & (self._finder.unheard_for == 0)
         least = max(threshold, 1 / CAP) if knows_fading else 0.0
-        usable = knowledge.is_active(
-            levels, min(least, levels.max())
-        )  # the best one may always send
+        least = min(least, levels.max())  # the best one may always send
+        usable = knowledge.is_active(levels, least)
         return ChannelReport(
             gains=self._assumed(knows_fading) * heard,
             mean_powers=self._assumed(knows_fading=False) ** 2 * heard,

@@ -6,11 +6,11 @@ import pickle
 import numpy as np
 import pytest
 import torch
-from torch import nn
 from torch.nn.functional import cross_entropy
 from torch.nn.utils import parameters_to_vector
 
 from fl_bridge.compute.fused import FusedCnn
+from fl_bridge.compute.models import paper_cnn
 
 SAMPLES = 53
 
@@ -18,18 +18,7 @@ SAMPLES = 53
 @pytest.fixture
 def model():
     torch.manual_seed(0)
-    return nn.Sequential(
-        nn.Conv2d(1, 6, 5),
-        nn.ReLU(),
-        nn.MaxPool2d(2),
-        nn.Conv2d(6, 2, 5),
-        nn.ReLU(),
-        nn.MaxPool2d(2),
-        nn.Flatten(),
-        nn.Linear(32, 30),
-        nn.ReLU(),
-        nn.Linear(30, 10),
-    ).requires_grad_(False)
+    return paper_cnn().requires_grad_(False)
 
 
 @pytest.fixture
