@@ -19,7 +19,7 @@ class Baseline:
     def __init__(self, options: RunOptions, data: Dataset) -> None:
         self.options = options
         self.model, data, *_ = match(str(options.model), data, options.seed)
-        self.batches = Batches(data, options)
+        self.batches = Batches.of(data, options)
         self.train_set, self.test_set = (
             tuple(map(torch.from_numpy, s)) for s in (data.train, data.test)
         )

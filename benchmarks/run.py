@@ -10,8 +10,8 @@ from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 
 PARTS = ["speed", "startup", "scaling", "radios"]
-# free_running takes 15 minutes, and its tables are in docs/free-running.md.
-ON_REQUEST = ["free_running", "tricks"]
+# The first two take 15 and 40 minutes. Their tables are in the docs' pages of those names.
+ON_REQUEST = ["free_running", "federation", "tricks"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

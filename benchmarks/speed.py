@@ -21,6 +21,7 @@ from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.load import load_dataset
 from fl_bridge.data.partition import Batches
 from fl_bridge.options.run import RunOptions
+from fl_bridge.training.federation import OnThisHost
 from fl_bridge.training.state import State
 from fl_bridge.training.trainer import Trainer
 from ota_blocks.schemes.loading import shipped_schemes
@@ -97,7 +98,9 @@ def _ours(name: str, options: RunOptions, data: Dataset, stack: ExitStack, **how
     link = stack.enter_context(open_link(options.backend, scheme=options.scheme, **sizes))
     options = replace(options, learning_rate=link.usual_step)
     state = State(learner.initial_weights, data.fingerprint, untrained_loss=0)
-    trainer = Trainer(options, learner, Batches(data, options), link, state)
+    trainer = Trainer(
+        options, learner, OnThisHost(options, learner, Batches.of(data, options), link), state
+    )
     contender = Contender(name, trainer, **how)
     methods = [(learner, "updates"), (link, "aggregate"), (learner, "evaluate")]
     for (target, method), part in zip(methods, PARTS, strict=True):

@@ -40,6 +40,7 @@ def _trainer(options: RunOptions, data: Any, without: str, stack: ExitStack) -> 
     from fl_bridge.compute.choose import make_learner
     from fl_bridge.compute.matching import match
     from fl_bridge.data.partition import Batches
+    from fl_bridge.training.federation import OnThisHost
     from fl_bridge.training.state import State
     from fl_bridge.training.trainer import Trainer
 
@@ -55,7 +56,9 @@ def _trainer(options: RunOptions, data: Any, without: str, stack: ExitStack) -> 
     link = stack.enter_context(open_link(connect=ours.recv(), dimension=dimension))
     options = replace(options, learning_rate=link.usual_step)
     state = State(learner.initial_weights, data.fingerprint, untrained_loss=0)
-    return Trainer(options, learner, Batches(data, options), link, state)
+    return Trainer(
+        options, learner, OnThisHost(options, learner, Batches.of(data, options), link), state
+    )
 
 
 def _seconds_a_round(trainer: Any, rounds: int) -> float:

@@ -10,7 +10,8 @@ if sys.argv[:1] == ["-m"] and sys.path[0] == os.getcwd() != os.path.dirname(__pa
 from fl_bridge.data.as_arrays import load_data
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
+from fl_bridge.node.own_device import open_device
 from ota_blocks import __version__
 from ota_blocks.core.errors import LinkError
 
-__all__ = ["Link", "LinkError", "__version__", "load_data", "open_link"]
+__all__ = ["Link", "LinkError", "__version__", "load_data", "open_device", "open_link"]

@@ -32,11 +32,11 @@ class Chain:
         self.whole: dict[str, Any] = ours | {"phase_noise": options.told_phase_noise}
         self.selected = self.whole | {"dimension": options.elements_sent()}
 
-    def selecting_stages(self, rows: range) -> list[Stage]:
+    def selecting_stages(self, rows: range, carry: type[CarryStage] = CarryStage) -> list[Stage]:
         """From the (rows, D) gradients of some devices to their values, in the sending order."""
         own = {"devices": len(rows), "first_device": rows.start}
-        carry = [CarryStage.taking(self.whole | own)] if self.whole["carry"] else []
-        return [*carry, PermuteStage.taking(self.selected | own)]
+        carrying = [carry.taking(self.whole | own)] if self.whole["carry"] else []
+        return [*carrying, PermuteStage.taking(self.selected | own)]
 
     def transmit_stage(self) -> Stage:
         """From (K, D) gradients to the plan, and to symbols before their factors."""

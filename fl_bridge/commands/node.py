@@ -1,11 +1,21 @@
 """Run the radios that a profile puts on this host, for one training run after another.
 
-It may be started before or after the training, needs no PyTorch, and ends with Ctrl-C.
+It may be started before or after the training, and ends with Ctrl-C. With --dataset it also learns
+from its own data, in runs that have --learn-on nodes. Only then does it need PyTorch.
 """
 
 import argparse
+from dataclasses import replace
 
-from fl_bridge.options.flags import add_radio_backend, given_radio_backend
+from fl_bridge.node.options import OF_ITS_LEARNER, NodeOptions
+from fl_bridge.options.flags import (
+    add_flags,
+    add_option_flags,
+    add_radio_backend,
+    given_flags,
+    given_radio_backend,
+)
+from fl_bridge.options.run import RunOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,12 +30,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.py:CLASS",
         help="Also serve runs with this scheme of your own. It may be given several times.",
     )
+    group = parser.add_argument_group("learning on this node")
+    known = RunOptions.definitions()
+    helped = {
+        name: replace(known[name], help=text or known[name].help)
+        for name, text in OF_ITS_LEARNER.items()
+    }
+    add_option_flags(group, helped, with_defaults=False)
+    add_flags(group, NodeOptions)
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from fl_bridge.lab.node import Node
+    from fl_bridge.node.serving import Node
     from ota_radios.profile import load_profile
 
     backend = given_radio_backend(arguments)
     profile, name = load_profile(arguments.profile), arguments.name.strip().lower()
-    Node(profile, name, backend, arguments.own_schemes).serve()
+    options = NodeOptions(**given_flags(arguments, NodeOptions))
+    given = given_flags(arguments, RunOptions)
+    learning = {name: given[name] for name in OF_ITS_LEARNER if name in given}
+    Node(profile, name, backend, arguments.own_schemes, options, learning).serve()

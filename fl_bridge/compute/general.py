@@ -8,6 +8,7 @@ import torch
 from torch import nn
 
 from fl_bridge.compute import constraints
+from fl_bridge.compute.batch_norm import measuring_statistics
 from fl_bridge.compute.buffers import Buffers, mean_buffer
 from fl_bridge.compute.earlier_faults import constraint_mattered, faults_with_tensors
 from fl_bridge.compute.learner import Learner
@@ -27,6 +28,7 @@ from ota_blocks.core.users_code import own_imports, users_code
 _SMALL_GRAPH = 10**6
 """A batch that keeps fewer values than this for its backward pass is quickest on one thread."""
 _TEST_BATCH = 250  # small enough for a CNN's activations to stay in the cache
+_MOST_MEASURED = 2500
 
 
 class GeneralLearner(Learner):
@@ -105,6 +107,16 @@ class GeneralLearner(Learner):
         batches = (x.clone(memory_format=self._test_layout) for x in inputs.tensor_split(starts))
         with self._users_code(), torch.no_grad(), self._buffers.put_back():
             return self._objective.scores(torch.cat([*map(self._outputs, batches)]), labels)
+
+    def measure_statistics(self, weights: Array) -> None:
+        _use_threads(self._test_threads)
+        inputs = self._test[0]
+        # Shuffled, since batches of one class would hide the variance between the classes.
+        order = generator(self._seed, 0, "statistics").permutation(len(inputs))[:_MOST_MEASURED]
+        measuring = measuring_statistics(self.model_with(weights))
+        with self._users_code(), torch.no_grad(), seeded_globally(self._trial_seed()), measuring:
+            for rows in np.array_split(order, -(-len(order) // _TEST_BATCH)):
+                self._outputs(inputs[torch.from_numpy(rows)])
 
     def corrections(self, weights: Array) -> list[Correction]:
         def constrain(start: Array) -> Array:

@@ -43,6 +43,9 @@ class Learner(ABC):
     def _gradient(self, weights: Array, batch: Array) -> Array:
         """Return the (D,) gradient of the mean loss over one batch."""
 
+    def measure_statistics(self, weights: Array) -> None:  # noqa: B027
+        """Take batch norm's statistics from the test set's inputs."""
+
     def corrections(self, weights: Array) -> list[Correction]:
         """Return what earlier releases did wrong in training the model to these weights."""
         return []

@@ -74,6 +74,11 @@ def match(name: str, data: Dataset, seed: int, standardise: bool = True) -> Matc
     )
 
 
+def model_for(name: str, data: Dataset, seed: int) -> nn.Module:
+    """Make the model for data that is in its form already."""
+    return _sized(name, BUILT_IN.get(name) or load_factory(name), data, seed).model
+
+
 def _sized(name: str, factory: Factory, data: Dataset, seed: int) -> Match:
     """Torchvision's factories take the number of classes among keywords that they do not name."""
     wanted, corrections = data.targets.outputs, []

@@ -23,17 +23,18 @@ HELD_OUT = 5
 
 def assemble(name: str, parts: list[Part], reading: Reading) -> Dataset:
     with pointing_to_a_function(reading):
-        train, test = _train_and_test(parts, reading)
+        choose = _tests_alone if reading.is_for_tests else _train_and_test
+        train, test = choose(parts, reading)
     stored_shape, count = train.inputs.shape[1:], len(train.labels)
     if reading.is_table:
-        _fill_gaps(train.inputs, test.inputs)
+        fill_gaps(train.inputs, test.inputs)
     labels, targets = encode(_joined([train.labels, test.labels]), count, reading)
     _check_share_a_class(labels[:count], labels[count:], targets, reading)
     training, testing = (
         Split(np.ascontiguousarray(as_images(part.inputs)), np.ascontiguousarray(own))
         for part, own in ((train, labels[:count]), (test, labels[count:]))
     )
-    owners = _numbered_owners(train, reading)
+    owners = None if reading.is_for_tests else numbered_owners(train, reading)
     checksum = 0
     for array in (*training, *testing, *([] if owners is None else [owners])):
         checksum = zlib.crc32(array.data, checksum)
@@ -48,8 +49,38 @@ def assemble(name: str, parts: list[Part], reading: Reading) -> Dataset:
             reading.notes.append("Some features are too large for float32: use --standardise.")
     if all((sample == training.inputs[0]).all() for sample in training.inputs):
         reading.notes.append("All training inputs are identical, so nothing can be learnt.")
-    account = tuple(reading.notes), tuple(reading.corrections)
-    return Dataset(name, training, testing, targets, fingerprint, stored_shape, owners, *account)
+    return Dataset(
+        name=name,
+        train=training,
+        test=testing,
+        targets=targets,
+        fingerprint=fingerprint,
+        stored_shape=stored_shape,
+        owners=owners,
+        notes=tuple(reading.notes),
+        corrections=tuple(reading.corrections),
+        columns=reading.columns,
+    )
+
+
+def checked_union(parts: list[Part], reading: Reading) -> Part:
+    checked = [_checked(part, reading) for part in parts]
+    _check_alike(checked)
+    return _united(checked)
+
+
+def _tests_alone(parts: list[Part], reading: Reading) -> tuple[Part, Part]:
+    """The test set also stands in for a training set, to scale the inputs and try the model."""
+    for role in ("test", "val"):
+        if testing := [part for part in parts if part.role == role]:
+            others = (part.source for part in parts if part.role != role)
+            reading.leave_out(others, "as the nodes hold the training data")
+            parts = testing
+            break
+    test = checked_union(parts, reading)
+    if test.source:
+        reading.notes.insert(0, f"Tests: {test.source}.")
+    return test, test
 
 
 def _train_and_test(parts: list[Part], reading: Reading) -> tuple[Part, Part]:
@@ -155,7 +186,7 @@ def _hold_out(whole: Part) -> tuple[Part, Part]:
     return Part(whole.source, None, *train, owners), Part("a fixed fifth, held out", None, *test)
 
 
-def _fill_gaps(train: Array, test: Array) -> None:
+def fill_gaps(train: Array, test: Array) -> None:
     """A missing cell gets its column's mean over the training set."""
     for column in np.flatnonzero(np.isnan(train).any(axis=0) | np.isnan(test).any(axis=0)):
         known = train[~np.isnan(train[:, column]), column]
@@ -163,7 +194,7 @@ def _fill_gaps(train: Array, test: Array) -> None:
             cells[np.isnan(cells)] = known.mean() if known.size else 0
 
 
-def _numbered_owners(train: Part, reading: Reading) -> Array | None:
+def numbered_owners(train: Part, reading: Reading) -> Array | None:
     if train.owners is None:
         if reading.is_by_device:
             raise InputError(

@@ -1,7 +1,7 @@
 """A data set in memory."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from fl_bridge.data.corrections import Correction
 from ota_blocks.core.arrays import Array
@@ -31,6 +31,36 @@ class Targets(NamedTuple):
     """The stored numbers are offset + scale × those that the model learns."""
 
 
+class Column(NamedTuple):
+    """A table's column that is in use."""
+
+    name: str
+    place: int
+    """From 0. It tells a column that has no name."""
+    categories: tuple[str, ...] | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name or str(self.place + 1)
+
+
+class Columns(NamedTuple):
+    features: tuple[Column, ...]
+    labels: tuple[Column, ...]
+
+
+class Form(NamedTuple):
+    """What was done to the inputs for a model."""
+
+    is_as_stored: bool = False
+    is_in_colour: bool = False
+    are_indices: bool = False
+    offset: Any = 0.0
+    scale: Any = 1.0
+    """The model gets (input − offset) / scale. Both broadcast against one sample."""
+    needs_double: bool = False
+
+
 @dataclass(frozen=True)
 class Dataset:
     name: str
@@ -51,6 +81,9 @@ class Dataset:
     """The public data set in whose place it was found, though it is another."""
     is_stand_in: bool = False
     """This is Fashion-MNIST, because MNIST could not be had."""
+    columns: Columns | None = None
+    """If it is a table."""
+    form: Form = field(default_factory=Form)
 
     @property
     def input_shape(self) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """From a table's columns to a model's inputs: numbers, categories, and what is left out."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from fl_bridge.data import identifiers
 from fl_bridge.data.columns import FEW, column_values
 from fl_bridge.data.corrections import Correction
-from fl_bridge.data.dataset import check_size
+from fl_bridge.data.dataset import Column, check_size
 from fl_bridge.data.groups import Grouping, Labels, grouping_of
 from fl_bridge.data.identifiers import Rows
 from fl_bridge.data.reading import Reading, listed
@@ -33,8 +33,8 @@ def read_features(
     rows: Rows,
     labels: Labels,
     reading: Reading,
-) -> tuple[Array, list[int]]:
-    """Return the inputs, and the columns that may name groups of rows.
+) -> tuple[Array, tuple[Column, ...], list[int]]:
+    """Return the inputs, their columns, and the columns that may name groups of rows.
 
     ``kept`` are the columns that the user knows to be features.
     """
@@ -71,7 +71,8 @@ def read_features(
     doubtful = [n for n in features if groupings[n] is Grouping.DOUBTFUL and n not in kept]
     _refuse_groups(listed(map(table.title, doubtful)), reading)
     groups = [n for n in columns if groupings[n] is not Grouping.NONE]
-    return _encoded(table, features, reading), groups
+    used = tuple(Column(table.names[n], n, _categories(own)) for n, own in features.items())
+    return encoded(used, list(features.values()), reading), used, groups
 
 
 def _check_categories(values: Array) -> None:
@@ -147,27 +148,25 @@ def _question(table: Table, numbers: dict[int, Array], rows: Rows, reading: Read
         )
 
 
-def _encoded(table: Table, features: dict[int, Array], reading: Reading) -> Array:
-    """Each category of a column becomes a feature of its own, which is 1 or 0."""
-    categories = {}
-    for column, values in features.items():
-        if values.dtype.kind != "f":
-            rows, distinct = pd.factorize(values, sort=True)
-            categories[column] = rows, len(distinct)
-    width = len(features) - len(categories) + sum(count for _, count in categories.values())
-    samples = len(table.cells)
-    check_size(samples * width, samples, "Use fewer rows, or --ignore-columns.")
+def _categories(values: Array) -> tuple[str, ...] | None:
+    return None if values.dtype.kind == "f" else tuple(sorted(set(values)))
 
-    inputs, place = np.zeros((samples, width)), 0
-    for column, values in features.items():
-        if column in categories:
-            rows, count = categories[column]
-            inputs[np.arange(samples), place + rows] = 1
+
+def encoded(columns: Sequence[Column], cells: Sequence[Array], reading: Reading) -> Array:
+    """Each category of a column becomes a feature of its own, which is 1 or 0."""
+    widths = [1 if column.categories is None else len(column.categories) for column in columns]
+    samples = len(cells[0])
+    check_size(samples * sum(widths), samples, "Use fewer rows, or --ignore-columns.")
+
+    inputs, place = np.zeros((samples, sum(widths))), 0
+    for column, values, width in zip(columns, cells, widths, strict=True):
+        if column.categories is None:
+            inputs[:, place] = values
         else:
-            inputs[:, place], count = values, 1
-        place += count
-    if categories:
-        found = listed(f"{table.title(n)} ({count})" for n, (_, count) in categories.items())
+            numbers = pd.Index(column.categories).get_indexer(values)
+            inputs[numbers >= 0, place + numbers[numbers >= 0]] = 1
+        place += width
+    if found := listed(f"{c.title} ({len(c.categories)})" for c in columns if c.categories):
         reading.notes.append(f"Categories, each a feature of its own: {found}.")
     if gaps := int(np.isnan(inputs).sum()):
         reading.notes.append(f"{gaps:,} missing numbers get their column's mean in training.")

@@ -31,6 +31,10 @@ def read_image_folder(whole: Tree, reading: Reading) -> list[Part]:
     while len(tree.folders) == 1 and tree.folders[0].folders and not _role(tree.folders[0]):
         tree = tree.folders[0]  # as an archive unpacks
     groups = list(_groups(tree, "", None, None, reading))
+    if reading.schema and any(group.role == "train" for group in groups):
+        tests = [group for group in groups if group.role in ("val", "test")]
+        reading.leave_out((group.source for group in tests), "as only the training host tests")
+        groups = [group for group in groups if group not in tests]
     if any(group.role == "test" for group in groups):  # before their images are read in vain
         reading.leave_out((g.source for g in groups if g.role == "val"), "as there is a test set")
         groups = [group for group in groups if group.role != "val"]
@@ -56,7 +60,7 @@ def _groups(
     splits = {} if role else _splits(tree, reading)
     others = [folder for folder in tree.folders if folder not in splits.values()]
     devices = [] if device or "train" in splits else _devices(others, role, reading)
-    if splits and "train" not in splits and not devices:
+    if splits and "train" not in splits and not devices and not reading.is_for_tests:
         reading.corrections.append(Correction("took its splits for classes", since=3))
         raise InputError(
             f"it has {listed(f.name for f in tree.folders)}, but no folder that is named for "
@@ -145,10 +149,11 @@ def _warn_if_nested(tree: Tree, reading: Reading) -> None:
 def _class_numbers(groups: list[_Group], reading: Reading) -> dict[str, int]:
     """Folders in different splits that differ only in letter case are one class."""
     names: list[str] = []
-    for group in (group for group in groups if group.role in (None, "train")):
+    is_shared_out = reading.is_for_tests or reading.schema  # any class may be elsewhere
+    for group in (group for group in groups if is_shared_out or group.role in (None, "train")):
         known = {name.casefold() for name in names}
         names += [name for name in group.classes if name.casefold() not in known]
-    if len(names) < 2:
+    if len(names) < (1 if reading.schema else 2):
         raise InputError(f"it needs one subfolder for each class, and at least two. {_LAYOUT}")
     reading.class_names = names = sorted(names)
     numbers = {name.casefold(): n for n, name in enumerate(names)}

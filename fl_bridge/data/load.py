@@ -24,7 +24,7 @@ def load_dataset(options: RunOptions) -> Dataset:
     if name is None or name in DATASETS:
         return _load_public(reading)
     with _refusing(name, reading):
-        return assemble(name, _read_own(name, reading), reading)
+        return assemble(name, read_own(name, reading), reading)
 
 
 def source_of(options: RunOptions) -> tuple[object, ...]:
@@ -34,7 +34,7 @@ def source_of(options: RunOptions) -> tuple[object, ...]:
     targets = options.loss, options.targets, options.standardise
     is_by_device = options.partition == "given"
     place = options.dataset, options.data_dir
-    return place, options.image_size, is_by_device, columns, features, targets
+    return place, options.image_size, is_by_device, columns, features, targets, options.learn_on
 
 
 def defaults_for(data: Dataset, given: dict[str, Any]) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def _load_public(reading: Reading) -> Dataset:
     return replace(data, name=str(idx.place_of(paths)), asked_as=name)
 
 
-def _read_own(name: str, reading: Reading) -> list[Part]:
+def read_own(name: str, reading: Reading) -> list[Part]:
     if is_factory(name):
         from fl_bridge.data.factory import call_factory  # which imports PyTorch
 

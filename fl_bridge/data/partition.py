@@ -40,7 +40,7 @@ def _dirichlet(labels: Array, devices: int, alpha: float, rng: np.random.Generat
         richest = counts.argmax()
         owners[(owners == richest).argmax()] = empty
         counts[[richest, empty]] += -1, 1
-    return _by_owner(owners)
+    return by_owner(owners)
 
 
 def by_class(labels: Array, devices: int, held: int, each: int | None, seed: int) -> list[Array]:
@@ -77,7 +77,7 @@ def shared_out(data: Dataset, options: RunOptions) -> list[Array]:
                 f"the data is split among {found} devices, and the run has {devices}. Give the "
                 f"run {found}, or share the data out anew with another --partition."
             )
-        return _by_owner(data.owners)
+        return by_owner(data.owners)
     labels = labels if labels.ndim == 1 else labels[:, 0]
     if data.targets.kind == "numbers" and scheme != "shards":  # its tenths stand for classes
         labels = np.digitize(labels, np.quantile(labels, np.arange(1, 10) / 10))
@@ -87,28 +87,35 @@ def shared_out(data: Dataset, options: RunOptions) -> list[Array]:
     return partition(labels, devices, scheme, options.alpha, options.seed)
 
 
-def _by_owner(owners: Array) -> list[Array]:
+def by_owner(owners: Array) -> list[Array]:
     return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
+
+
+def rounds_per_epoch(samples: int, options: RunOptions) -> int:
+    per_round = options.devices * options.local_steps * options.batch_size
+    if samples < per_round:
+        raise InputError(
+            f"a round takes {per_round:,} samples (devices × batch size × local steps), and "
+            f"the training set has {samples:,}. Lower one of them."
+        )
+    return samples // per_round
 
 
 class Batches:
     """Each device's batches, as a function of the seed and the round."""
 
-    def __init__(self, data: Dataset, options: RunOptions) -> None:
-        self._seed = options.seed
+    def __init__(self, owned: list[Array], count: int, options: RunOptions) -> None:
+        """``owned`` are each device's indices, and an epoch takes ``count`` samples in all."""
+        self._seed, self._owned = options.seed, owned
         self._shape = options.local_steps, options.batch_size
-        self._owned = shared_out(data, options)
         self.samples = np.array([*map(len, self._owned)])
         """How many each device has."""
-        count = len(data.train.labels)
-        per_round = options.devices * options.local_steps * options.batch_size
-        self.rounds_per_epoch = count // per_round
-        if not self.rounds_per_epoch:
-            raise InputError(
-                f"a round takes {per_round:,} samples (devices × batch size × local steps), and "
-                f"the training set has {count:,}. Lower one of them."
-            )
+        self.rounds_per_epoch = rounds_per_epoch(count, options)
         self._epoch = -1
+
+    @classmethod
+    def of(cls, data: Dataset, options: RunOptions) -> "Batches":
+        return cls(shared_out(data, options), len(data.train.labels), options)
 
     def of_round(self, round_number: int) -> Array:
         """Return (K, local steps, B) indices. Each epoch goes through a new shuffle."""

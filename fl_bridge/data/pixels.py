@@ -66,6 +66,13 @@ def _header(path: Path) -> _Header:
 
 def _common_size(sizes: list[tuple[int, int]], reading: Reading) -> tuple[int, int]:
     ((size, count),) = Counter(sizes).most_common(1)
+    if reading.schema and len(reading.schema.shape) == 3:
+        _, height, width = reading.schema.shape
+        if resized := sum(other != (width, height) for other in sizes):
+            reading.notes.append(
+                f"{resized:,} images are resized to the training host's {height} × {width}."
+            )
+        return width, height
     if side := reading.options.image_size:
         size = side, side
     elif 2 * count <= len(sizes):

@@ -5,10 +5,18 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fl_bridge.data.corrections import Correction
+from fl_bridge.data.dataset import Columns
+from fl_bridge.data.schema import Schema
+from fl_bridge.options.data import DATASETS
 from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
 
 _MOST_LISTED = 8
+
+
+class MismatchError(InputError):
+    """A node does not fit the run. The training host is told this message, so it holds no data."""
 
 
 class Part(NamedTuple):
@@ -33,6 +41,15 @@ class Reading:
     """How the data writes a class, where its label is in lower case."""
     is_table: bool = False
     """Then NaN is a missing cell, and any label is the name of a class."""
+    columns: Columns | None = None
+    """Set by the reader of tables."""
+    schema: Schema | None = None
+    """On a node: what the data must be like. All of it is for training."""
+
+    @property
+    def is_for_tests(self) -> bool:
+        """Whether it is the training host's data in a run that learns on nodes."""
+        return self.options.learns_on_nodes and self.options.dataset not in (None, *DATASETS)
 
     @property
     def is_by_device(self) -> bool:

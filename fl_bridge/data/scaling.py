@@ -16,13 +16,17 @@ def scaled(data: Dataset, standardise: bool, axis: int = 1) -> Dataset:
     Each index along ``axis``, a channel or a feature, has a mean and a deviation of its own.
     """
     inputs = data.train.inputs
-    working: type = np.float32
-    if standardise:
-        offset, deviation = mean_and_deviation(inputs, axis)
-        scale = np.where(deviation > 0, deviation, 1)
-        working = np.float64 if _rounding(inputs, offset, deviation) > 1e-5 else np.float32
-    else:
-        offset, scale = np.zeros(1), np.full(1, 255 if inputs.dtype == np.uint8 else 1)
+    if not standardise:
+        full_scale = 255 if inputs.dtype == np.uint8 else 1
+        return rescaled(data, np.zeros(1), np.full(1, full_scale), needs_double=False)
+    offset, deviation = mean_and_deviation(inputs, axis)
+    needs_double = _rounding(inputs, offset, deviation) > 1e-5
+    return rescaled(data, offset, np.where(deviation > 0, deviation, 1), needs_double)
+
+
+def rescaled(data: Dataset, offset: Array, scale: Array, needs_double: bool) -> Dataset:
+    """Return (inputs − offset) / scale, in float32."""
+    working = np.float64 if needs_double else np.float32
 
     def apply(split: Split) -> Split:
         result = np.empty(split.inputs.shape, np.float32)
@@ -31,7 +35,8 @@ def scaled(data: Dataset, standardise: bool, axis: int = 1) -> Dataset:
             np.divide(centred, scale.astype(working), out=target)
         return Split(result, split.labels)
 
-    return replace(data, train=apply(data.train), test=apply(data.test))
+    form = data.form._replace(offset=offset, scale=scale, needs_double=needs_double)
+    return replace(data, train=apply(data.train), test=apply(data.test), form=form)
 
 
 def is_lost_in_float32(inputs: Array) -> bool:

@@ -8,11 +8,13 @@ import pandas as pd
 
 from fl_bridge.data.cells import MISSING, is_number
 from fl_bridge.data.columns import distinct_texts, find_column, find_columns
+from fl_bridge.data.dataset import Column, Columns, Split
 from fl_bridge.data.features import read_features
 from fl_bridge.data.groups import Grouping, Labels, grouping_of
 from fl_bridge.data.identifiers import Rows
 from fl_bridge.data.names import is_device
 from fl_bridge.data.reading import Part, Reading, listed
+from fl_bridge.data.same_columns import features_like, places_of
 from fl_bridge.data.split_column import find_splits
 from fl_bridge.data.stacking import Table, read_sheets, stacked
 from fl_bridge.data.table_labels import label_columns, labelled_rows, read_labels
@@ -25,7 +27,11 @@ def read_tables(files: dict[Path, tuple[str | None, str | None]], reading: Readi
     options, reading.is_table = reading.options, True
     sheets = read_sheets(list(files), reading)
     names = sheets[0].names
-    targets = label_columns(names, options.label_column)
+    hosts = reading.schema.columns if reading.schema else None
+    if hosts and not options.label_column:
+        targets = places_of(hosts.labels, names)
+    else:
+        targets = label_columns(names, options.label_column)
     wanted = [options.device_column] if options.device_column else []
     device = [find_column(names, name, "--device-column") for name in wanted]
     ignored = find_columns(names, options.ignore_columns, "--ignore-columns")
@@ -54,12 +60,18 @@ def read_tables(files: dict[Path, tuple[str | None, str | None]], reading: Readi
 
     labels = read_labels(table, targets, reading)
     devices = _device_names(table.cells[device[0]]) if device else None
+    reading.notes.append(f"The labels are the column {listed(map(table.title, targets))}.")
+    if hosts:
+        inputs = features_like(table, hosts.features, reading)
+        return _parts(files, table.origins, roles, devices, Split(inputs, labels))
     part_numbers = _part_numbers(table.origins, roles, devices)
     sample = Labels(labels, options.target_kind == "numbers")
-    inputs, groups = read_features(
+    inputs, used, groups = read_features(
         table, columns, kept, Rows.of(table.origins, part_numbers, labels), sample, reading
     )
-    if not np.isin(roles, ("val", "test")).any():
+    reading.columns = Columns(used, tuple(Column(names[n], n) for n in targets))
+    holds_out = not (reading.is_for_tests or reading.schema)
+    if holds_out and not np.isin(roles, ("val", "test")).any():
         groups += [n for n in (*device, *ignored) if _names_groups(table, n, sample)]
         if groups:
             reading.notes.append(
@@ -67,19 +79,29 @@ def read_tables(files: dict[Path, tuple[str | None, str | None]], reading: Readi
                 f"{listed(map(table.title, groups))}, so the score may not hold for new groups. "
                 "To test on those, add a column that says train or test for each whole group."
             )
-    for name in (names[number] for number in columns if not device):
+    for name in (names[number] for number in columns if not device and not reading.is_for_tests):
         if is_device(re.sub(r"(?i)[ _]?id$", "", name) + "1"):
             reading.notes.append(f"To give each {name} a device, add --device-column {name}.")
-    reading.notes.append(f"The labels are the column {listed(map(table.title, targets))}.")
+    return _parts(files, table.origins, roles, devices, Split(inputs, labels))
 
+
+def _parts(
+    files: dict[Path, tuple[str | None, str | None]],
+    origins: Array,
+    roles: Array,
+    devices: Array | None,
+    whole: Split,
+) -> list[Part]:
+    """Return a part for each role in each file."""
     parts = []
     for origin, (path, (file_role, owner)) in enumerate(files.items()):
-        for role in np.unique(roles[table.origins == origin]):
-            rows = (table.origins == origin) & (roles == role)
+        for role in np.unique(roles[origins == origin]):
+            rows = (origins == origin) & (roles == role)
             owners = owner if devices is None else _owners(devices[rows], role)
             source = path.name if role == (file_role or "") else f"the {role} rows"
             own = slice(None) if rows.all() else rows
-            parts.append(Part(source, str(role) or None, inputs[own], labels[own], owners))
+            inputs, labels = whole.inputs[own], whole.labels[own]
+            parts.append(Part(source, str(role) or None, inputs, labels, owners))
     return parts
 
 

@@ -19,7 +19,7 @@ _USUAL_SIZES = 0.1, 10
 def encode(labels: Array, training: int, reading: Reading) -> tuple[Array, Targets]:
     """Take all labels, of which the first are for ``training``."""
     kind = reading.options.target_kind
-    labels = _plain(labels, keep_text=reading.is_table)  # whose reader has found the numbers
+    labels = plain_labels(labels, keep_text=reading.is_table)  # whose reader has found the numbers
     if kind is None:  # the user's own loss, which may be for either
         try:
             return _classes(labels, reading)
@@ -37,7 +37,7 @@ def encode(labels: Array, training: int, reading: Reading) -> tuple[Array, Targe
     return numbers, targets
 
 
-def _plain(labels: Array, keep_text: bool = False) -> Array:
+def plain_labels(labels: Array, keep_text: bool = False) -> Array:
     """Return finite numbers or text, of shape (N,) or (N, several)."""
     labels = labels.reshape(len(labels), -1)
     labels = labels[:, 0] if labels.shape[1] == 1 else labels
@@ -59,7 +59,7 @@ def _plain(labels: Array, keep_text: bool = False) -> Array:
 
 def _classes(labels: Array, reading: Reading) -> tuple[Array, Targets]:
     if labels.ndim == 2:
-        labels = _from_one_hot(labels)
+        labels = from_one_hot(labels)
     distinct, numbers = np.unique(labels, return_inverse=True)
     is_text = labels.dtype.kind == "U"
     if not is_text and (fractions := distinct[distinct % 1 != 0]).size:
@@ -71,7 +71,8 @@ def _classes(labels: Array, reading: Reading) -> tuple[Array, Targets]:
             + _REGRESSION
         )
     are_numbered = not is_text and distinct[0] >= 0 and distinct[-1] < MAX_CLASSES
-    _check_are_classes(distinct, len(labels), are_numbered, reading)
+    samples = len(labels) // 2 if reading.is_for_tests else len(labels)  # which then come twice
+    _check_are_classes(distinct, samples, are_numbered, reading)
     if reading.class_names or (are_numbered and not reading.is_table):
         count = max(int(distinct[-1]) + 1, len(reading.class_names))
         return labels.astype(np.int64), Targets("classes", count, tuple(reading.class_names))
@@ -80,7 +81,7 @@ def _classes(labels: Array, reading: Reading) -> tuple[Array, Targets]:
     return numbers.astype(np.int64), Targets("classes", len(names), names)
 
 
-def _from_one_hot(labels: Array) -> Array:
+def from_one_hot(labels: Array) -> Array:
     if labels.dtype.kind == "U" or not np.isin(labels, (0, 1)).all():
         raise InputError(
             f"each sample has {labels.shape[1]} labels, which are not one-hot. Give it one class. "
@@ -111,7 +112,7 @@ def _check_are_classes(distinct: Array, samples: int, are_numbered: bool, readin
 def _numbers(labels: Array, training: int, reading: Reading) -> tuple[Array, Targets]:
     options = reading.options
     if reading.class_names:
-        labels = _plain(np.array(reading.class_names)[labels])
+        labels = plain_labels(np.array(reading.class_names)[labels])
     if labels.dtype.kind == "U":
         raise InputError(
             f"regression needs numbers, and the labels are text ({listed(np.unique(labels))}). "

@@ -66,6 +66,7 @@ class Aggregation:
         # Nothing obliges a strategy to use FedAvg's mean, so see what its result is made of.
         moved = self._moved_parameters(arrays or ArrayRecord())
         uses_singles = self._singles.was_read or self._singles.shares_data_with(moved)
+        self._refuse_on_nodes(uses_singles)
         uses_mean = self._mean.was_read or self._mean.shares_data_with(moved)
         if arrays and moved and uses_singles and not uses_mean:
             if not self._is_exact_mean(arrays):
@@ -78,6 +79,13 @@ class Aggregation:
                 "aggregate_train goes over the air."
             )
         return arrays, metrics
+
+    def _refuse_on_nodes(self, uses_singles: bool) -> None:
+        if uses_singles and self._uplink.node_round:
+            raise InputError(
+                f"{self._name} reads single clients' arrays, which never leave their nodes. Choose "
+                "among the replies by their metrics, and pass them to FedAvg's aggregate_train."
+            )
 
     def _call_strategy(self, server_round: int, replies: list[Message]) -> Aggregate:
         """Buffers are restored after the innermost strategy, before a wrapper adds its noise."""
@@ -126,6 +134,7 @@ class Aggregation:
                 "this round, and a device sends once in a round. Pass on the clients' own "
                 f"messages, and weight them by {weight_key!r}."
             )
+        self._refuse_on_nodes(self._singles.was_read)
         self._warn_of_narrow_types(replies)
         packing = self._packing
         origin = packing.vector(self._model)

@@ -41,7 +41,7 @@ def read_replies(
         if message.has_error():
             continue
         reply = _read(message, packing, weight_key)
-        if _has_diverged(reply.arrays, packing):
+        if has_diverged(reply.arrays, packing):
             log.warning(
                 "Node %d has diverged, to NaN or beyond %g: it is left out.", reply.node, _LARGEST
             )
@@ -79,6 +79,6 @@ def _read(message: Message, packing: Packing, weight_key: str) -> ClientReply:
     return ClientReply(message, node, arrays, weight, metrics.get(PARTITION))
 
 
-def _has_diverged(arrays: Arrays, packing: Packing) -> bool:
+def has_diverged(arrays: Arrays, packing: Packing) -> bool:
     has_nan = any(np.isnan(arrays[name]).any() for name in packing.buffers)  # a mask may hold −∞
     return has_nan or not (np.abs(packing.vector(arrays)) < _LARGEST).all()

@@ -1,12 +1,11 @@
 """A model's named arrays as the one real vector that goes over the air, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from flwr.app import Array as FlowerArray
 from flwr.app import ArrayRecord
 
-from fl_bridge.flower.buffers import find_buffers
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 
@@ -24,11 +23,11 @@ class Packing:
     A complex element is two values: its real part, then its imaginary part.
     """
 
-    def __init__(self, model: Arrays, buffers: Sequence[str]) -> None:
+    def __init__(self, model: Arrays, buffers: Collection[str]) -> None:
         self._shapes = {name: array.shape for name, array in model.items()}
         self.types = {name: array.dtype for name, array in model.items()}
         self.integers = {name for name in model if self.types[name].kind in "biu"}
-        self.buffers = find_buffers(model, buffers)
+        self.buffers = buffers
         self._sent = [name for name in model if name not in self.buffers]
         if not sum(model[name].size for name in self._sent):
             raise InputError("the initial arrays hold no floating-point parameter to send")

@@ -29,6 +29,8 @@ class OverTheAir(Strategy):
     ``link`` is a backend's name, with the ``options`` of :func:`fl_bridge.open_link`, or an open
     link, which you close. ``buffers`` names arrays to average without error, with * as a wildcard.
     ``step`` multiplies the estimate. With ``weighted=False`` all clients count alike.
+
+    With ``learn_on="nodes"`` the clients need :func:`over_the_air_mod`, and send only by radio.
     """
 
     def __init__(
@@ -99,7 +101,8 @@ class OverTheAir(Strategy):
         self._uplink.prepare(self._model, len(list(grid.get_node_ids())))
         if not self._is_in_start:
             self._warn_of_outer_loop()
-        return messages
+        on_nodes = self._uplink.node_round
+        return on_nodes.announced(messages) if on_nodes else messages
 
     def aggregate_train(
         self, server_round: int, replies: Iterable[Message]
@@ -109,6 +112,8 @@ class OverTheAir(Strategy):
                 "aggregate_train needs the global model to find the clients' updates. Have your "
                 "start or loop call self.configure_train before it, in each round."
             )
+        if on_nodes := self._uplink.node_round:
+            replies = on_nodes.filled(replies, self._model)
         connected = set(self._grid.get_node_ids())
         aggregation = self._aggregation(
             self.strategy, self._uplink, self._model, list(replies), connected

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from fl_bridge.flower.buffers import find_buffers
 from fl_bridge.flower.clients import ClientReply
+from fl_bridge.flower.node_round import NodeRound
 from fl_bridge.flower.packing import Arrays, Packing
 from fl_bridge.flower.seating import Seating
 from fl_bridge.links import open_link
 from fl_bridge.links.link import Link
+from fl_bridge.links.nodes import NodeLink
 from fl_bridge.scores.metrics import error_and_power, nmse
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
@@ -44,6 +47,8 @@ class ModelUplink:
         self._may_grow = False
         self._saved: dict[str, Array] | None = None
         self._said: set[str] = set()
+        self.node_round: NodeRound | None = None
+        """Of the last ``prepare``, if the clients' updates stay on their nodes."""
 
     def prepare(self, model: Arrays, nodes: int) -> None:
         """Have the link open for a round. One that was closed carries on where it was."""
@@ -65,6 +70,7 @@ class ModelUplink:
             self._may_grow = nodes > devices and not has_fixed_devices
             log.info("The link carries on at its round %d.", self.link.round)
         self._is_ready = True
+        self.node_round = NodeRound(self.packing) if isinstance(self.link, NodeLink) else None
 
     def close(self) -> None:
         """Keep the state of a link that was opened here, and end it with its process."""
@@ -101,10 +107,11 @@ class ModelUplink:
         Updates are sent, not models, which a gain other than 1 would shrink in each round.
         """
         link = self._link_with_room(len(answered), len(connected))
-        devices = self._seating.devices_of(replies, answered, connected)
-        updates = np.zeros((link.options.devices, len(origin)), np.float32)
-        updates[devices] = [self.packing.vector(reply.arrays) - origin for reply in replies]
-        weights = np.zeros(len(updates))  # a weight of 0 is an absent device
+        if self.node_round:
+            devices = [self.node_round.device_of[reply.node] for reply in replies]
+        else:
+            devices = self._seating.devices_of(replies, answered, connected)
+        weights = np.zeros(link.options.devices)  # a weight of 0 is an absent device
         weights[devices] = self.weights_of(replies)
         if not link.is_unbiased and len(set(weights[weights > 0])) > 1:
             raise InputError(
@@ -113,9 +120,17 @@ class ModelUplink:
             )
         gives_signs = not link.is_unbiased and link.usual_step != USUAL_STEP
         step = self._step or (link.usual_step if gives_signs else 1)
-        estimate = step * link.aggregate(updates, weights).astype(np.float64)
-        truth = np.average(updates, axis=0, weights=weights)
-        figures = {"nmse": nmse(*error_and_power(estimate, truth)), **link.report}
+        figures = {}
+        if self.node_round and isinstance(link, NodeLink):
+            task = {"number": self.node_round.task}
+            estimate = step * link.run_task(None, weights, None, task).astype(np.float64)
+        else:
+            updates = np.zeros((len(weights), len(origin)), np.float32)
+            updates[devices] = [self.packing.vector(reply.arrays) - origin for reply in replies]
+            estimate = step * link.aggregate(updates, weights).astype(np.float64)
+            truth = np.average(updates, axis=0, weights=weights)
+            figures["nmse"] = nmse(*error_and_power(estimate, truth))
+        figures |= link.report
         return estimate, {f"ota-{k.replace('_', '-')}": float(v) for k, v in figures.items()}
 
     def _link_with_room(self, answered: int, connected: int) -> Link:
@@ -131,7 +146,7 @@ class ModelUplink:
     def _begin(self, model: Arrays, nodes: int) -> None:
         self._saved = None
         self._may_grow = False
-        self.packing = Packing(model, self._buffers)
+        self.packing = Packing(model, find_buffers(model, self._buffers))
         link = self._open(nodes) if self._owns_link else self.link
         assert link is not None
         if link.options.dimension != self.packing.dimension:

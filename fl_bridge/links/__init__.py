@@ -9,6 +9,7 @@ from fl_bridge.links.in_process import InProcessLink
 from fl_bridge.links.link import Link
 from fl_bridge.links.orders import OwnOrder
 from fl_bridge.links.radio_process import IS_CHILD
+from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import origin_of
@@ -29,6 +30,13 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
     ...     link.aggregate([[1, 2, 3], [3, 2, 1]]).shape
     (3,)
     """
+    return open_link_for(backend, connect, options)
+
+
+def open_link_for(
+    backend: str, connect: str | None, options: dict[str, Any], recipe: Fields | None = None
+) -> Link:
+    """As :func:`open_link`. The ``recipe`` tells nodes with a data set what to learn."""
     with blaming(f"backend {backend!r}"):
         backend = BACKEND_NAMES.parse(backend)
     if connect is not None and backend == "numpy":
@@ -46,16 +54,22 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
     own_order = OwnOrder.of(options.get("permutation"))
     if own_order:
         options["permutation"] = own_order.name
-    link = _open(backend, connect, options)
+    link = _open(backend, connect, options, own_order, recipe)
     link._orders.own = own_order
     return link
 
 
-def _open(backend: str, connect: str | None, options: dict[str, Any]) -> Link:
+def _open(
+    backend: str,
+    connect: str | None,
+    options: dict[str, Any],
+    own_order: OwnOrder | None,
+    recipe: Fields | None,
+) -> Link:
     if BACKENDS[backend].on_radios and connect is None:
         from fl_bridge.links.radio import open_radio_link
 
-        return open_radio_link(backend, options)
+        return open_radio_link(backend, options, own_order=own_order, recipe=recipe)
     for name, definition in RadioOptions.definitions().items():
         if options.pop(name, definition.default) != definition.default:
             if connect is not None:

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import zmq
@@ -19,6 +19,8 @@ from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.loading import origin_of
 from ota_blocks.schemes.option_names import NESTED
+
+SomeFlowgraphLink = TypeVar("SomeFlowgraphLink", bound="FlowgraphLink")
 
 REPLY_SECONDS = 10.0
 SECONDS_PER_VALUE = 1e-7
@@ -63,14 +65,14 @@ class FlowgraphLink(Link):
 
     @classmethod
     def launch(
-        cls,
+        cls: type[SomeFlowgraphLink],
         module: str,
         backend: str,
         options: LinkOptions,
         extra: Mapping[str, Any] | None = None,
         patience: float = 0.0,
         log_path: str | None = None,
-    ) -> "FlowgraphLink":
+    ) -> SomeFlowgraphLink:
         """Start a module that calls ``serve``. Its first answer may take ``patience`` s longer."""
         options.symbols_sent()  # a fault in that is bad input, and needs no process to be found
         origin = origin_of(options.make_scheme())
@@ -133,7 +135,7 @@ class FlowgraphLink(Link):
 
     def _request(self, kind: Kind, fields: dict[str, Any]) -> dict[str, Any]:
         reply = super()._request(kind, fields)
-        if kind == Kind.ROUND and self.on_radios:
+        if "gradients" in fields and self.on_radios:
             # Against the mean of the devices that were heard, which the radio side never sees.
             gradients, report = fields["gradients"], reply["report"]
             heard = [report.get(f"device{k}_heard", 1) == 1 for k in range(len(gradients))]

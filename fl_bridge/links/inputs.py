@@ -38,6 +38,16 @@ def checked_gradients(
     return values
 
 
+def checked_vector(given: Any, dimension: int, name: str) -> Array:
+    """Return a model or an update as float32. It may hold NaN."""
+    wanted = f"the {name} must be one flat vector of {dimension:,} real numbers"
+    values = _as_array(given, wanted)
+    if values.shape != (dimension,) or values.dtype.kind not in "fiu":
+        raise InputError(f"{wanted}, not {values.dtype} of shape {values.shape}")
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(values, np.float32)
+
+
 def checked_weights(weights: Any, present: Any, devices: int) -> Array | None:
     """Return weights that average 1 over those present, and 0 for others. None means all 1."""
     if weights is None and present is None:

@@ -96,10 +96,13 @@ class Link(ABC):
         """
         weights = self._weights(weights, present)
         values = self._checked(gradients, weights)
-        fields: dict[str, Any] = {"gradients": values, **self._downlink.at_start_of(self.round)}
+        order = self._orders.for_round(self.options, values, self._elements, self.round)
+        return in_kind(self._round({"gradients": values}, weights, order), gradients)
+
+    def _round(self, fields: dict[str, Any], weights: Array | None, order: Array | None) -> Array:
+        fields = fields | self._downlink.at_start_of(self.round)
         if weights is not None:
             fields["weights"] = weights
-        order = self._orders.for_round(self.options, values, self._elements, self.round)
         reply = self._request(Kind.ROUND, fields if order is None else fields | {"order": order})
         self._orders.is_sent = True
         self._downlink.write(self.round, _prefixed(reply, DOWNLINK_PREFIX))
@@ -117,7 +120,7 @@ class Link(ABC):
                 "the estimate overflowed float32: the gradients, or the gains of the scheme "
                 f"{self.options.scheme} ({details or 'no options'}), are too large"
             )
-        return in_kind(estimate, gradients)
+        return estimate
 
     def resort(self, gradients: Any) -> None:
         """Renew the order of ``sort`` from (devices, dimension) gradients. No round is used."""
@@ -176,7 +179,7 @@ class Link(ABC):
             raise LinkError("this link is closed")
         fields, self._news = {**fields, **self._news, "seed": self.options.seed}, {}
         self.warnings = []
-        for _ in range(self.options.devices):  # each repeat is for a device that was lost
+        for _ in range(2 * self.options.devices):  # a repeat is for a lost radio or learner
             self._serial += 1
             reply = self._exchange(Message(kind, self._serial, self.round, fields))
             for warning in reply.fields.get("warnings", []):

@@ -8,6 +8,9 @@ from typing import Any
 
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.flowgraph import FlowgraphLink
+from fl_bridge.links.nodes import NodeLink, check_fits_nodes
+from fl_bridge.links.orders import OwnOrder
+from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import log as idle_log
 from ota_blocks.core.values import is_factory, suggestion
@@ -25,10 +28,21 @@ from ota_radios.radio_options import RadioOptions
 log = logging.getLogger(__name__)
 
 
-def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False) -> FlowgraphLink:
-    """With ``probe``, the link gives back what arrives of the symbols, and no estimate."""
+def open_radio_link(
+    backend: str,
+    keywords: dict[str, Any],
+    probe: bool = False,
+    own_order: OwnOrder | None = None,
+    recipe: Fields | None = None,
+) -> FlowgraphLink:
+    """With ``probe``, the link gives back what arrives of the symbols, and no estimate.
+
+    The ``recipe`` is for nodes that learn from a data set.
+    """
     options, profile, radio = _settle(backend, keywords)
     check_fits_radios(options.make_scheme(), profile.air.free and not probe)
+    if radio.learns_on_nodes:
+        check_fits_nodes(profile, options.permutation, own_order)
     hub = None
     if profile.nodes:
         hub = address_for(profile, TRAINING_HOST)._replace(session=secrets.token_hex(8))
@@ -44,16 +58,17 @@ def open_radio_link(backend: str, keywords: dict[str, Any], probe: bool = False)
         "profile": profile.as_dict(),
         "radios": radio.as_dict(),
     }
-    extra |= {"hub": hub, "probe": probe}
+    extra |= {"hub": hub, "probe": probe, "recipe": recipe}
     for warning in idle_keys(profile, is_real):
         idle_log.warning("%s", warning)  # which a sweep's points silence
     radio.warn_of_idle(keywords)
     options.warn_of_idle(keywords)
     opening = OPENING_SECONDS * sum(bool(each.node) for each in profile.radios)
     patience = profile.network.wait * bool(hub) + opening + 2 * profile.air.timeout
-    return FlowgraphLink.launch(
-        "ota_radios.flowgraph", backend, options, extra, patience, radio.driver_log
-    )
+    kind = FlowgraphLink
+    if radio.learns_on_nodes:  # their programs may connect later than their radios
+        kind, patience = NodeLink, patience + profile.network.wait
+    return kind.launch("ota_radios.flowgraph", backend, options, extra, patience, radio.driver_log)
 
 
 def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profile, RadioOptions]:

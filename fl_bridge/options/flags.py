@@ -28,7 +28,9 @@ def add_flags(
 ) -> None:
     """Add a flag for each option, or for those in ``names``. The options parse the values."""
     known = options.definitions()
-    _add(parser, known if names is None else {name: known[name] for name in names}, with_defaults)
+    add_option_flags(
+        parser, known if names is None else {name: known[name] for name in names}, with_defaults
+    )
 
 
 def add_scheme_flags(parser: argparse.ArgumentParser, scheme: str) -> None:
@@ -42,7 +44,7 @@ def add_scheme_flags(parser: argparse.ArgumentParser, scheme: str) -> None:
         if not {*action.option_strings} & {*map(flag_of, theirs)}:
             twin.help = argparse.SUPPRESS
         group._add_action(twin)
-    _add(group, own, with_defaults=True, dest_prefix=_OF_THE_SCHEME)
+    add_option_flags(group, own, with_defaults=True, dest_prefix=_OF_THE_SCHEME)
     parser.set_defaults(scheme_options=own)
 
 
@@ -59,7 +61,7 @@ def peek(argv: Sequence[str], *flags: str) -> argparse.Namespace:
     return parser.parse_known_args(argv)[0]
 
 
-def _add(
+def add_option_flags(
     parser: Any, definitions: Mapping[str, Option], with_defaults: bool, dest_prefix: str = ""
 ) -> None:
     for name in definitions:

@@ -162,7 +162,7 @@ def _result_rows(run: Run, varied: list[str]) -> list[Row]:
     }
     epochs = epoch_means(read_table(run.folder.metrics))
     rows = [head | {"epoch": row["epoch"]} | _short(row) for row in epochs] or [head]
-    if run.status == "finished" and epochs:
+    if run.status == "finished" and epochs and run.folder.magnitudes.exists():
         with np.load(run.folder.magnitudes) as magnitudes:
             for row, name in ((rows[0], "first"), (rows[-1], "last")):
                 figures = {
@@ -174,7 +174,7 @@ def _result_rows(run: Run, varied: list[str]) -> list[Row]:
 
 
 def _gradient_rows(runs: list[Run], varied: list[str]) -> list[Row]:
-    finished = [run for run in runs if run.status == "finished" and run.folder.metrics.exists()]
+    finished = [run for run in runs if run.status == "finished" and run.folder.magnitudes.exists()]
     trials = [
         run
         for run in finished

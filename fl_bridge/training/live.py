@@ -66,15 +66,20 @@ class LiveProgress(TerminalProgress):
         super().advance()
         if self._due == math.inf:
             return
-        (truth, estimate), carried = self._trainer.truth_and_estimate, self._trainer.link.carried
+        outcome = self._trainer.outcome
+        if outcome.truth is not None:
+            self._compare(outcome.truth, outcome.estimate)
+        if time.monotonic() > self._due:
+            self._show("training")
+
+    def _compare(self, truth: Array, estimate: Array) -> None:
+        carried = self._trainer.link.carried
         if carried is not None:  # an element brings all its gradients since it was last sent
             self._unsent += truth
             truth, estimate = self._unsent[carried], estimate[carried]
             self._unsent[carried] = 0
         self._elements = np.stack([truth, estimate]).astype(float)
         self._sums += error_and_power(estimate, truth)
-        if time.monotonic() > self._due:
-            self._show("training")
 
     def tested(self, row: Mapping[str, float], ends_epoch: bool) -> None:
         super().tested(row, ends_epoch)
@@ -119,6 +124,7 @@ class LiveProgress(TerminalProgress):
         return {
             "status": "  ·  ".join(words),
             "rounds": trainer.total_rounds,
+            "knows_the_mean": not trainer.options.learns_on_nodes,
             "score_label": metric.axis_label,
             "scores": _thinned(np.reshape(scores, (-1, 2)).T),
             "errors": _thinned(np.reshape(self._errors, (-1, 2)).T),

@@ -7,11 +7,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from fl_bridge.training.federation import DivergedError
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.record import note_warnings
 from fl_bridge.training.table import Table
-from fl_bridge.training.trainer import DivergedError, Trainer
+from fl_bridge.training.trainer import Trainer
 from ota_blocks.core.errors import LinkError
 
 CHECKPOINT_SECONDS = 5.0

@@ -21,12 +21,13 @@ def write_results(
     """The summary comes last: a folder that has one is complete."""
     options, state = trainer.options, trainer.state
     weights = io.BytesIO()  # in memory first: PyTorch reports a full disk as a RuntimeError
+    trainer.federation.settle(state.weights)
     model = trainer.learner.model_with(state.weights)
     torch.save(_portable(model.state_dict()), weights)
     write_atomically(folder.model, weights.getvalue())
 
-    if state.round:
-        per_epoch = trainer.batches.rounds_per_epoch
+    if state.magnitudes:
+        per_epoch = trainer.rounds_per_epoch
         counts = {"first": min(state.round, per_epoch), "last": (state.round - 1) % per_epoch + 1}
         means = {
             name: (state.magnitudes[name] / n).astype(np.float32) for name, n in counts.items()
@@ -45,7 +46,7 @@ def write_results(
         "scheme": trainer.link.settings.get("scheme"),
         "dimension": len(state.weights),
         "rounds": state.round,
-        "rounds_per_epoch": trainer.batches.rounds_per_epoch,
+        "rounds_per_epoch": trainer.rounds_per_epoch,
         "symbols": state.symbols,
         "pilots": state.pilots,
         "power": mean_over_rounds(rows, "power"),

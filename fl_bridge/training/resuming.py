@@ -35,6 +35,7 @@ _MAY_CHANGE_ON_RESUME = (
     "connect",
     "retries",
     "allow_dropouts",
+    "node_deadline",
     "record",
     "record_limit",
     "keep_columns",  # a run may have begun before its column looked like an identifier

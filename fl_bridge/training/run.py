@@ -6,26 +6,33 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.data.describe import announcement, for_summary
 from fl_bridge.data.load import defaults_for, load_dataset
 from fl_bridge.data.partition import Batches
-from fl_bridge.links import open_link
+from fl_bridge.data.schema import Schema
+from fl_bridge.links import open_link_for
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.link import Link
+from fl_bridge.links.nodes import Census, NodeLink, check_fits_nodes
 from fl_bridge.options.run import LINK_KEYWORDS, RunOptions
 from fl_bridge.training import record, resuming
 from fl_bridge.training.advice import spoiled_round
 from fl_bridge.training.folder import LOCK, RunFolder, locked, new_folder
-from fl_bridge.training.participation import check_weights, devices_drawn
+from fl_bridge.training.participation import devices_drawn
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.state import State
+from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.schemes.option_names import NESTED, nested
 from ota_blocks.station.stages import check_fits_radios
 from ota_radios.profile import load_profile
+
+if TYPE_CHECKING:  # they import PyTorch
+    from fl_bridge.compute.learner import Learner
+    from fl_bridge.training.federation import Federation
 
 log = logging.getLogger(__name__)
 
@@ -51,8 +58,9 @@ def train(
             state = resuming.resumed_state(folder) if folder.checkpoint.exists() else None
         data = _loaded(load, _options_of(given), state)
         given = defaults_for(data, given) | given
-        options, about_data = _options_of(given), for_summary(data)
-        progress.tell(announcement(data))
+        options = _options_of(given)
+        about_data = for_summary(data, options.learns_on_nodes)
+        progress.tell(announcement(data, options.learns_on_nodes))
 
         # Only now, so that a mistake in the options or the data is reported at once.
         from fl_bridge.compute.choose import make_learner
@@ -65,6 +73,7 @@ def train(
         name = options.model or fitting_model(data)
         options = replace(options, dataset=data.name, model=name)
         options = replace(options, data_dir=None) if data.asked_as else options
+        as_read = data
         with resuming.naming_corrections(state):
             model, data, notes, corrections = match(name, data, options.seed, options.standardise)
             learner = make_learner(model, data, options, devices_drawn(options))
@@ -72,7 +81,9 @@ def train(
         if state:
             resuming.check_imports(state, options)
             resuming.check_model(state, learner, corrections)
-        about_model = [*notes, *learner.notes, learner.path]
+        recipe = _recipe(options, as_read, data, learner) if options.learns_on_nodes else None
+        del as_read
+        about_model = [*notes, *learner.notes] + ([] if recipe else [learner.path])
         about_data["understood"] += about_model
         heading = f"Model: {name}, {len(weights):,} parameters"
         progress.tell("\n  ".join([heading, *about_model]))
@@ -84,21 +95,23 @@ def train(
             keywords["driver_log"] = folder.driver_log
             if options.record:
                 keywords["recording"] = folder.next_recording()
-        link = stack.enter_context(_open(options.backend, len(weights), keywords))
+        link = stack.enter_context(_open(options.backend, len(weights), keywords, recipe))
         if "learning_rate" not in given:
             options = replace(options, learning_rate=options.usual_learning_rate(link.usual_step))
         in_force = record.as_in_force(options, link)
         in_force.warn_of_idle(name for name in given if name not in keywords)
         # A resumed run keeps its config, and what differs from that is noted as a change.
         options = options if is_resumed else in_force
-        batches = Batches(data, options)
-        check_weights(options, batches.samples, link)
+        federation = _federation(options, learner, data, link, state)
+        for note in federation.notes():
+            about_data["understood"].append(note)
+            progress.tell(note)
 
         if state is None:
             loss = learner.evaluate(weights)["test_loss"]
             state = State(weights, data.fingerprint, loss, is_stand_in=data.is_stand_in)
         options = record.with_real_backend(state, options, link)
-        trainer = Trainer(options, learner, batches, link, state)
+        trainer = Trainer(options, learner, federation, state)
         if state.round:
             resuming.restore(trainer)
         if state.round < trainer.total_rounds:  # otherwise today's code trains nothing
@@ -148,9 +161,31 @@ def _loaded(
     return data
 
 
-def _open(backend: str, dimension: int, keywords: dict[str, Any]) -> Link:
+def _recipe(options: RunOptions, as_read: Dataset, data: Dataset, learner: "Learner") -> Fields:
+    """Return what the nodes are told, if they can train this model."""
+    from fl_bridge.training.on_nodes import check_model_fits_nodes
+    from fl_bridge.training.recipe import Recipe
+
+    check_model_fits_nodes(learner, data, options)
+    return Recipe.of(options, Schema.of(as_read, data.form), learner).as_json()
+
+
+def _federation(
+    options: RunOptions, learner: "Learner", data: Dataset, link: Link, state: State | None
+) -> "Federation":
+    from fl_bridge.training.federation import OnThisHost
+    from fl_bridge.training.on_nodes import OnNodes
+
+    if isinstance(link, NodeLink):
+        return OnNodes(options, learner, link, Census.saved_in(state.link) if state else None)
+    return OnThisHost(options, learner, Batches.of(data, options), link)
+
+
+def _open(backend: str, dimension: int, keywords: dict[str, Any], recipe: Fields | None) -> Link:
+    options = {name: value for name, value in keywords.items() if name != "connect"}
     try:
-        return open_link(backend, dimension=dimension, **keywords)
+        connect = keywords.get("connect")
+        return open_link_for(backend, connect, options | {"dimension": dimension}, recipe)
     except LinkError as error:
         if (driver_log := keywords.get("driver_log")) and driver_log.exists():
             raise LinkError(f"{error}\nAll that the drivers said is in {driver_log}") from None
@@ -162,7 +197,15 @@ def _options_of(given: dict[str, Any]) -> RunOptions:
     if options.record and not options.profile:
         raise InputError("--record needs the backend usrp or emulated, and a profile")
     if options.profile and not options.connect and BACKENDS[options.backend].on_radios:
-        check_fits_radios(options.make_scheme(), load_profile(options.profile).air.free)
+        profile = load_profile(options.profile)
+        check_fits_radios(options.make_scheme(), profile.air.free)
+        if options.learns_on_nodes:
+            check_fits_nodes(profile, options.permutation)
+    elif options.learns_on_nodes:
+        raise InputError(
+            "--learn-on nodes needs the backend usrp or emulated, a profile with nodes such as "
+            "examples/nodes.toml, and no --connect"
+        )
     return options if options.connect else options.settled()
 
 

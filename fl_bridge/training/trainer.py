@@ -1,16 +1,14 @@
-"""Federated SGD, one round at a time. It knows a link, and nothing behind it."""
+"""Federated SGD, one round at a time. It knows a federation, and not where that computes."""
 
 from typing import Any
 
 import numpy as np
 
 from fl_bridge.compute.learner import Learner
-from fl_bridge.data.partition import Batches
-from fl_bridge.links.link import Link
 from fl_bridge.options.run import RunOptions
 from fl_bridge.scores.metrics import error_and_power, metric_in, nmse
+from fl_bridge.training.federation import DivergedError, Federation, Outcome
 from fl_bridge.training.optimizer import direction
-from fl_bridge.training.participation import Turnout, turnout
 from fl_bridge.training.record import note_warnings
 from fl_bridge.training.state import State
 from fl_bridge.training.step_sizes import step_share, with_span
@@ -22,30 +20,28 @@ DIVERGED_LOSS_RATIO = 20
 """A ruined network often stays finite. It is told by a loss this many times the untrained one's."""
 
 
-class DivergedError(Exception):
-    pass
-
-
 class Trainer:
     def __init__(
-        self, options: RunOptions, learner: Learner, batches: Batches, link: Link, state: State
+        self, options: RunOptions, learner: Learner, federation: Federation, state: State
     ) -> None:
-        self.learner, self.batches, self.link, self.state = learner, batches, link, state
-        self.total_rounds = options.rounds or options.epochs * batches.rounds_per_epoch
-        self.options = with_span(options, self.total_rounds, batches.rounds_per_epoch)
-        self.truth_and_estimate: tuple[Array, Array]
-        """The last round's mean gradient, and what the air made of it."""
+        self.learner, self.federation, self.state = learner, federation, state
+        self.link = link = federation.link
+        self.rounds_per_epoch = federation.rounds_per_epoch
+        self.total_rounds = options.rounds or options.epochs * self.rounds_per_epoch
+        self.options = with_span(options, self.total_rounds, self.rounds_per_epoch)
+        self.outcome: Outcome
+        """Of the last round."""
         self._settings: LinkOptions | None = None
         note_warnings(state, link)
 
     @property
     def epoch(self) -> int:
         """The epoch, from 1, of the last round done."""
-        return -(-self.state.round // self.batches.rounds_per_epoch)
+        return -(-self.state.round // self.rounds_per_epoch)
 
     @property
     def at_end_of_epoch(self) -> bool:
-        return self.state.round % self.batches.rounds_per_epoch == 0
+        return self.state.round % self.rounds_per_epoch == 0
 
     @property
     def test_is_due(self) -> bool:
@@ -54,39 +50,35 @@ class Trainer:
     def step(self) -> dict[str, float]:
         """Do one round, θ ← θ − γ ĝ for plain SGD, and return its figures."""
         state, options = self.state, self.options
-        who = turnout(options, self.batches.samples, state.round)
+        share = step_share(options, state.round)
+        local_step = (options.local_learning_rate or options.learning_rate) * share
         with np.errstate(over="ignore", invalid="ignore"):
             # A model may constrain these in place, which must count only if the round completes.
             start = state.weights.copy()
-            updates = self._updates(start, self.batches.of_round(state.round), who)
-            buffers = self.learner.buffers_after_updates(who.shares)
-            truth = _mean(updates) if who.shares is None else np.average(updates, 0, who.shares)
-            if not np.isfinite(truth).all():
-                raise DivergedError("its gradients are no longer finite")
-            magnitudes = np.abs(updates)
-            if self._sort_is_due():
-                self._resort(start, magnitudes, who)
             try:
-                estimate = self.link.aggregate(who.of_all(updates), **who._asdict())
+                outcome = self.federation.round(start, state.round, local_step)
             except FloatingPointError as error:
                 raise DivergedError(str(error)) from None
-            step, memory = direction(options, estimate, start, state.optimizer, self.link.carried)
-            size = options.learning_rate * step_share(options, state.round)
-            weights = start - np.float32(size) * step
+            step, memory = direction(
+                options, outcome.estimate, start, state.optimizer, self.link.carried
+            )
+            weights = start - np.float32(options.learning_rate * share) * step
             if not np.isfinite(weights).all():
                 raise DivergedError("its weights are no longer finite")
-            self._add_magnitudes(_mean(magnitudes))
+            if outcome.magnitudes is not None:
+                self._add_magnitudes(outcome.magnitudes)
         state.weights, state.optimizer = weights, memory
-        self.learner.load_buffers(buffers)
+        self.learner.load_buffers(outcome.buffers or {})
         state.round += 1
-        self.truth_and_estimate = truth, estimate
+        self.outcome = outcome
         self._note_setting_changes()
         note_warnings(state, self.link)
-        return self._account(estimate, truth)
+        return self._account(outcome)
 
     def test(self) -> dict[str, float]:
         """Return a row of metrics.csv. The link's figures are those since the last due test."""
         state, sums = self.state, self.state.since_test
+        self.federation.settle(state.weights)
         scores = self.learner.evaluate(state.weights)
         score = max(0.0, scores[metric_in(scores).column])
         self.link.show_progress(state.round / self.total_rounds, score)
@@ -94,7 +86,7 @@ class Trainer:
             "round": state.round,
             "epoch": self.epoch,
             **scores,
-            "nmse": nmse(sums["error"], sums["power"]),
+            **_error_of(sums),
             "devices_active": sums["devices_active"] / sums["rounds"],
             "symbols": state.symbols,
         }
@@ -111,34 +103,20 @@ class Trainer:
         if not loss < DIVERGED_LOSS_RATIO * max(untrained, 1):
             raise DivergedError(f"its test loss is {loss:.3g}, and was {untrained:.3g} untrained")
 
-    def _updates(self, weights: Array, batches: Array, who: Turnout) -> Array:
-        """Return a row for each device that is present."""
-        options, number = self.options, self.state.round
-        size = (options.local_learning_rate or options.learning_rate) * step_share(options, number)
-        return self.learner.updates(weights, who.of_present(batches), number, size)
-
-    def _sort_is_due(self) -> bool:
-        period = self.options.sort_every or self.batches.rounds_per_epoch
-        return self.link.options.permutation == "sort" and self.state.round % period == 0
-
-    def _resort(self, weights: Array, magnitudes: Array, who: Turnout) -> None:
-        for batches in self.batches.extra(self.state.round, self.options.sort_batches - 1):
-            magnitudes = magnitudes + np.abs(self._updates(weights, batches, who))
-        self.link.resort(who.of_all(np.nan_to_num(magnitudes)))
-
     def _add_magnitudes(self, mean: Array) -> None:
         sums = self.state.magnitudes
         if self.at_end_of_epoch:
             sums["last"] = np.zeros(len(mean))
         sums["last"] += mean
-        if self.state.round < self.batches.rounds_per_epoch:
+        if self.state.round < self.rounds_per_epoch:
             sums["first"] = sums["last"]
 
-    def _account(self, estimate: Array, truth: Array) -> dict[str, float]:
+    def _account(self, outcome: Outcome) -> dict[str, float]:
         report, sums = self.link.report, self.state.since_test
-        error, power = error_and_power(estimate, truth)
         active = report.get("devices_active", self.options.devices)
-        figures = {"rounds": 1, "error": error, "power": power, "devices_active": active}
+        figures = {"rounds": 1, "devices_active": active}
+        if outcome.truth is not None:
+            figures["error"], figures["power"] = error_and_power(outcome.estimate, outcome.truth)
         if "power" in report:
             figures |= {"rounds_with_power": 1, "sent_power": report["power"]}
         for name, value in figures.items():
@@ -146,7 +124,7 @@ class Trainer:
         self.state.symbols += int(report.get("symbols", 0))
         if "pilots" in report:  # the same in every round
             self.state.pilots = self.state.round * int(report["pilots"])
-        return {"round": self.state.round, "nmse": nmse(error, power), **report}
+        return {"round": self.state.round, **_error_of(figures), **report}
 
     def _note_setting_changes(self) -> None:
         """Record what a flowgraph's sliders did, with the first round that it applied to."""
@@ -167,6 +145,6 @@ def _by_name(options: LinkOptions) -> dict[str, Any]:
     return vars(options) | options.as_dict() | {NESTED: None}
 
 
-def _mean(rows: Array) -> Array:
-    """The same as ``mean(axis=0)``, in half the time for a small model."""
-    return np.add.reduce(rows) / len(rows)
+def _error_of(sums: dict[str, float]) -> dict[str, float]:
+    """Where the true mean is not known, there is no such column."""
+    return {"nmse": nmse(sums["error"], sums["power"])} if "error" in sums else {}

@@ -5,14 +5,19 @@ from typing import Any
 from gnuradio import gr
 
 from ota_blocks.blocks import BridgeSink, BridgeSource
+from ota_blocks.blocks.bridge import ModelSource
 from ota_blocks.blocks.serve import serve
 from ota_blocks.blocks.stages import StageBlock
+from ota_blocks.bridge.wire import Fields
 from ota_blocks.chain import Chain
 from ota_blocks.core.stage import Stage
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
 from ota_blocks.schemes.loading import origin_of
 from ota_blocks.station.base_station import BaseStation
+from ota_blocks.station.on_nodes.attendance import Attendance
+from ota_blocks.station.on_nodes.learners import Learners, Patience
+from ota_blocks.station.on_nodes.stage import NodeRoundStage
 from ota_blocks.station.recorder import Recorder
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.registry import RadioRegistry
@@ -31,7 +36,7 @@ from ota_radios.radio_options import RadioOptions
 class Bench(gr.top_block):
     """The training host's radios, and the chain that serves a run. `air` emulates the radios.
 
-    Nodes connect to `hub`.
+    Nodes connect to `hub`. If they learn, the `recipe` tells them what.
     """
 
     def __init__(
@@ -41,6 +46,7 @@ class Bench(gr.top_block):
         profile: Profile,
         air: Air | None,
         hub: Address | None = None,
+        recipe: Fields | None = None,
     ) -> None:
         super().__init__("ota-fl bench")
         chain, receiver = Chain(options), profile.receiver
@@ -58,6 +64,13 @@ class Bench(gr.top_block):
             server.services[hardware.SERVICE] = hardware.air_service(air)
         run = {"backend": "emulated" if air else "usrp", "dimension": sent}
         run |= welcome.scheme_of_run(scheme)
+        if radio_options.learns_on_nodes:
+            run["link"] = welcome.link_of_run(options)
+            server.services[welcome.RECIPE_SERVICE] = lambda _: {"recipe": recipe}
+            source: BridgeSource = ModelSource(options.devices, options.dimension)
+            stages = _stages_for_nodes(chain, station, profile, radio_options, air)
+        else:
+            source, stages = BridgeSource(options.devices, options.dimension), self.stages(chain)
         server.services[welcome.SERVICE] = welcome.node_service(profile, server, run)
         server.start()
 
@@ -75,9 +88,8 @@ class Bench(gr.top_block):
                 stem, limit, profile.air, origin, link, digest, warn
             )
 
-        source = BridgeSource(options.devices, options.dimension)
         self.endpoint = source.endpoint
-        self.chain = [source, *map(StageBlock, self.stages(chain)), BridgeSink(options.dimension)]
+        self.chain = [source, *map(StageBlock, stages), BridgeSink(options.dimension)]
         self.connect(*self.chain)
 
     def stages(self, chain: Chain) -> list[Stage]:
@@ -101,6 +113,18 @@ class ProbeBench(Bench):
         return [TransmitStage.taking(chain.whole), ProbeStage.taking(chain.on_air, self.station)]
 
 
+def _stages_for_nodes(
+    chain: Chain, station: BaseStation, profile: Profile, options: RadioOptions, air: Air | None
+) -> list[Stage]:
+    patience = Patience(profile.network.wait, options.node_deadline, profile.air.timeout)
+    learners = Learners(station.registry.server, profile.device_nodes, patience)
+    if air:
+        learners.charge = air.charge_broadcast
+    attendance = Attendance(profile.device_nodes, options.allow_dropouts)
+    on_nodes = NodeRoundStage.taking(chain.whole, chain, station, learners, attendance)
+    return [on_nodes, *chain.base_station_stages()]
+
+
 def _registry(server: ControlServer, profile: Profile, allow_dropouts: bool) -> RadioRegistry:
     # The receiver of the training host is not on the side channel.
     nodes = {radio.name: radio.node for radio in profile.radios if radio.transmits or radio.node}
@@ -115,7 +139,7 @@ def _build(given: dict[str, Any]) -> Bench:
     bench = ProbeBench if given["probe"] else Bench
     options = LinkOptions.from_mapping(given["link"])
     air = None if given["is_real"] else Air(profile, options.seed)
-    return bench(options, radio_options, profile, air, hub and Address(*hub))
+    return bench(options, radio_options, profile, air, hub and Address(*hub), given["recipe"])
 
 
 if __name__ == "__main__":

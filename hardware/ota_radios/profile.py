@@ -92,6 +92,11 @@ class Profile:
         return [radio.name for radio in self.transmitters for _ in range(radio.channels)]
 
     @property
+    def device_nodes(self) -> list[str]:
+        """The name of each device's node, or "" on the training host."""
+        return [radio.node or "" for radio in self.transmitters for _ in range(radio.channels)]
+
+    @property
     def devices(self) -> int:
         return len(self.device_radios)
 

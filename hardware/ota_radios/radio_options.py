@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ota_blocks.core.options import Need, Options, option
-from ota_blocks.core.values import FilePath, Flag, Real, Whole
+from ota_blocks.core.values import Choice, FilePath, Flag, Real, Whole
 from ota_blocks.modem.faults import RETRIES
 from ota_radios.profile import SHIPPED_PROFILES, load_profile
 
@@ -32,6 +32,19 @@ class RadioOptions(Options):
         "Leave a lost node's devices out of the mean until it returns, and go on.",
         needs=Need("a profile that has nodes", _has_nodes),
     )
+    learn_on: str = option(
+        "host",
+        Choice(("host", "nodes")),
+        "Where the data is and the gradients are computed: on the training host, or on the "
+        "profile's nodes, which then send them only over the air.",
+    )
+    node_deadline: float = option(
+        60.0,
+        Real(0.01, 86_400),
+        "How long a round waits for a node's update.",
+        "s",
+        Need("learn_on nodes", lambda o: o.learns_on_nodes),
+    )
     recording: str | None = option(
         None, FilePath(), "Save the base station's samples as SigMF, at this path without suffix."
     )
@@ -45,3 +58,7 @@ class RadioOptions(Options):
         "MB",
         Need("a recording", lambda o: o.recording or getattr(o, "record", False)),
     )
+
+    @property
+    def learns_on_nodes(self) -> bool:
+        return self.learn_on == "nodes"

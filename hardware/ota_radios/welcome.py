@@ -8,12 +8,25 @@ from collections.abc import Callable, Sequence
 from ota_blocks import __version__
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.values import is_factory
+from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import load_scheme, make_scheme, origin_of, shipped_schemes
 from ota_blocks.schemes.scheme import Scheme
 from ota_blocks.station.side_channel.server import ControlServer
 from ota_radios.profile import Profile
 
-SERVICE = "node"
+SERVICE, RECIPE_SERVICE, SYMBOLS_SERVICE = "node", "recipe", "symbols"
+"""The last is a node's own, for its radios."""
+_FOR_A_DEVICE = (
+    "devices",
+    "dimension",
+    "permutation",
+    "carry",
+    "carry_order",
+    "phase_noise",
+    "assumed_phase_noise",
+    "seed",
+)
 
 
 def introduction(profile: Profile) -> Fields:
@@ -46,6 +59,20 @@ def scheme_for_run(run: Fields, own: Sequence[str]) -> Scheme:
         f"the run has the scheme {name:.80}, which the node lacks. Copy its file there, and start "
         f"the node with --scheme FILE.py:{name:.80}."
     )
+
+
+def link_of_run(options: LinkOptions) -> Fields:
+    """The options that a node needs to turn its own updates into symbols."""
+    told = {name: getattr(options, name) for name in _FOR_A_DEVICE}
+    if is_factory(options.permutation):  # its orders are broadcast, and its path is not told
+        told["permutation"] = "own:order"
+    return told
+
+
+def link_for_run(run: Fields, own_schemes: Sequence[str]) -> LinkOptions:
+    scheme = scheme_for_run(run, own_schemes)
+    told = {name: run["link"][name] for name in _FOR_A_DEVICE}
+    return LinkOptions(**told, scheme=origin_of(scheme).name, scheme_options=scheme.as_dict())
 
 
 def node_service(

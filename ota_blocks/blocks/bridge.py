@@ -43,6 +43,7 @@ class BridgeSource(FrameBlock):
     endpoint: str = option(
         ANY_LOCAL_PORT, Text(), "Where to listen, on this machine. The port * picks a free one."
     )
+    _emits_the_model = False
 
     def __init__(
         self,
@@ -52,7 +53,8 @@ class BridgeSource(FrameBlock):
     ) -> None:
         self.take_options(devices=devices, dimension=dimension)
         self._shape = self.devices, self.dimension
-        super().__init__("BridgeSource", [], [Port(self._shape, np.float32)])
+        emitted = self._shape[1:] if self._emits_the_model else self._shape
+        super().__init__("BridgeSource", [], [Port(emitted, np.float32)])
 
         self.endpoint = local_endpoint(endpoint)
         self.unanswered: tuple[Array, Frame] | None = None
@@ -133,7 +135,7 @@ class BridgeSource(FrameBlock):
             if len(parts) != 1:
                 raise WireError(f"a message has one part, not {len(parts)}. {FORMAT_HINT}")
             request = Message.decode(parts[0].buffer)
-            gradients, frame = frame_of(request, self._shape)
+            gradients, frame = frame_of(request, self._shape, on_nodes=self._emits_the_model)
             if request.kind == Kind.HELLO:
                 self._client = client
                 frame.telemetry.versions = {
@@ -150,6 +152,12 @@ class BridgeSource(FrameBlock):
         frame.envelope.reply_to = [self._return_address, client.hex(), request.kind, request.serial]
         self.unanswered = gradients, frame
         return frame
+
+
+class ModelSource(BridgeSource):
+    """A Bridge Source for a run whose devices learn on nodes. It emits each round's model."""
+
+    _emits_the_model = True
 
 
 class ReplyingBlock(FrameBlock):

@@ -3,6 +3,7 @@
 Device Source → Invert Channel → Shape Burst → USRP sink → Burst Reports
 """
 
+from collections.abc import Callable
 from concurrent.futures import wait
 from typing import Any, Protocol
 
@@ -19,6 +20,7 @@ from ota_blocks.core.frame_parts import RoundPlan
 from ota_blocks.core.stage import DEVICES, DIMENSION, Port, check_size
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.modem.transmitter import start_phasors
+from ota_blocks.station.payload import in_units
 from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT, Address
 from ota_blocks.station.side_channel.client import IDLE_SECONDS, ControlClient
 
@@ -65,6 +67,8 @@ class DeviceSource(FrameBlock):
         port = symbols_port(devices, dimension)
         super().__init__("DeviceSource", [], [port])
         self.radio: TimedRadio | None = None
+        self.own_symbols: Callable[[int], Array] | None = None
+        """On a node that learns: gives the symbols that it has made in an attempt at a round."""
         self._symbols: Array = np.zeros(*port)
         self._client = ControlClient(name, endpoint, message_limit(devices, dimension))
         self._pending: PendingBurst | None = None
@@ -126,7 +130,7 @@ class DeviceSource(FrameBlock):
             return {"is_real": radio.is_real, "is_slave": self._trait("is_slave")}
         answer: Fields = {}
         if request["do"] == "load":
-            self._load(request["symbols"])
+            self._load(request["symbols"] if "symbols" in request else self._fetch(request))
             answer["peaks"] = np.abs(self._symbols).max(axis=1)
         elif request["do"] == "await_pps":
             radio.await_pps()
@@ -135,6 +139,13 @@ class DeviceSource(FrameBlock):
         else:
             answer["last_pps"] = radio.last_pps()
         return answer | {"now": radio.now()}
+
+    def _fetch(self, request: Fields) -> Array:
+        if not request["sends"].any():  # its learner may know nothing of this round
+            return np.zeros_like(self._symbols)
+        if self.own_symbols is None:
+            raise InputError("it has no learner beside it")
+        return in_units(self.own_symbols(request["attempt"]), request["unit"])
 
     def _load(self, symbols: Array) -> None:
         if symbols.shape != self._symbols.shape:

@@ -21,6 +21,8 @@ _POLL_MS, _MOST_BYTES = 50, 2**20
 _CAPTION = (
     "An exact estimate lies on the grey line. A large error does little harm if it averages out."
 )
+_ON_NODES = "The devices learn on their nodes, so nobody knows the true mean or the error."
+_NEED_THE_MEAN = ("Error of the estimate", "Elements of this round")
 _BLUE, _GREY = "#0072b2", "#999999"
 
 
@@ -36,7 +38,8 @@ class LiveWindow(QtWidgets.QWidget):
         layout = QtWidgets.QVBoxLayout(self)
         layout.addWidget(self._status)
         layout.addWidget(self._grid, stretch=1)
-        layout.addWidget(QtWidgets.QLabel(_CAPTION))
+        self._caption = QtWidgets.QLabel(_CAPTION)
+        layout.addWidget(self._caption)
 
         dots = {"pen": None, "symbolSize": 4, "symbolPen": None, "symbolBrush": _BLUE}
         line = dots | {"pen": _BLUE}
@@ -86,8 +89,16 @@ class LiveWindow(QtWidgets.QWidget):
         plot.getAxis("left").setWidth(70)
         return plot
 
+    def _leave_out(self, titles: tuple[str, ...]) -> None:
+        self._grid.clear()
+        for column, title in enumerate(title for title in self._plots if title not in titles):
+            self._grid.addItem(self._plots[title], 0, column)
+
     def _draw(self, snapshot: Fields) -> None:
         self._status.setText(snapshot["status"])
+        if not snapshot["knows_the_mean"] and self._caption.text() != _ON_NODES:
+            self._caption.setText(_ON_NODES)
+            self._leave_out(_NEED_THE_MEAN)
         self._plots["Learning"].setLabel("left", snapshot["score_label"])
         for title in ("Learning", "Error of the estimate"):
             self._plots[title].setXRange(0, snapshot["rounds"])

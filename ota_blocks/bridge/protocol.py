@@ -32,36 +32,38 @@ _MORE_SETTINGS = {"scheme", "snr", "knowledge", "repeats", "abstain_below", "bit
 
 
 def frame_of(
-    request: Message, shape: tuple[int, int], checked: Collection[str] = ()
+    request: Message, shape: tuple[int, int], checked: Collection[str] = (), on_nodes: bool = False
 ) -> tuple[Array, Frame]:
-    """Return the (K, D) values and the frame that a request sends down a chain of that shape.
+    """Return the values and the frame that a request sends down a chain of that shape.
 
-    The fields that are ``checked`` are known to be finite.
+    They are the (K, D) gradients, or where the devices learn ``on_nodes`` the (D,) model. The
+    fields that are ``checked`` are known to be finite.
     """
+    key, size = ("model", shape[1:]) if on_nodes else ("gradients", shape)
     fields = request.fields
     for name, value in fields.items():
         if isinstance(value, np.ndarray) and name not in checked and not np.isfinite(value).all():
             raise InputError(f"{name} must be finite, but holds NaN or infinity. It was not used.")
-    selected = _selected(fields, ("seed", "order", "progress", "weights"))
+    selected = _selected(fields, ("seed", "order", "progress", "weights", "task"))
     frame = Frame.from_fields(selected | {"round": request.round})
     if request.kind == Kind.ROUND:
-        gradients = fields.get("gradients")
-        if not isinstance(gradients, np.ndarray) or gradients.dtype != np.float32:
-            raise WireError("a round needs the float32 array 'gradients'")
-        _check_shape(gradients.shape, shape)
+        values = fields.get(key)
+        if not isinstance(values, np.ndarray) or values.dtype != np.float32:
+            raise WireError(f"a round needs the float32 array {key!r}")
+        _check_shape(values.shape, size)
         if (weights := frame.weights) is not None:
             is_array = isinstance(weights, np.ndarray) and weights.dtype.kind == "f"
             if not (is_array and weights.shape == shape[:1] and weights.min() >= 0 < weights.max()):
                 raise WireError(
                     "'weights' must be a float for each device, none below 0, not all 0"
                 )
-        return gradients, frame
+        return values, frame
     if request.kind == Kind.ERROR:
         raise WireError("an error is no request")
     if request.kind == Kind.HELLO:
         _check_shape((fields.get("devices"), fields.get("dimension")), shape)
     frame.control = request.kind.name.lower()
-    return np.zeros(shape, np.float32), frame
+    return np.zeros(size, np.float32), frame
 
 
 def reply_to(kind: Kind, serial: int, frame: Frame, estimate: Array | None) -> Message:
@@ -115,7 +117,7 @@ def _selected(fields: Fields, names: tuple[str, ...]) -> Fields:
     }
 
 
-def _check_shape(sent: tuple[object, ...], expected: tuple[int, int]) -> None:
+def _check_shape(sent: tuple[object, ...], expected: tuple[int, ...]) -> None:
     if sent != expected:
         raise InputError(
             f"the flowgraph has (devices, dimension) = {expected}, and the run has {sent}. "

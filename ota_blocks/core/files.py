@@ -13,14 +13,15 @@ from ota_blocks.core.arrays import Array
 
 
 @contextmanager
-def atomic_file(path: Path) -> Iterator[BinaryIO]:
-    """Open a file that replaces ``path`` once it is complete and on disk."""
+def atomic_file(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
+    """Open a file that replaces ``path`` once it is complete and, with ``sync``, on disk."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            if sync:
+                os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:  # a failed write does not say which file it was
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
@@ -36,9 +37,9 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         file.write(content)
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
+def write_arrays(path: Path, arrays: Mapping[str, Array], sync: bool = True) -> None:
     """Write an .npz file. ``np.savez`` leaves its archive open after an error."""
-    with atomic_file(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with atomic_file(path, sync) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)

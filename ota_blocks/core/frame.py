@@ -43,6 +43,8 @@ class Frame:
     """What the devices keep between rounds, while it is saved or loaded."""
     downlink: dict[str, Array] = field(default_factory=dict)
     """What the base station hands to the next round. The link brings it back, and saves it."""
+    task: dict[str, Any] = field(default_factory=dict)
+    """Where nodes learn: what their learners are told with the model."""
     burst: dict[str, Any] = field(default_factory=dict)
     """What a transmitter needs to shape its samples."""
 

@@ -6,7 +6,7 @@ Keeping what was not sent for a later round is error feedback, known from gradie
 
 from bisect import bisect_right
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from ota_blocks.channel.model import FADING_POWER, PHASE_NOISE
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
-from ota_blocks.core.kept import Kept
 from ota_blocks.core.options import Need, option
 from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, SEED, Port
 from ota_blocks.core.symbols import symbol_count
@@ -24,7 +23,8 @@ from ota_blocks.core.values import Choice, Whole
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.scheme import Scheme
 from ota_blocks.schemes.stage import SCHEME, ChannelAwareStage, SchemeStage
-from ota_blocks.selection.priority import priority_selection, trusted_sizes, updated_sizes
+from ota_blocks.selection.buffers import CarryBuffers
+from ota_blocks.selection.choice import ElementChoice
 
 BEST_SPREAD = 1.25
 """The phase variance x = M σe², in rad², that minimises ((eˣ − 1)/x − 1)/x + 1/(2x).
@@ -52,11 +52,6 @@ def carried_dimension(
     return fitting
 
 
-def cyclic_selection(round_number: int, count: int, dimension: int) -> Array:
-    """Return the indices of the next ``count`` elements, in cyclic order."""
-    return (round_number * count % dimension + np.arange(count)) % dimension
-
-
 CARRY = option(
     0,
     Whole(words=("auto",)),
@@ -71,21 +66,6 @@ CARRY_ORDER = option(
     needs=Need("carry", lambda o: o.carry),
 )
 _CARRY_IN_A_BLOCK: Any = replace(CARRY, default="auto")
-
-
-class _Memory(NamedTuple):
-    """What the devices know at the start of a round."""
-
-    buffers: Array
-    waits: Array
-    """Rounds since each element was sent, up to the last round."""
-    sizes: Array
-    selection: Array
-    """The elements that the last round sent."""
-    seen: Array
-    """How many estimates of each element have gone into its size."""
-    sent: Array
-    """What left the buffers in the last round."""
 
 
 class _ShorteningStage(SchemeStage):
@@ -128,7 +108,10 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         self._blocks = block_count(self._symbols, self.block_symbols)
         self._keeps_fades = self._blocks == 1 or self.guarded.keeps_faded_blocks
         self._rows = slice(self.first_device, self.first_device + self.devices)
-        self._kept = Kept(self._empty())
+        self._choice = ElementChoice(
+            self.carry_order, self.sent, self.dimension, self.guarded.scheme
+        )
+        self._buffers = CarryBuffers(self._rows, self.dimension)
 
     @property
     def takes(self) -> Port:
@@ -143,32 +126,12 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         return super().stated() | (told if self.carry == "auto" else {})
 
     def process(self, values: Array, frame: Frame) -> Array:
-        known = before = self._kept.at_start_of(frame.round)
-        if self.carry_order == "priority":
-            known = self._after_feedback(before, frame)
-            sizes = trusted_sizes(known.sizes, self.guarded.scheme)
-            selection = priority_selection(known.waits, sizes, known.seen, self.sent)
-        else:
-            selection = cyclic_selection(frame.round, self.sent, self.dimension)
+        return self._buffers.exchange(values, self._choose(frame), self._cleared(frame), frame)
 
-        buffers = before.buffers + self._incoming(values, frame)
-        if (missed := frame.downlink.get("missed")) is not None and before.sent.size:
-            buffers[:, before.selection] += missed[self._rows, None] * before.sent
-        sent, kept = buffers[:, selection], ~self._cleared(frame)
-        buffers[:, selection] = sent * kept
-
-        after = known._replace(buffers=buffers, selection=selection, sent=sent * ~kept)
-        self._kept.write(frame.round, after)
-        frame.selection.carried, frame.selection.dimension = selection, self.dimension
-        return sent
-
-    def _incoming(self, values: Array, frame: Frame) -> Array:
-        if frame.csi is not None and not frame.csi.heard.all():
-            # A lost device adds nothing, or it would send all its missed gradients on its return.
-            values = values * frame.csi.heard[self._rows, None]
-        if frame.participation < 1:  # before the buffer, as others are present when it is sent
-            values = values / np.float32(frame.participation)
-        return values
+    def _choose(self, frame: Frame) -> Array:
+        frame.selection.carried = selection = self._choice.choose(frame)
+        frame.selection.dimension = self.dimension
+        return selection
 
     def _cleared(self, frame: Frame) -> Array:
         """Return, for each device, which of the selected elements leave its buffer."""
@@ -182,51 +145,46 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         return per_symbol(usable, self.sent, 2 * self.block_symbols)
 
     def control(self, frame: Frame) -> None:
-        keys = [f"carry.{name}" for name in _Memory._fields]
         frame.selection.dimension = self.dimension
+        self._control_state(frame)
         if frame.control == "hello":
-            self._kept = Kept(self._empty())
             frame.telemetry.about["elements"] = self.sent
             if self.carry_order == "priority" and self.sent == self.dimension:
                 frame.telemetry.warnings.append(
                     f"carry_order = priority has no effect, as carry = {self.carry} sends every "
                     f"element. It counts only with a carry below {self._symbols}."
                 )
-        elif frame.control == "save":
-            frame.state.update(zip(keys, self._kept.at_start_of(frame.round), strict=True))
         elif frame.control == "load":
-            if np.shape(frame.state.get("carry.buffers", ())) != self.takes.shape:
-                raise InputError("the saved state has no buffers for these devices and dimension")
-            if "carry.seen" not in frame.state:
-                self._upgrade_first_state(frame)
-            frame.state.setdefault("carry.sent", self._empty().sent)
-            self._kept = Kept(_Memory(*(np.array(frame.state.pop(key)) for key in keys)))
+            frame.state = {k: v for k, v in frame.state.items() if not k.startswith("carry.")}
 
-    def _upgrade_first_state(self, frame: Frame) -> None:
-        """In a checkpoint of version 1 the sizes started at 1, whatever the gradients' unit."""
-        empty = self._empty()
-        frame.state.update({"carry.sizes": empty.sizes, "carry.seen": empty.seen})
-        if self.carry_order == "priority":
-            frame.telemetry.warnings.append(
-                "This state is from when priority depended on the gradients' unit. Its buffers "
-                "are kept, and the run goes on under the new rule, which learns the sizes anew."
-            )
+    def _control_state(self, frame: Frame) -> None:
+        self._buffers.control(frame)
+        self._choice.control(frame)
 
-    def _after_feedback(self, before: _Memory, frame: Frame) -> _Memory:
-        last, waits = before.selection, before.waits + 1
-        sizes, seen = before.sizes.copy(), before.seen.copy()
-        if len(last):
-            if (received := frame.downlink.get("received")) is None:
-                raise InputError("priority needs the base station's estimates: use the bridge")
-            seen[last] += 1
-            sizes[last] = updated_sizes(sizes[last], received, before.waits[last], seen[last])
-            waits[last] = 1
-        return before._replace(waits=waits, sizes=sizes, seen=seen)
 
-    def _empty(self) -> _Memory:
-        zeros = np.zeros(self.dimension, np.float32)
-        nothing = np.zeros(0, np.int64)
-        return _Memory(np.zeros(*self.takes), zeros, zeros, nothing, zeros, zeros[nothing])
+class StationCarryStage(CarryStage):
+    """The base station's half, where nodes keep the buffers. It has no device's values.
+
+    It chooses for all, since a node that missed a round would otherwise choose differently.
+    """
+
+    def process(self, values: Array, frame: Frame) -> Array:
+        self._cleared(frame)
+        return values[:, self._choose(frame)]
+
+    def _control_state(self, frame: Frame) -> None:
+        self._choice.control(frame)
+
+
+class NodeCarryStage(CarryStage):
+    """A node's half: it sends the elements that the base station has chosen."""
+
+    def _choose(self, frame: Frame) -> Array:
+        assert frame.selection.carried is not None
+        return frame.selection.carried
+
+    def _control_state(self, frame: Frame) -> None:
+        self._buffers.control(frame)
 
 
 class PlaceStage(_ShorteningStage):

@@ -16,6 +16,7 @@ from ota_blocks.modem.reception import Reception
 from ota_blocks.modem.tracker import Tracker, misalignment
 from ota_blocks.station.controller import FRESH_SECONDS, ChannelReport, Sum, SumRequest, inverted
 from ota_blocks.station.exchange import Exchange
+from ota_blocks.station.payload import Payload
 
 # Transmitters whose frequencies differ by more than this fraction are not on one reference.
 MOST_OWN_OFFSET = 5e-8
@@ -55,15 +56,15 @@ class CabledController:
         )
 
     def add_up(self, request: SumRequest) -> Sum:
-        tracker, (peaks, now) = self._tracker, self._transmitters.load(request.symbols)
+        tracker, (peaks, now) = self._tracker, self._transmitters.load(request.payload)
         if np.nanmax(now - self._transmitters.busy_until) > FRESH_SECONDS:
             tracker.restart()
-        self._sound(ahead=2 * request.symbols.shape[1] * SAMPLES_PER_SYMBOL / self._air.sample_rate)
+        self._sound(ahead=2 * request.payload.length * SAMPLES_PER_SYMBOL / self._air.sample_rate)
         assumed = tracker.gains
         if not assumed[request.active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
 
-        burst = self._data_burst(request.symbols, request.active)
+        burst = self._data_burst(request.payload.length, request.active)
         precoded = request.precoded(assumed, peaks, self._air.amplitude)
         reception, time = self._receive(burst, assumed, precoded.fields, factors=precoded.factors)
         errors = misalignment(reception, burst, assumed)
@@ -88,9 +89,9 @@ class CabledController:
         active, gains = symbols.any(axis=1), self._tracker.gains
         if (unheard := np.flatnonzero(active & (gains == 0))).size:
             raise SpoiledBurstError("unheard", f"device {unheard[0]} was not heard")
-        peaks, _ = self._transmitters.load(symbols)
+        peaks, _ = self._transmitters.load(Payload.unscaled(symbols))
         scale = largest_scale(peaks[active], gains[active], self._air.amplitude)
-        burst = replace(self._data_burst(symbols, active), probe=True)
+        burst = replace(self._data_burst(symbols.shape[1], active), probe=True)
         factors = inverted(gains, active)
         return sounding, self._receive(burst, gains, fields | {"scale": scale}, factors=factors)[0]
 
@@ -149,11 +150,11 @@ class CabledController:
         self._noise = reception.noise
         return reception, time
 
-    def _data_burst(self, symbols: Array, active: Array) -> Burst:
+    def _data_burst(self, symbols: int, active: Array) -> Burst:
         gains = self._tracker.gains[active]
         return replace(
             self._exchange.next_sounding(),
-            symbols=symbols.shape[1],
+            symbols=symbols,
             active=tuple(np.flatnonzero(active).tolist()),
             tracking_level=largest_scale(np.ones(len(gains)), gains, self._air.amplitude),
         )

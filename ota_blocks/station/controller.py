@@ -7,10 +7,10 @@ import numpy as np
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.channel.knowledge import as_known
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.symbols import mean_power
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.power import largest_scale
 from ota_blocks.modem.reception import Reception
+from ota_blocks.station.payload import Payload
 
 # Channels are sounded again after a pause of this many seconds, and so are unheard devices.
 FRESH_SECONDS = 1.0
@@ -51,7 +51,7 @@ class Precoded(NamedTuple):
 class SumRequest(NamedTuple):
     """One round's sum, as the stages ask for it."""
 
-    symbols: Array
+    payload: Payload
     active: Array
     fields: Fields
     """For the devices' frames."""
@@ -75,7 +75,9 @@ class SumRequest(NamedTuple):
         factors = (self.planned * inverted(known, self.active)).astype(np.complex64)
         arriving = peaks * np.abs(factors * gains)
         scale = largest_scale(arriving[self.active], gains[self.active], amplitude)
-        power = scale**2 * mean_power(self.symbols * factors[:, None])
+        power = scale**2 * float(
+            np.mean(self.payload.powers * np.square(np.abs(factors), dtype=float))
+        )
         return Precoded(self.fields | {"scale": scale}, factors, scale, power)
 
 

@@ -22,6 +22,7 @@ from ota_blocks.station.controller import ChannelReport, Sum, SumRequest, invert
 from ota_blocks.station.device_finder import DeviceFinder
 from ota_blocks.station.exchange import Exchange
 from ota_blocks.station.health import HealthMonitor
+from ota_blocks.station.payload import Payload
 from ota_blocks.station.schedule import Schedule
 
 # A device that counts in a sum must be within so many samples of the others. It keeps 87% there.
@@ -60,13 +61,13 @@ class FreeRunningController:
         )
 
     def add_up(self, request: SumRequest) -> Sum:
-        peaks, readings = self._transmitters.load(request.symbols)
+        peaks, readings = self._transmitters.load(request.payload)
         self._refresh(readings)
         assumed = self._assumed(knowledge.knows_fading(request.knowledge))
         predicted = self._powers.to_invert(knows_fading=True)
         if not assumed[request.active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
-        burst = self._data_burst(request.symbols, request.active)
+        burst = self._data_burst(request.payload.length, request.active)
         precoded = request.precoded(assumed, peaks, self._air.amplitude)
         reception, time = self._receive(burst, assumed, precoded.fields, factors=precoded.factors)
 
@@ -81,6 +82,8 @@ class FreeRunningController:
         if request.is_scheduled:
             self._powers.book(request.active, over_assumed + missed)
         else:
+            if not request.is_carried:  # in an empty burst, one device sends pilots alone
+                over_assumed = over_assumed * (request.planned != 0)
             self._powers.book(known & (request.weights > 0), (over_assumed + missed) * in_estimate)
         weights = (powers * np.abs(precoded.factors) ** 2 + missed) * in_estimate
         self._check_health(reception)
@@ -93,10 +96,10 @@ class FreeRunningController:
 
     def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
         """It waits for a burst in which no sender fades, since a fade turns the phase."""
-        peaks, readings = self._transmitters.load(symbols)
+        peaks, readings = self._transmitters.load(Payload.unscaled(symbols))
         self._refresh(readings)
         active = symbols.any(axis=1)
-        burst = replace(self._data_burst(symbols, active), probe=True)
+        burst = replace(self._data_burst(symbols.shape[1], active), probe=True)
         for _ in range(_PROBE_TRIES):
             corrected = self._schedule.clocks.carrier_errors * self._air.frequency
             if not (fading := active & ~self._is_clear(sounding := self._sound())).any():
@@ -146,9 +149,9 @@ class FreeRunningController:
         self._powers.update(self._finder.known(), reception.slot_powers)
         return reception, timing.time
 
-    def _data_burst(self, symbols: Array, active: Array) -> Burst:
+    def _data_burst(self, symbols: int, active: Array) -> Burst:
         devices = tuple(np.flatnonzero(active).tolist())
-        return replace(self._exchange.next_sounding(), symbols=symbols.shape[1], active=devices)
+        return replace(self._exchange.next_sounding(), symbols=symbols, active=devices)
 
     def _check_health(self, reception: Reception) -> None:
         self._health.check_weights(self._powers.mean_weights())

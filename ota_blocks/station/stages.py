@@ -22,6 +22,7 @@ from ota_blocks.schemes.stage import SCHEME, SchemeStage
 from ota_blocks.station.base_station import BaseStation
 from ota_blocks.station.controller import ChannelReport, SumRequest, gain_unit
 from ota_blocks.station.figures import round_figures
+from ota_blocks.station.payload import Payload
 from ota_blocks.steps.plan import UNIT_BUDGET, default_plan, known_gains
 
 SILENT_ROUNDS = 3
@@ -139,13 +140,10 @@ class UplinkStage(_StationStage):
         if (csi := frame.csi) is None:
             raise InputError("the channels were not measured: put a Sound block before this one")
         frame.plan = plan = frame.plan or default_plan(self.guarded, csi, frame)
-        values = values * plan.active
-        # In units of the largest symbol, so that no scale can leave the range of float32.
-        unit = float(np.abs(values.view(np.float32)).max()) or 1.0
-        symbols = (values.astype(complex) / unit).astype(np.complex64)
-        result, costs = self.station.add_up(self._request(symbols, csi, plan, frame))
+        payload = self._payload(values, plan, frame)
+        result, costs = self.station.add_up(self._request(payload, csi, plan, frame))
 
-        plan.scale, is_blank = result.precoded.scale / unit, not symbols.any()
+        plan.scale, is_blank = result.precoded.scale / payload.unit, not payload.powers.any()
         if frame.selection.carried is not None and result.missed is not None:
             missed = np.where(plan.active[:, 0], result.missed, 1)
             frame.downlink["missed"] = missed.astype(np.float32)
@@ -155,7 +153,10 @@ class UplinkStage(_StationStage):
         frame.telemetry.report["power"] /= frame.participation
         return result.reception.symbols * (not is_blank)
 
-    def _request(self, symbols: Array, csi: Csi, plan: RoundPlan, frame: Frame) -> SumRequest:
+    def _payload(self, values: Array, plan: RoundPlan, frame: Frame) -> Payload:
+        return Payload.of(values * plan.active)
+
+    def _request(self, payload: Payload, csi: Csi, plan: RoundPlan, frame: Frame) -> SumRequest:
         senders, is_carried = plan.active[:, 0], frame.selection.carried is not None
         if not senders.any():  # an empty burst keeps the pilots going
             senders = np.arange(self.devices) == np.abs(csi.gains).argmax()
@@ -163,7 +164,7 @@ class UplinkStage(_StationStage):
         if is_carried:
             weights = weights / frame.participation
         return SumRequest(
-            symbols=symbols,
+            payload=payload,
             active=senders,
             fields=self._for_devices(frame),
             knowledge=self.guarded.knowledge,

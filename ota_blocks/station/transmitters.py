@@ -13,6 +13,7 @@ from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.station.clocks import Clocks
 from ota_blocks.station.lead import Lead
+from ota_blocks.station.payload import Payload
 from ota_blocks.station.side_channel.registry import RadioRegistry
 
 _FARTHEST_SECONDS = LONGEST_LEAD + 0.1
@@ -53,9 +54,9 @@ class Transmitters:
     def read_clocks(self) -> Array:
         return self._readings(self._ask_all({"do": "time"}))
 
-    def load(self, symbols: Array) -> tuple[Array, Array]:
-        """Hand out the devices' symbols. Return their peaks, and their clocks."""
-        answers = self._ask_all({"do": "load"}, symbols=symbols)
+    def load(self, payload: Payload) -> tuple[Array, Array]:
+        """Have the radios take their devices' symbols. Return their peaks, and their clocks."""
+        answers = self._ask_all({"do": "load"} | payload.common, 0.0, **payload.own)
         peaks = np.zeros(self.devices, np.float32)
         peaks[self.present()] = np.concatenate([answer["peaks"] for answer in answers])
         return peaks, self._readings(answers)

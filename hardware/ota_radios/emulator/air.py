@@ -76,6 +76,9 @@ class Air:
         with self._lock:
             self._built[name] = self.now + samples / share * self.profile.emulation.host_time
 
+    def charge_broadcast(self, values: int) -> None:
+        self.sleep(host.broadcast(self.profile.emulation, values))
+
     def read_clock(self, name: str) -> float:
         """What the radio's host is told. On a shared reference it does not matter how late."""
         with self._lock:

@@ -27,6 +27,14 @@ def turnaround(emulation: Emulation, samples: int) -> float:
     return HAND_OVERS * emulation.host_latency + samples * emulation.host_time
 
 
+def broadcast(emulation: Emulation, values: int) -> float:
+    """Seconds for a request to the nodes' learners, of so many values in all, and their answers.
+
+    Their training is not counted, as that of the training host is not.
+    """
+    return emulation.host_latency + values * emulation.host_time
+
+
 def when_polled(event: float, last_polled: float) -> float:
     """The time at which gr-uhd passes an event on, given when it passed on the one before."""
     cycle = (event - last_polled) % (2 * POLL_SECONDS)

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
@@ -22,6 +23,12 @@ _CLOSED = "a newer base station has taken this one's port, or it was closed. Bui
 _numbers = itertools.count()
 
 
+class Hello(NamedTuple):
+    route: bytes
+    time: float
+    fields: Fields
+
+
 class ControlServer:
     """Its own thread holds the socket, so that radios are answered between rounds too.
 
@@ -35,6 +42,10 @@ class ControlServer:
         """The connection on which each radio last said hello."""
         self.services: dict[str, Callable[[Fields], Fields]] = {}
         self.inbox: queue.SimpleQueue[Fields] = queue.SimpleQueue()
+        self.other_inboxes: dict[str, queue.SimpleQueue[Fields]] = {}
+        """For senders that are no radios, by name."""
+        self.hellos: dict[str, Hello] = {}
+        """The last of each such sender."""
         self.failure: Callable[[], str] = lambda: ""
         """Says why the base station cannot work now, as when its flowgraph is stopped."""
         self._authenticator: ThreadAuthenticator | None = None
@@ -62,14 +73,16 @@ class ControlServer:
             if not self._outbox.closed:  # or `messages` says why nobody answers
                 self._outbox.send_multipart([route, encode_fields(fields)])
 
-    def messages(self, seconds: float) -> Iterator[Fields]:
-        """Yield what radios say until the time is up."""
+    def messages(
+        self, seconds: float, inbox: "queue.SimpleQueue[Fields] | None" = None
+    ) -> Iterator[Fields]:
+        """Yield what radios say, or what comes to another `inbox`, until the time is up."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             if cause := _CLOSED if self._closing else self.failure():
                 raise LinkError(cause)
             try:
-                yield self.inbox.get(timeout=min(left, _POLL_MS / 1000))
+                yield (inbox or self.inbox).get(timeout=min(left, _POLL_MS / 1000))
             except queue.Empty:
                 continue
 
@@ -137,10 +150,14 @@ class ControlServer:
             return
         if "service" in message and session in ("", self.session):
             self._callers.submit(self._answer, route, message)
-        elif session == self.session and "hello" in message:
+        elif session != self.session:
+            return
+        elif "hello" not in message:
+            self.other_inboxes.get(radio, self.inbox).put(message)
+        elif radio in self.other_inboxes:
+            self.hellos[radio] = Hello(route, time.monotonic(), message)
+        else:
             self.routes[radio] = route
-        elif session == self.session:
-            self.inbox.put(message)
 
     def _answer(self, route: bytes, message: Fields) -> None:
         try:

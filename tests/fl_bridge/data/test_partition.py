@@ -46,18 +46,18 @@ def test_dirichlet_shares_have_the_variance_of_that_distribution(alpha):
 
 
 def test_an_epoch_uses_each_sample_once_and_needs_no_history():
-    batches = Batches(DATA, RunOptions())
+    batches = Batches.of(DATA, RunOptions())
     first, second = (np.array([batches.of_round(e + n) for n in range(120)]) for e in (0, 120))
     assert batches.rounds_per_epoch == 120
     assert sorted(first.ravel()) == list(range(6000))
     assert set(first[:, 3].ravel()) == set(second[:, 3].ravel())
     assert not np.array_equal(first, second)
-    np.testing.assert_array_equal(Batches(DATA, RunOptions()).of_round(177), second[57])
+    np.testing.assert_array_equal(Batches.of(DATA, RunOptions()).of_round(177), second[57])
 
 
 def test_too_many_devices_for_the_data():
     with pytest.raises(ValueError, match="a round takes 10,000 samples"):
-        Batches(DATA, RunOptions(devices=2000))
+        Batches.of(DATA, RunOptions(devices=2000))
 
 
 def test_devices_hold_neighbouring_classes():

@@ -13,7 +13,7 @@ from flwr.serverapp import strategy as stock
 
 from fl_bridge import open_link
 from fl_bridge.flower import OverTheAir
-from fl_bridge.flower.packing import Packing
+from fl_bridge.flower.buffers import find_buffers
 
 IDEAL = {"phase_noise": 0, "thermal_noise": 0, "threshold": 0}
 NODES = [2**63 + 5, 17, 900, 3]
@@ -246,4 +246,4 @@ def test_a_class_is_no_strategy():
 def test_batch_norms_statistics_are_found_in_a_list_without_names():
     state = torch.nn.Sequential(torch.nn.BatchNorm1d(3), torch.nn.Linear(3, 3)).state_dict()
     unnamed = {str(n): tensor.numpy() for n, tensor in enumerate(state.values())}
-    assert Packing(unnamed, ()).buffers == {"2", "3", "4"}
+    assert find_buffers(unnamed, ()) == {"2", "3", "4"}

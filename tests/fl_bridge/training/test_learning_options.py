@@ -127,7 +127,7 @@ def by_hand(options):
     o = RunOptions.from_mapping(options)
     x = (INPUTS - INPUTS[TRAIN].mean(0)) / INPUTS[TRAIN].std(0) if o.standardise else INPUTS
     per_epoch = 48 // (o.devices * o.local_steps * o.batch_size)
-    total, batches = o.rounds or o.epochs * per_epoch, Batches(DATA, o)
+    total, batches = o.rounds or o.epochs * per_epoch, Batches.of(DATA, o)
     owned = partition(LABELS[TRAIN], o.devices, o.partition, o.alpha, o.seed)
 
     def chances(weights, rows):

@@ -12,6 +12,7 @@ from ota_blocks.channel.model import fading
 from ota_blocks.core.frame import Frame
 from ota_blocks.schemes import InTurn, Scheme, Whole, from_symbols, make_scheme, option, to_symbols
 from ota_blocks.station.controller import SumRequest
+from ota_blocks.station.payload import Payload
 from ota_blocks.steps.receive import ReceiveStage
 from ota_blocks.steps.transmit import TransmitStage
 
@@ -108,7 +109,9 @@ def test_the_noise_that_a_scheme_is_told_is_that_in_its_sum_under_a_power_limit(
 )
 def test_on_radios_a_scheme_sees_gains_in_the_unit_of_their_mean(knowledge, arriving):
     gains, told = np.array([0.05j, -0.2]), np.ones(2)
-    request = SumRequest(np.ones((2, 1)), told > 0, {}, knowledge, told, told, False, False)
+    request = SumRequest(
+        Payload.of(np.ones((2, 1), np.complex64)), told > 0, {}, knowledge, told, told, False, False
+    )
     factors = request.precoded(gains, peaks=told, amplitude=0.5).factors
     unit = np.sqrt(np.mean(np.abs(gains) ** 2)) if knowledge == "none" else 0.1
     np.testing.assert_allclose(factors * gains * unit / 0.1, arriving, atol=1e-6)

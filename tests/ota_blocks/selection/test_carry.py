@@ -9,9 +9,9 @@ from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.selection.carry import (
     BEST_SPREAD,
     carried_dimension,
-    cyclic_selection,
     priority_selection,
 )
+from ota_blocks.selection.choice import cyclic_selection
 
 
 def test_auto_minimises_added_variance_plus_delay():

@@ -4,15 +4,18 @@ import logging
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.radio_process import RadioProcess
 from fl_bridge.links.radio_python import find_radio_python
+from fl_bridge.node.options import NodeOptions
+from fl_bridge.node.participant import UNREADABLE, Participant, PrivateError
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.values import suggestion
 from ota_blocks.schemes.loading import load_scheme, origin_of
+from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.client import ControlClient
 from ota_radios import welcome
 from ota_radios.keys import address_for
@@ -29,11 +32,18 @@ log = logging.getLogger(__name__)
 class Node:
     """With a ``backend`` it serves only such runs. Otherwise each run decides.
 
-    A run may use a shipped scheme, or one of the user's ``schemes``.
+    A run may use a shipped scheme, or one of the user's ``schemes``. ``learning`` are the options
+    of the node's own learner.
     """
 
     def __init__(
-        self, profile: Profile, name: str, backend: str | None, schemes: Sequence[str] = ()
+        self,
+        profile: Profile,
+        name: str,
+        backend: str | None,
+        schemes: Sequence[str],
+        options: NodeOptions,
+        learning: dict[str, Any],
     ) -> None:
         if not profile.nodes:
             raise InputError('the profile has no nodes. Give a [[radio]] the key node = "NAME".')
@@ -43,6 +53,7 @@ class Node:
         self._schemes = [origin_of(load_scheme(scheme)) for scheme in schemes]
         self._hub = address_for(profile, name)
         find_radio_python()  # now, and not when a run is waiting
+        self._participant = Participant(profile, name, options, learning)
         self._client = ControlClient(name, self._hub)
 
     def serve(self) -> NoReturn:
@@ -56,8 +67,9 @@ class Node:
                     self._serve_run(run)
                 except (InputError, LinkError) as error:
                     if self._ask() == run:  # otherwise it failed because that run had ended
+                        is_private = isinstance(error, PrivateError)
                         with suppress(InputError):
-                            self._ask(failure=str(error))
+                            self._ask(failure=UNREADABLE if is_private else str(error))
                         raise
                     log.warning("%s", error)
 
@@ -68,7 +80,15 @@ class Node:
                 f"{run['backend']}. Start it again without that flag."
             )
         hub = self._hub._replace(session=run["session"])
+        schemes = [origin.name for origin in self._schemes]
+        if "link" in run:
+            self._ask(opening="Reading its data")
+        with self._participant.taking_part(run, hub, schemes) as learner:
+            self._run_radios(run, hub, learner)
+
+    def _run_radios(self, run: Fields, hub: Address, learner: str | None) -> None:
         own: Fields = {"profile": self._profile.as_dict(), "name": self._name, "hub": hub}
+        own["learner"] = learner
         own["is_real"] = BACKENDS[run["backend"]].is_real
         own["schemes"] = [origin.name for origin in self._schemes]
         own["import_path"] = [folder for origin in self._schemes for folder in origin.import_path]
