@@ -7,7 +7,7 @@ packages=(
   gnuradio python3-venv python3-zmq dataset-fashion-mnist
   uhd-host gr-osmosdr rtl-sdr  # radios
   gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme python3-matplotlib  # GRC's windows
-  xvfb xauth git gcc libc6-dev  # tests
+  xvfb xauth git gcc libc6-dev iproute2  # tests
 )
 python=/usr/bin/python3  # the one that apt's GNU Radio is built for
 

@@ -68,10 +68,13 @@ def each_page_with(find):
 def own_checkout(tmp_path, monkeypatch, free_endpoint):
     """Work in a folder with the files that the manual names. Its nodes get a port that is free."""
     (tmp_path / "docs").symlink_to(ROOT / "docs")
-    nodes = shutil.copytree(ROOT / "examples", tmp_path / "examples") / "nodes.toml"
-    text, found = re.subn(r'endpoint = ".*?"', f'endpoint = "{free_endpoint}"', nodes.read_text())
-    assert found == 1
-    nodes.write_text(text)
+    examples = shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for file in (examples / "nodes.toml", examples / "federation.toml"):
+        text, found = re.subn(
+            r'endpoint = ".*?"', f'endpoint = "{free_endpoint}"', file.read_text()
+        )
+        assert found == 1
+        file.write_text(text)
     monkeypatch.chdir(tmp_path)
 
 

@@ -51,6 +51,8 @@ REACHING_OUT = {
     "profile": "fl_bridge/links/test_radio_link.py",
     "retries": "hardware/test_bench.py",
     "allow_dropouts": "fl_bridge/lab/test_nodes.py",
+    "learn_on": "fl_bridge/node/test_over_radios.py",
+    "node_deadline": "fl_bridge/node/test_over_radios.py",
     "record": "fl_bridge/lab/test_replay.py",
     "recording": "fl_bridge/lab/test_replay.py",
     "record_limit": "fl_bridge/lab/test_replay.py",

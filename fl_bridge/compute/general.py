@@ -202,6 +202,7 @@ class GeneralLearner(Learner):
         self.model_with(plain.weights)
         plain.check_outputs()
         self.notes += plain.notes()
+        self.changes_its_parameters = bool(plain.changed)
         if plain.changed and options.local_steps == 1:  # refuse now what a round would refuse
             batches = self._trial_batches(min(options.devices, 2))
             GeneralLearner.updates(self, plain.weights, batches, 0, 0.0)

@@ -17,6 +17,8 @@ class Learner(ABC):
     """What the user should know of how the model is used."""
     path: str
     """A sentence on how the gradients are computed."""
+    changes_its_parameters = False
+    """Whether a trial has shown that the model's forward pass does."""
 
     def __init__(self, model: nn.Module, trained: list[nn.Parameter]) -> None:
         self.model = model

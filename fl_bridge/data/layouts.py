@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fl_bridge.data.reading import Reading
+from fl_bridge.data.reading import MismatchError, Reading
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import is_factory
 
@@ -18,6 +18,8 @@ def pointing_to_a_function(reading: Reading) -> Iterator[None]:
     """Add the way out to a refusal, unless it gives one or the data comes from a function."""
     try:
         yield
+    except MismatchError:
+        raise
     except InputError as error:
         if ".py:" in str(error) or is_factory(reading.options.dataset or ""):
             raise

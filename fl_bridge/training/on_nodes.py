@@ -73,12 +73,12 @@ def has_statistics(learner: Learner) -> bool:
 
 def check_model_fits_nodes(learner: Learner, data: Dataset, options: RunOptions) -> None:
     """Refuse a model whose training changes more than a node can send."""
+    if learner.changes_its_parameters and options.local_steps == 1:
+        raise InputError(f"{options.model}: {CHANGES_ITS_PARAMETERS}")
     shape = 1, options.local_steps, options.batch_size
     batches = np.resize(np.arange(len(data.train.labels))[::-1], shape)
     weights, before = learner.initial_weights.copy(), learner.buffers()
     learner.updates(weights, batches, 0, options.local_learning_rate or options.learning_rate)
-    if not np.array_equal(weights, learner.initial_weights):
-        raise InputError(f"{options.model}: {CHANGES_ITS_PARAMETERS}")
     after, allowed = learner.buffers_after_updates(), statistics_names(learner.model)
     changing = [
         name

@@ -6,12 +6,9 @@ from scipy.optimize import minimize_scalar
 
 from ota_blocks.schemes.coherent import Coherent
 from ota_blocks.schemes.guard import GuardedScheme
-from ota_blocks.selection.carry import (
-    BEST_SPREAD,
-    carried_dimension,
-    priority_selection,
-)
+from ota_blocks.selection.carry import BEST_SPREAD, carried_dimension
 from ota_blocks.selection.choice import cyclic_selection
+from ota_blocks.selection.priority import priority_selection
 
 
 def test_auto_minimises_added_variance_plus_delay():
