@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fl_bridge import commands
-from fl_bridge.options.flags import add_scheme_flags
+from fl_bridge.options.flags import add_declared_flags
 from ota_blocks import __version__
 from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
@@ -23,7 +23,7 @@ FAILED, BAD_INPUT, DIVERGED, INTERRUPTED = 1, 2, 3, 130
 
 
 def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
-    """The words that are to be parsed may name a user's scheme, which brings flags of its own."""
+    """The words that are to be parsed may name a user's scheme or channel, which bring flags."""
     parser = argparse.ArgumentParser(
         prog="ota-fl", description="A GNU Radio testbed for over-the-air federated learning."
     )
@@ -40,10 +40,10 @@ def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
         )
         command.add_arguments(subparser)
         subparser.set_defaults(main=command.main, parser=subparser)
-        if list(argv[:1]) == [found.name] and hasattr(command, "named_scheme"):
-            scheme = command.named_scheme(argv[1:]) or ""
-            if is_factory(scheme.strip()):
-                add_scheme_flags(subparser, scheme)
+        if list(argv[:1]) == [found.name] and hasattr(command, "named_code"):
+            scheme, channel = (name or "" for name in command.named_code(argv[1:]))
+            if is_factory(scheme.strip()) or is_factory(channel.strip()):
+                add_declared_flags(subparser, scheme, channel)
     return parser
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ota_blocks.channel.layout import block_count
-from ota_blocks.channel.model import ChannelModelStage
+from ota_blocks.channel.stage import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import QUIET, Stage
@@ -28,6 +28,7 @@ class Chain:
     def __init__(self, options: LinkOptions) -> None:
         self.scheme = options.make_scheme()
         ours: dict[str, Any] = options.without_scheme_options() | {"scheme": self.scheme}
+        self._options = options
         self.on_air = ours | {"dimension": 2 * options.symbols_sent()}
         self.whole: dict[str, Any] = ours | {"phase_noise": options.told_phase_noise}
         self.selected = self.whole | {"dimension": options.elements_sent()}
@@ -51,10 +52,11 @@ class Chain:
     def simulation_stages(self) -> list[Stage]:
         """A whole round over the channel model."""
         blocks = block_count(self.on_air["dimension"] // 2, self.on_air["block_symbols"])
+        sounding = {"blocks": blocks, "channel": self._options.make_channel()}
         return [
-            SoundModelStage.taking(self.whole | {"blocks": blocks}),
+            SoundModelStage.taking(self.whole | sounding),
             self.transmit_stage(),
-            InvertChannelStage.taking(self.on_air),
+            InvertChannelStage.taking(self.on_air | {"snr": None}),
             ChannelModelStage.taking(self.on_air),
             *self.base_station_stages(),
         ]

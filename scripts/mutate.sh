@@ -7,9 +7,10 @@ cd "$(dirname "$0")/.."
 
 sources=(
   ota_blocks/channel
+  ota_blocks/channels
   ota_blocks/selection
   ota_blocks/schemes/{coherent,energy,vote,one_bit,digital}.py
-  ota_blocks/steps/{sound,device,plan,transmit,precode,receive,remembering}.py
+  ota_blocks/steps/{sound,long_term,device,plan,planner,transmit,precode,receive,remembering}.py
   ota_blocks/selection/priority.py
   ota_blocks/schemes/power.py
   ota_blocks/core/randomness.py
@@ -21,6 +22,7 @@ sources=(
 # Only quick tests that stay in their process: each mutant runs those that reach its function.
 tests=(
   tests/ota_blocks/channel
+  tests/ota_blocks/channels
   tests/ota_blocks/selection
   tests/ota_blocks/schemes/test_{scheme,shipped,power}.py
   tests/ota_blocks/steps/test_{device,memory,plan}.py

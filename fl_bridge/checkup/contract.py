@@ -49,7 +49,14 @@ class Trial:
 
     def plan(self, reports: Array) -> Plan:
         ones = np.ones(self._devices)
-        channels = Channels(self.gains.copy(), ones, ones > 0, noise=1e-4, budget=1.0)
+        channels = Channels(
+            self.gains.copy(),
+            ones,
+            ones > 0,
+            noise=1e-4,
+            budget=1.0,
+            by_antenna=self.gains[:, None].copy(),
+        )
         return self.scheme.plan(channels, reports, self._round(STATION))
 
     def symbols(self, values: Array) -> Array:

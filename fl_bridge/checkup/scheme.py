@@ -15,6 +15,7 @@ from fl_bridge.checkup.contract import SIZE, Trial, check_contract, trial_gradie
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.links import open_link
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.catalogue import Origin
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.neighbours import import_statements
 from ota_blocks.core.options import no_idle_warnings
@@ -39,9 +40,9 @@ def check_scheme(options: LinkOptions) -> Iterator[Finding]:
         yield Finding(
             OK, f"It loads. Knowledge of the channel: {scheme.knowledge}. Options: {listed}"
         )
-        yield from _check_imports(scheme)
+        yield from check_imports(scheme.origin)
         # The links would only repeat the warnings that the contract's check gives.
-        with _quiet_links():
+        with quiet_links():
             yield _check_shapes(scheme, link)
             yield _check_power(options)
             findings = list(check_contract(options))
@@ -56,7 +57,7 @@ def check_scheme(options: LinkOptions) -> Iterator[Finding]:
 
 
 @contextmanager
-def _quiet_links() -> Iterator[None]:
+def quiet_links() -> Iterator[None]:
     log = logging.getLogger("fl_bridge.links.link")
     log.disabled = True
     try:
@@ -66,9 +67,9 @@ def _quiet_links() -> Iterator[None]:
         log.disabled = False
 
 
-def _check_imports(scheme: GuardedScheme) -> Iterator[Finding]:
+def check_imports(origin: Origin) -> Iterator[Finding]:
     """This machine's GNU Radio may have more packages than a node's."""
-    file = Path(scheme.origin.file)
+    file = Path(origin.file)
     if file.suffix != ".py":
         return
     modules = set()
@@ -87,7 +88,7 @@ def _check_imports(scheme: GuardedScheme) -> Iterator[Finding]:
 
 def _check_shapes(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
     for shape in SHAPES:
-        _estimates("numpy", [trial_gradients(shape), np.zeros(shape)], **link)
+        estimates("numpy", [trial_gradients(shape), np.zeros(shape)], **link)
     counts = [scheme.symbols(elements) for elements in range(1, 300)]
     if any(fewer > more for fewer, more in pairwise(counts)):
         return Finding(FAIL, "More elements must never take fewer symbols, or carry cannot count.")
@@ -117,7 +118,7 @@ def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
     values = trial_gradients((5, 16))
     truth = values.mean(axis=0)
     channel = {"threshold": 0.3} if scheme.has_threshold else {}
-    draws = _estimates("numpy", [values] * BIAS_ROUNDS, None, phase_noise=0, **channel, **link)
+    draws = estimates("numpy", [values] * BIAS_ROUNDS, None, phase_noise=0, **channel, **link)
     # The gain along the true mean sums all elements up, and so shows a small common bias.
     gains = draws @ truth / (truth @ truth)
     errors = np.column_stack([(draws - truth) / SIZE, gains - 1]).astype(float)
@@ -145,7 +146,7 @@ def _check_missing_devices(scheme: GuardedScheme, link: dict[str, Any]) -> Itera
     }
     for title, (options, present) in trials.items():
         rounds, truth = [values] * _GAIN_ROUNDS, values[present].mean(axis=0)
-        draws = _estimates("numpy", rounds, present, phase_noise=0, **channel, **options, **link)
+        draws = estimates("numpy", rounds, present, phase_noise=0, **channel, **options, **link)
         gains = draws @ truth / (truth @ truth)
         chance = _STANDARD_ERRORS * gains.std() / np.sqrt(_GAIN_ROUNDS) + _STILL_KEPT
         if abs(gains.mean() - 1) > chance:
@@ -159,7 +160,7 @@ def _check_missing_devices(scheme: GuardedScheme, link: dict[str, Any]) -> Itera
 
 def _check_backends(link: dict[str, Any]) -> Finding:
     rounds = list(trial_gradients((4, 3, 101)))
-    here, there = (_estimates(backend, rounds, seed=1, **link) for backend in ("numpy", "sim"))
+    here, there = (estimates(backend, rounds, seed=1, **link) for backend in ("numpy", "sim"))
     if np.abs(here - there).max() > 1e-4 * np.abs(here).max():
         return Finding(
             FAIL,
@@ -169,7 +170,7 @@ def _check_backends(link: dict[str, Any]) -> Finding:
     return Finding(OK, "numpy and sim give the same estimates")
 
 
-def _estimates(
+def estimates(
     backend: str, rounds: list[Array], present: Array | None = None, **options: Any
 ) -> Array:
     devices, dimension = rounds[0].shape

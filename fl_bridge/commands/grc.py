@@ -29,11 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.py:CLASS",
         help="Give your scheme a block, in this GRC or with --install. Repeat it for more.",
     )
+    parser.add_argument(
+        "--channel",
+        dest="channels",
+        action="append",
+        default=[],
+        metavar="FILE.py:CLASS",
+        help="The same for your channel.",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
-    if arguments.schemes and (arguments.list or arguments.uninstall):
-        raise InputError("--list and --uninstall take no --scheme. Leave it out.")
+    if (arguments.schemes or arguments.channels) and (arguments.list or arguments.uninstall):
+        raise InputError("--list and --uninstall take no --scheme or --channel. Leave it out.")
     if arguments.list:
         for name, path in grc_flowgraphs.paths().items():
             print(f"{name:20}{grc_flowgraphs.title(path)}")
@@ -49,7 +57,7 @@ def main(arguments: argparse.Namespace) -> int:
     from fl_bridge.companion.flowgraphs import writable_flowgraph
     from fl_bridge.companion.scheme_blocks import users_definitions
 
-    schemes = users_definitions(arguments.schemes)
+    schemes = users_definitions(arguments.schemes, arguments.channels)
     if arguments.install:
         print("GRC now finds the ota-fl blocks, through:", *install.install(schemes), sep="\n  ")
     else:

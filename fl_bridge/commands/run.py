@@ -4,6 +4,7 @@ examples:
   ota-fl run --live                                the paper's experiment, in a window
   ota-fl run --phase-noise high --carry auto       a countermeasure
   ota-fl run --scheme energy --phase-noise 2.5     a scheme that needs no phase
+  ota-fl run --scheme energy --antennas 8 --spread 20 --snr 20
   ota-fl run --dataset photos/ --model net.py:make --block-symbols 879
   ota-fl run --backend emulated --profile four-usrps --rounds 50
   ota-fl run --resume --out runs/mine --epochs 10
@@ -18,15 +19,22 @@ from typing import Any
 
 from fl_bridge import cli
 from fl_bridge.options.data import DataOptions
-from fl_bridge.options.flags import add_flags, flag_of, given_flags, peek
+from fl_bridge.options.flags import add_flags, flag_of, given_flags, peek, typed_channel
 from fl_bridge.options.learning import LearningOptions
-from fl_bridge.options.run import RunOptions, overridden, read_config, scheme_in, usual_options
+from fl_bridge.options.run import (
+    RunOptions,
+    channel_in,
+    overridden,
+    read_config,
+    scheme_in,
+    usual_options,
+)
 from ota_blocks.core.options import no_effect
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import is_factory
-from ota_blocks.link_options import SIMULATION_ONLY, shipped_scheme_options
+from ota_blocks.link_options import SIMULATION_ONLY, shipped_channel_options, shipped_scheme_options
 from ota_blocks.schemes.loading import load_scheme, shipped_schemes
-from ota_blocks.schemes.option_names import NESTED
+from ota_blocks.schemes.option_names import NESTED, declared_by
 from ota_radios.radio_options import RadioOptions
 
 _SENDING = ("scheme", "permutation", "carry", "carry_order", "assumed_phase_noise")
@@ -42,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "data": [*DataOptions.definitions()],
         "model and learning": [*LearningOptions.definitions()],
         "what the devices send": [*_SENDING, *shipped_scheme_options()],
-        "the channel": [*_CHANNEL, *SIMULATION_ONLY],
+        "the channel": [*_CHANNEL, *SIMULATION_ONLY, *shipped_channel_options()],
         "radios": [*RadioOptions.definitions(), "record"],
     }
     run = parser.add_argument_group("the run")
@@ -61,18 +69,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add_flags(parser.add_argument_group(title), RunOptions, [n for n in names if n in known])
 
 
-def named_scheme(words: Sequence[str]) -> str | None:
-    """Return the scheme of the flag, of the config, or of the run that is resumed."""
+def named_code(words: Sequence[str]) -> tuple[str | None, str | None]:
+    """Return the scheme and the channel: of the flags, the config, or the run that is resumed."""
     typed = peek(words, "--scheme", "--config", "--resume", "--out", "--connect")
-    files = [
+    names = [
         typed.config,
         typed.resume is not None and typed.out and Path(typed.out, "config.toml"),
     ]
+    files = [Path(name).expanduser() for name in names if name and not typed.connect]
+    files = [file for file in files if file.is_file()]
     scheme = typed.scheme
-    for file in (Path(file).expanduser() for file in files if file):
-        if not scheme and file.is_file() and not typed.connect:
-            scheme = scheme_in(read_toml(file), file)
-    return scheme
+    for file in files:
+        scheme = scheme or scheme_in(read_toml(file), file)
+    channel = typed_channel(words, scheme)
+    for file in files:
+        channel = channel or channel_in(read_toml(file), file, declared_by(scheme))
+    return scheme, channel
+
+
+def _split_off_channel(config: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Take the options of a user's channel out of the config. Return those that still count."""
+    old, new = config.get("channel"), flags.get("channel", config.get("channel"))
+    nested_options = config.get(NESTED, {})
+    names = declared_by(None, old or new) & nested_options.keys()
+    own = {name: nested_options.pop(name) for name in names}
+    for name in sorted(own.keys() - declared_by(None, new)):
+        log.warning("%s", no_effect(name, own.pop(name), f"the config's channel, {old}"))
+    return own
 
 
 def _for_another_scheme(config: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
@@ -80,7 +103,7 @@ def _for_another_scheme(config: dict[str, Any], flags: dict[str, Any]) -> dict[s
     old, new = config["scheme"], flags["scheme"]
     theirs = {name: known.default for name, known in load_scheme(new).definitions().items()}
     usual = usual_options(shipped_schemes()[old]) if old in shipped_schemes() else {}
-    fields = RunOptions.__dataclass_fields__.keys() - {NESTED}
+    fields = {*RunOptions.__dataclass_fields__, *shipped_channel_options()} - {NESTED}
     ours = {name: value for name, value in config.items() if name in fields}
     inherited = {k: v for k, v in config.items() if k not in {*fields, NESTED}}
     inherited |= config.get(NESTED, {})
@@ -110,9 +133,12 @@ def main(arguments: argparse.Namespace) -> int:
     flags, from_file = given_flags(arguments, RunOptions), {}
     if arguments.config:
         scheme = flags.get("scheme") or _resumed_scheme(arguments, flags)
-        from_file = read_config(arguments.config, scheme, connects="connect" in flags)
+        from_file = read_config(arguments.config, scheme, "connect" in flags, flags.get("channel"))
+    of_channel = {} if "connect" in flags | from_file else _split_off_channel(from_file, flags)
     if "scheme" in flags and "scheme" in from_file and flags["scheme"] != from_file["scheme"]:
         from_file = _for_another_scheme(from_file, flags)
+    if of_channel:
+        from_file[NESTED] = from_file.get(NESTED, {}) | of_channel
     given = overridden(from_file, flags)
 
     from fl_bridge.training.live import LiveProgress

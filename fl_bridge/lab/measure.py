@@ -1,4 +1,4 @@
-"""Measuring a bench's oscillators.
+"""Measuring a bench's oscillators, and a trace of its channels.
 
 Each device sends known symbols in turns with a partner on another radio. What their phases do
 together is the base station's, and the rest of a device's is its own.
@@ -12,6 +12,7 @@ import numpy as np
 from fl_bridge.lab.phase_noise import STRIDE, Fit, covariance_by_lag, fit_wiener, steps
 from fl_bridge.links.link import Link
 from fl_bridge.links.radio import open_radio_link
+from ota_blocks.channels.trace import FORMAT_VERSION
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.symbols import from_symbols, to_symbols
 from ota_radios.profile import Profile
@@ -41,9 +42,13 @@ class Measurement:
     base_station: Fit | None
     """With one device it cannot be told apart, and counts as the device's."""
     is_free: bool
+    trace: dict[str, Array]
+    """The arrays of its file."""
 
 
-def measure(backend: str, profile: Profile, keywords: dict[str, Any]) -> Measurement:
+def measure(
+    backend: str, profile: Profile, keywords: dict[str, Any], trace_rounds: int
+) -> Measurement:
     radios = profile.device_radios
     reports: list[dict[str, float]] = []
     own: list[Array] = []
@@ -53,6 +58,7 @@ def measure(backend: str, profile: Profile, keywords: dict[str, Any]) -> Measure
             first, second = _phase_steps(link, device, _partner(device, radios), reports)
             common.append(covariance_by_lag(first, second) * (len(radios) > 1))
             own.append(covariance_by_lag(first, first) - common[-1])
+        trace = _trace(link, trace_rounds)
 
     def mean(device: int, figure: str) -> float:
         return float(np.mean([report[f"device{device}_{figure}"] for report in reports]))
@@ -64,7 +70,26 @@ def measure(backend: str, profile: Profile, keywords: dict[str, Any]) -> Measure
     pooled, shared = (fit_wiener(np.mean(each, axis=0), SYMBOLS) for each in (own, common))
     added = link.options.phase_noise
     of_the_station = shared if len(radios) > 1 else None
-    return Measurement(backend, added, devices, pooled, of_the_station, profile.air.free)
+    return Measurement(backend, added, devices, pooled, of_the_station, profile.air.free, trace)
+
+
+def _trace(link: Link, rounds: int) -> dict[str, Array]:
+    """Sound again and again. The gains get a mean power of 1 over the devices, as the twin has."""
+    devices, reports = range(link.options.devices), []
+    for _ in range(rounds):
+        link.aggregate(np.zeros((len(devices), link.options.dimension), np.float32))
+        reports.append(link.report)
+    powers, phases = (
+        np.array([[report[f"device{k}_{figure}"] for k in devices] for report in reports])
+        for figure in ("power", "phase")
+    )
+    seconds = np.array([report["clock_s"] for report in reports])
+    return {
+        "h": (np.sqrt(powers / powers.mean()) * np.exp(1j * phases)).astype(np.complex64),
+        "seconds": seconds - seconds[0],
+        "backend": np.array(link.backend),
+        "format_version": np.array(FORMAT_VERSION),
+    }
 
 
 def _partner(device: int, radios: list[str]) -> int:

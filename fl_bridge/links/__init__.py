@@ -10,10 +10,12 @@ from fl_bridge.links.link import Link
 from fl_bridge.links.orders import OwnOrder
 from fl_bridge.links.radio_process import IS_CHILD
 from ota_blocks.bridge.wire import Fields
+from ota_blocks.channels.channel import Channel
+from ota_blocks.channels.loading import channel_origin
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import origin_of
-from ota_blocks.schemes.option_names import marked_in, nested
+from ota_blocks.schemes.option_names import PREFIX, marked_in, nested
 from ota_blocks.schemes.scheme import Scheme
 from ota_radios.radio_options import RadioOptions
 
@@ -23,8 +25,8 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
 
     ``sim`` starts a GNU Radio flowgraph, or with ``connect`` uses one that listens at that
     endpoint. ``numpy`` gives the same numbers without GNU Radio. ``usrp`` and ``emulated`` take a
-    ``profile``. ``permutation`` may be your own function, and ``scheme`` your own class,
-    whose options are then keywords too. ``docs/options.md`` lists the others.
+    ``profile``. ``permutation`` may be your own function, and ``scheme`` and ``channel``
+    your own classes, whose options are then keywords too. ``docs/options.md`` lists the others.
 
     >>> with open_link("numpy", devices=2, dimension=3, phase_noise="high") as link:
     ...     link.aggregate([[1, 2, 3], [3, 2, 1]]).shape
@@ -50,6 +52,7 @@ def open_link_for(
         options = scheme.as_dict() | options
     if isinstance(scheme, Scheme) or (isinstance(scheme, type) and issubclass(scheme, Scheme)):
         options["scheme"] = origin_of(scheme).name
+    _name_the_channel(options)
     options = nested(options, marked_in(options) if connect is not None else None)
     own_order = OwnOrder.of(options.get("permutation"))
     if own_order:
@@ -57,6 +60,17 @@ def open_link_for(
     link = _open(backend, connect, options, own_order, recipe)
     link._orders.own = own_order
     return link
+
+
+def _name_the_channel(options: dict[str, Any]) -> None:
+    for key in ("channel", PREFIX + "channel"):
+        channel = options.get(key)
+        if isinstance(channel, Channel):
+            options.update(channel.as_dict() | options)
+        if isinstance(channel, Channel) or (
+            isinstance(channel, type) and issubclass(channel, Channel)
+        ):
+            options[key] = channel_origin(channel).name
 
 
 def _open(

@@ -13,6 +13,7 @@ from fl_bridge.links.link import Link
 from fl_bridge.links.radio_process import RadioProcess
 from ota_blocks.bridge.sockets import local_endpoint, message_limit, new_socket
 from ota_blocks.bridge.wire import Kind, Message, WireError
+from ota_blocks.channels.loading import channel_origin
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import SIMULATION_ONLY, LinkOptions
@@ -75,13 +76,18 @@ class FlowgraphLink(Link):
     ) -> SomeFlowgraphLink:
         """Start a module that calls ``serve``. Its first answer may take ``patience`` s longer."""
         options.symbols_sent()  # a fault in that is bad input, and needs no process to be found
-        origin = origin_of(options.make_scheme())
-        if is_factory(origin.name) and not origin.file:
-            raise InputError(
-                f"the backend {backend} runs a scheme in another process, so it must be a class at "
-                "the top level of a .py file. Move it there, or use the backend numpy."
-            )
-        given = {"link": options.as_nested(), "import_path": origin.import_path, **(extra or {})}
+        origins = {
+            "scheme": origin_of(options.make_scheme()),
+            "channel": channel_origin(options.make_channel()),
+        }
+        for kind, origin in origins.items():
+            if is_factory(origin.name) and not origin.file:
+                raise InputError(
+                    f"the backend {backend} runs a {kind} in another process, so it must be a "
+                    "class at the top level of a .py file. Move it there, or use the backend numpy."
+                )
+        import_path = [folder for origin in origins.values() for folder in origin.import_path]
+        given = {"link": options.as_nested(), "import_path": import_path, **(extra or {})}
         process = RadioProcess(module, given, log_path)
         absent = SIMULATION_ONLY if BACKENDS[backend].on_radios else ()
         settings = {k: v for k, v in options.without_scheme_options().items() if k not in absent}

@@ -12,6 +12,7 @@ from fl_bridge.links.inputs import checked_gradients, checked_weights, in_kind
 from fl_bridge.links.orders import Orders
 from ota_blocks.bridge.protocol import SETTINGS_GROUPS
 from ota_blocks.bridge.wire import Kind, Message
+from ota_blocks.channel.tally import TALLY, figures_of
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX
@@ -48,7 +49,8 @@ class Link(ABC):
     warnings: list[str]
     """What the radio side had to say about the last call. It is logged too."""
     scheme_sha256: str
-    """The hash of the file of a user's scheme, as the radio side loaded it."""
+    channel_sha256: str
+    """The hashes of a user's files of those, or of a trace, as the radio side loaded them."""
     usual_step: float
     """The learning rate that suits the scheme's estimates, for a run that names none."""
     versions: dict[str, str]
@@ -67,7 +69,8 @@ class Link(ABC):
         self.versions = {}
         self._elements = self.options.dimension
         self._orders = Orders()
-        self.scheme_sha256 = ""
+        self.scheme_sha256 = self.channel_sha256 = ""
+        self._placement: dict[str, list[float]] = {}
         self._stated: dict[str, dict[str, Any]] = {}
         self._unknown: dict[str, Any] = {}
         self._downlink: Kept[dict[str, Array]] = Kept({})
@@ -132,6 +135,15 @@ class Link(ABC):
         """Give a live flowgraph a point for its learning curve. Both are fractions."""
         self._news = {"progress": [float(share_done), float(accuracy)]}
 
+    def by_device(self) -> dict[str, Array]:
+        """Return columns with each device's place and loss, and so far its power and share.
+
+        On the paper's channel, where all are alike, and on radios there are none.
+        """
+        columns = {name: np.array(values) for name, values in self._placement.items()}
+        tally = self._downlink.at_start_of(self.round).get(DOWNLINK_PREFIX + TALLY)
+        return columns if tally is None else columns | figures_of(tally)
+
     def state_dict(self) -> dict[str, Array]:
         """Return the arrays from which a new link with the same options carries on."""
         state = _prefixed(self._request(Kind.SAVE, {}), STATE_PREFIX)
@@ -170,6 +182,8 @@ class Link(ABC):
         self.versions = reply.get("versions", {})
         self._elements = about.get("elements", self._elements)
         self.scheme_sha256 = about.get("scheme_sha256", "")
+        self.channel_sha256 = about.get("channel_sha256", "")
+        self._placement = about.get("placement", {})
         self._takes_weights = about.get("weights", "")
         self.usual_step = about.get("usual_step", USUAL_STEP)
         return about
@@ -204,6 +218,7 @@ class Link(ABC):
         else:
             given |= more
         given |= stated["later_settings"]
+        theirs = theirs | stated["channel_options"]
         unknown = {k: v for k, v in given.items() if k not in LinkOptions.definitions()}
         try:
             known = LinkOptions.parse({k: v for k, v in given.items() if k not in unknown})

@@ -8,9 +8,8 @@ from typing import Any
 from fl_bridge.links.backends import RADIO_BACKEND_NAMES
 from ota_blocks.core.errors import blaming
 from ota_blocks.core.options import Option, Options, parse_options
-from ota_blocks.core.values import Choice, FilePath, Flag, Real, Whole
-from ota_blocks.schemes.loading import load_scheme
-from ota_blocks.schemes.option_names import NESTED, PREFIX, declared_by
+from ota_blocks.core.values import Choice, FilePath, Flag, Real, Whole, is_factory
+from ota_blocks.schemes.option_names import NESTED, PREFIX, declared_by, users_definitions
 
 _OF_THE_SCHEME = "scheme."
 _PLACEHOLDERS = {Whole: "N", Real: "X", FilePath: "PATH"}
@@ -33,19 +32,26 @@ def add_flags(
     )
 
 
-def add_scheme_flags(parser: argparse.ArgumentParser, scheme: str) -> None:
-    """Load a user's scheme, and add a flag for each of its options. Ours get a prefixed twin."""
-    theirs, own = declared_by(scheme), load_scheme(scheme).definitions()
-    title = f"options of {scheme}".replace("%", "%%")
+def add_declared_flags(parser: argparse.ArgumentParser, scheme: str, channel: str) -> None:
+    """Add a flag for each option of a user's scheme and channel. Ours get a prefixed twin."""
+    own = users_definitions(scheme, channel)
+    names = [name for name in (scheme, channel) if is_factory(name.strip())]
+    title = f"options of {' and '.join(names)}".replace("%", "%%")
     group = parser.add_argument_group(title, conflict_handler="resolve")
     for action in parser._actions.copy():
         twin = copy.copy(action)
         twin.option_strings = [_prefixed(flag) for flag in action.option_strings if flag[1] == "-"]
-        if not {*action.option_strings} & {*map(flag_of, theirs)}:
+        if not {*action.option_strings} & {*map(flag_of, own)}:
             twin.help = argparse.SUPPRESS
         group._add_action(twin)
     add_option_flags(group, own, with_defaults=True, dest_prefix=_OF_THE_SCHEME)
     parser.set_defaults(scheme_options=own)
+
+
+def typed_channel(words: Sequence[str], scheme: str | None) -> str | None:
+    """Return the flag's channel. A user's ``scheme`` may have taken the plain flag."""
+    typed = peek(words, "--channel", "--ota-channel")
+    return typed.ota_channel or (None if "channel" in declared_by(scheme) else typed.channel)
 
 
 def _prefixed(flag: str) -> str:

@@ -1,6 +1,6 @@
 """The options of a training run: those of the link, of the data and of learning."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,22 @@ from ota_blocks.core.options import Option, option
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import FilePath, Flag, Text, is_factory
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.option_names import NESTED, PREFIX, UNSET, declared_by, marked_in, nested
+from ota_blocks.schemes.option_names import (
+    NESTED,
+    PREFIX,
+    UNSET,
+    channel_key,
+    declared_by,
+    marked_in,
+    names_users_code,
+    nested,
+)
 from ota_blocks.schemes.scheme import Scheme
 from ota_radios.radio_options import RadioOptions
 
 PLACES = ("data_dir", "offline", "out")
 """Options that say where things are, and change no number."""
-CODE_OPTIONS = ("model", "loss", "permutation", "scheme")
+CODE_OPTIONS = ("model", "loss", "permutation", "scheme", "channel")
 FILE_OPTIONS = (*CODE_OPTIONS, "profile")
 """Options that may name a user's code, or any file whose content decides a run's numbers."""
 _DESCRIBING_A_RUN = {
@@ -34,6 +43,9 @@ _DESCRIBING_A_RUN = {
     "snr",
     "thermal_noise",
     "fading_power",
+    "channel",
+    "antennas",
+    "subcarriers",
 }
 """The options that tables, plots and reports read by name."""
 
@@ -81,10 +93,21 @@ def scheme_in(table: Mapping[str, Any], path: Path) -> str | None:
         return RunOptions.parse({"scheme": table["scheme"]}, path.absolute().parent)["scheme"]
 
 
-def read_config(path: Path, instead: str | None = None, connects: bool = False) -> dict[str, Any]:
+def channel_in(table: Mapping[str, Any], path: Path, of_scheme: Collection[str]) -> str | None:
+    """Return the channel that a config names, if a run would load it."""
+    if (key := channel_key(of_scheme, table)) not in table or "connect" in table:
+        return None
+    with blaming(path):
+        return RunOptions.parse({"channel": table[key]}, path.absolute().parent)["channel"]
+
+
+def read_config(
+    path: Path, instead: str | None = None, connects: bool = False, other_channel: str | None = None
+) -> dict[str, Any]:
     """Return the options that a TOML file gives, nested. Its paths are relative to it.
 
-    This loads its scheme, unless the run ``connects``. A flag may name another ``instead``.
+    This loads its scheme and its channel, unless the run ``connects``. Flags may name a scheme
+    ``instead``, and an ``other_channel``.
     """
     table = read_toml(path)
     scheme = scheme_in(table, path) if "scheme" in table else instead
@@ -94,6 +117,8 @@ def read_config(path: Path, instead: str | None = None, connects: bool = False) 
         if instead in (None, scheme):
             raise
         theirs = marked_in(table)  # the file of a scheme that is replaced may be gone
+    if not connects:
+        theirs |= declared_by(None, channel_in(table, path, theirs) or other_channel)
     with blaming(path):
         is_users = is_factory(instead or "")
         return RunOptions.parse(nested(table, theirs), path.absolute().parent, is_users)
@@ -102,7 +127,7 @@ def read_config(path: Path, instead: str | None = None, connects: bool = False) 
 def read_record(path: Path) -> dict[str, Any]:
     """Return the options that a run wrote, for showing them. This loads no code."""
     table = read_toml(path)
-    if is_factory(str(table.get("scheme"))):  # any name may be one of its options
+    if names_users_code(table):  # any name may be one of its options
         return for_showing(table)
     with blaming(path):
         return RunOptions.parse(table, path.absolute().parent)

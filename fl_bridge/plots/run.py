@@ -39,6 +39,13 @@ def _settings(config: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator
     if config["carry"]:
         yield f"carry {config['carry']}"
     yield rf"$\sigma_e^2$ = {config['phase_noise']:g}"
+    if (channel := config.get("channel", "rayleigh")) != "rayleigh":
+        yield plain(Path(channel).name)
+    for name in ("antennas", "subcarriers"):
+        if config.get(name, 1) != 1:
+            yield f"{config[name]} {name}"
+    if config.keys() & {"path_loss", "spread", "cell_radius"}:
+        yield "path loss"
     if "snr" in config:
         yield f"SNR {config['snr']:g} dB"
     if summary["setting_changes"]:

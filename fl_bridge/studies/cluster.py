@@ -128,7 +128,11 @@ def _work(
         copies = {}
         for name, content in files.items():
             file, colon, factory = Path(given[name]).name.rpartition(".py:")
-            copy = Path(scratch, name, f"{file}.py" if colon else f"{name}.toml")
+            copy = Path(
+                scratch,
+                name,
+                f"{file}.py" if colon else name + (Path(given[name]).suffix or ".toml"),
+            )
             copy.parent.mkdir()
             copy.write_bytes(content)
             copies[name] = f"{copy}:{factory}" if colon else str(copy)

@@ -20,7 +20,7 @@ from fl_bridge.training.folder import RunFolder
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.values import is_factory
 from ota_blocks.schemes.loading import load_scheme
-from ota_blocks.schemes.option_names import NESTED, PREFIX, declared_by
+from ota_blocks.schemes.option_names import NESTED, PREFIX, users_definitions
 
 _IDENTITY_DIGITS = 12
 
@@ -123,17 +123,20 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     """
     defaults = {name: known.default for name, known in RunOptions.definitions().items()}
     scheme = load_scheme(options.scheme)
-    if NESTED not in point.given:
+    if not is_factory(options.scheme):
         defaults |= usual_options(scheme)
     defaults["learning_rate"] = options.usual_learning_rate(scheme.usual_step)
-    theirs, declared = point.given.get(NESTED, {}), declared_by(options.scheme)
+    theirs, declared = (
+        point.given.get(NESTED, {}),
+        users_definitions(options.scheme, options.channel),
+    )
     decisive = {
         PREFIX + name if name in declared else name: value
         for name, value in point.given.items()
         if name not in (*PLACES, NESTED) and (options.profile or value != defaults.get(name))
     }
     for name, value in theirs.items():
-        if options.profile or value != scheme.definitions()[name].default:
+        if options.profile or value != declared[name].default:
             decisive[name] = value
     if options.carry and options.carry_order == "priority":
         decisive["priority rule"] = 2  # the first depended on the gradients' unit

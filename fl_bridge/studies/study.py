@@ -8,18 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge.options.run import RunOptions, overridden
+from ota_blocks.channels.loading import channel_definitions
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import Option, parse_options
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import Text, is_factory, suggestion
 from ota_blocks.schemes.loading import load_scheme
-from ota_blocks.schemes.option_names import NESTED, PREFIX, declared_by
+from ota_blocks.schemes.option_names import NESTED, PREFIX, channel_key, declared_by
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_POINTS = 100_000
 
+_BY_DEVICE = ("frequency_offset", "path_loss", "timing_offset")
 _OF_A_SCHEME = "scheme."
-"""In front of a name that a user's scheme declares, until the points are made."""
+"""In front of a name that a user's scheme or channel declares, until the points are made."""
 
 Axes = dict[str, list[Any]]
 
@@ -88,17 +90,18 @@ def read_study(name_or_path: str | Path) -> Study:
                 raise InputError(
                     f"unknown table [{name}]. {suggestion(name, ['grid', 'settings'])}"
                 )
-            if isinstance(value, list) and name.removeprefix(PREFIX) != "frequency_offset":
+            if isinstance(value, list) and name.removeprefix(PREFIX) not in _BY_DEVICE:
                 raise InputError(f"{name} is a list. Move it under [grid].")
         if any("out" in options for options in (table, grid, *listed)):
             raise InputError("a study has no out: each point gets a folder under --out")
         with blaming("label"):
             labels = [Text().parse(setting.pop("label", "")) for setting in listed]
-        named = [
-            name for each in (table, grid, *listed) for name in _listed(each.get("scheme", []))
-        ]
-        schemes = {RunOptions.parse({"scheme": name}, base)["scheme"] for name in named}
+        schemes = _named("scheme", [table, grid, *listed], base)
     theirs = {name for scheme in schemes for name in declared_by(scheme)}
+    with blaming(path):
+        key = channel_key(theirs, [name for each in (table, grid, *listed) for name in each])
+        channels = _named(key, [table, grid, *listed], base)
+    theirs |= {name for channel in channels for name in declared_by(None, channel)}
     with blaming(path):
         common = {name: values[0] for name, values in _axes(_one_each(table), base, theirs).items()}
         settings = [
@@ -107,37 +110,56 @@ def read_study(name_or_path: str | Path) -> Study:
         return Study(common, _axes(grid, base, theirs), settings)
 
 
+def _named(key: str, tables: list[dict[str, Any]], base: Path) -> set[str]:
+    """Return all the study's schemes, or its channels."""
+    option = key.removeprefix(PREFIX)
+    names = [name for table in tables for name in _listed(table.get(key, []))]
+    return {RunOptions.parse({option: name}, base)[option] for name in names}
+
+
+def _code_of(point: Point) -> tuple[str, str]:
+    return point.given.get("scheme", RunOptions.scheme), point.given.get(
+        "channel", RunOptions.channel
+    )
+
+
 def _with_own_options(points: list[Point]) -> list[Point]:
-    """Parse the options of the study's schemes, and take them from the points with another."""
-    names = [point.given.get("scheme", RunOptions.scheme) for point in points]
-    known = {name: load_scheme(name).definitions() for name in set(names)}
+    """Parse the options of the study's schemes and channels, and take them from other points."""
+    known = {
+        (scheme, channel): load_scheme(scheme).definitions() | channel_definitions(channel)
+        for scheme, channel in set(map(_code_of, points))
+    }
+    of_users = {code: declared_by(*code) for code in known}
     anyones = {name for options in known.values() for name in options}
     anyones -= RunOptions.__dataclass_fields__.keys()
     _warn_of_taken_names(points, known)
     settled = []
-    for point, scheme in zip(points, names, strict=True):
-        ours, offered = {}, {}
+    for point in points:
+        code, ours, offered = _code_of(point), {}, {}
         for name, value in point.given.items():
             if name in anyones or name.startswith(_OF_A_SCHEME):
                 offered[name.removeprefix(_OF_A_SCHEME)] = value
             else:
                 ours[name] = value
-        own = parse_options(known[scheme], {k: v for k, v in offered.items() if k in known[scheme]})
-        settled.append(replace(point, given=ours | ({NESTED: own} if is_factory(scheme) else own)))
+        own = parse_options(known[code], {k: v for k, v in offered.items() if k in known[code]})
+        ours |= {name: value for name, value in own.items() if name not in of_users[code]}
+        if any(map(is_factory, code)):
+            ours[NESTED] = {name: value for name, value in own.items() if name in of_users[code]}
+        settled.append(replace(point, given=ours))
     return settled
 
 
-def _warn_of_taken_names(points: list[Point], known: dict[str, dict[str, Option]]) -> None:
+def _warn_of_taken_names(
+    points: list[Point], known: dict[tuple[str, str], dict[str, Option]]
+) -> None:
     for name in RunOptions.__dataclass_fields__:
-        schemes = {
-            p.given.get("scheme", RunOptions.scheme)
-            for p in points
-            if _OF_A_SCHEME + name in p.given
-        }
-        if others := sorted(scheme for scheme in schemes if name not in known[scheme]):
+        codes = {_code_of(point) for point in points if _OF_A_SCHEME + name in point.given}
+        lacking = [code for code in codes if name not in known[code]]
+        usual = RunOptions.channel
+        if others := sorted(s if c == usual else f"{s} on {c}" for s, c in lacking):
             log.warning(
-                "In this study %s is an option of one of your schemes, so the points of %s ignore "
-                "it. For ota-fl's own, write %s.",
+                "In this study %s is an option of one of your schemes or channels, so the points "
+                "of %s ignore it. For ota-fl's own, write %s.",
                 name,
                 ", ".join(others),
                 PREFIX + name,

@@ -23,8 +23,11 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.stage import MAX_VALUES
 from ota_blocks.link_options import SIMULATION_ONLY
 from ota_blocks.schemes.option_names import NESTED, flattened
+from ota_blocks.steps.sound_options import BEYOND_THE_PAPER
 from ota_radios.idle_keys import idle_keys
 from ota_radios.profile import load_profile
+
+_LATER_OPTIONS = ("learn_on", "node_deadline", "channel", *BEYOND_THE_PAPER)
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +97,12 @@ def _in_force(job: Job) -> dict[str, Any]:
         options = job.folder.read_config()
         if "estimator" in options:  # which alone names the scheme in an older config
             options.setdefault("scheme", "coherent")
+        if "connect" not in options:  # an older config lacks the options that have come since
+            options |= {
+                name: job.options[name]
+                for name in _LATER_OPTIONS
+                if name in job.options and name not in options
+            }
     # Older configs of runs on radios hold the channel model's defaults.
     absent = SIMULATION_ONLY if BACKENDS[options["backend"]].on_radios else ()
     return {name: value for name, value in options.items() if name not in absent}

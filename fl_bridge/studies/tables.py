@@ -15,7 +15,7 @@ from fl_bridge.training.folder import RunFolder, read_versioned_json
 from fl_bridge.training.table import epoch_means, read_table
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import write_atomically
-from ota_blocks.core.values import is_factory
+from ota_blocks.schemes.option_names import names_users_code
 
 FORMAT_VERSION = 1
 MANIFEST, RESULTS, GRADIENTS = "sweep.json", "results.csv", "gradients.csv"
@@ -82,8 +82,8 @@ class Tables:
         results = read_csv(folder / RESULTS, text_columns=(*_TEXT_COLUMNS, *varied))
         with blaming(folder / RESULTS):
             for row in results:
-                scheme = str(row.get("scheme", manifest["common"].get("scheme")))
-                row |= {name: _value(name, row[name], scheme) for name in varied if name in row}
+                is_users = names_users_code(manifest["common"] | row)
+                row |= {name: _value(name, row[name], is_users) for name in varied if name in row}
         is_stand_in = bool(manifest["dataset_stands_in_for"])
         return cls(
             manifest["common"],
@@ -101,14 +101,14 @@ def differing(every: list[dict[str, Any]]) -> list[str]:
     return [n for n in names if n not in PLACES and len({repr(e.get(n)) for e in every}) > 1]
 
 
-def _value(name: str, cell: str, scheme: str) -> Any:
-    """A user's scheme may have taken one of our names for other values."""
+def _value(name: str, cell: str, is_users: bool) -> Any:
+    """A user's scheme or channel may have taken one of our names for other values."""
     if name not in RunOptions.__dataclass_fields__:
         return _plain(cell)
     try:
         return RunOptions.parse({name: cell})[name]
     except InputError:
-        if is_factory(scheme):
+        if is_users:
             return _plain(cell)
         raise
 

@@ -5,6 +5,7 @@ import numpy as np
 from fl_bridge.links.link import Link
 from ota_blocks.channel.layout import symbol_ages
 from ota_blocks.channel.model import coherence, offset_coherence
+from ota_blocks.channel.ofdm import Grid
 from ota_blocks.core.values import is_factory
 
 _SPOILED, _SOUND = 0.5, 0.8
@@ -19,6 +20,15 @@ def spoiled_round(link: Link, is_connected: bool) -> str | None:
     if options.make_scheme().knowledge != "phase":
         return None
     ages = symbol_ages(options.symbols_sent(), options.block_symbols, options.resync)
+    if options.subcarriers:
+        grid = Grid(
+            len(ages),
+            options.subcarriers,
+            options.cyclic_prefix,
+            options.block_symbols,
+            options.resync,
+        )
+        ages = grid.sample_ages()
     by_age = np.arange(ages.max() + 1)
     left = coherence(by_age, options.phase_noise) * offset_coherence(
         by_age, options.frequency_offset
@@ -27,10 +37,11 @@ def spoiled_round(link: Link, is_connected: bool) -> str | None:
         return None
     sound = max(1, int(np.argmax(left < _SOUND)))
     cures = [f"--carry {sound if options.frequency_offset else 'auto'}", "--scheme energy"]
-    if not link.on_radios:
+    if not (link.on_radios or options.subcarriers):
         cures = [f"--block-symbols {sound}", f"--resync {sound}", *cures]
+    unit = "samples" if options.subcarriers else "symbols"
     return (
-        f"The devices' phases hold for about {sound:,} symbols, and a round has {len(ages):,}: "
+        f"The devices' phases hold for about {sound:,} {unit}, and a round has {len(ages):,}: "
         f"{np.floor(100 * spoiled):.0f}% of it will arrive mostly as noise. If that is not what "
         f"you study, use {', '.join(cures[:-1])} or {cures[-1]}."
     )

@@ -80,6 +80,7 @@ class RunFolder:
         self.checkpoint = path / "checkpoint.npz"
         self.model = path / "model.pt"
         self.magnitudes = path / "gradient_magnitudes.npz"
+        self.devices = path / "devices.csv"
         self.plot = path / "accuracy.png"
         self.driver_log = path / DRIVER_LOG
         self.summary = path / "summary.json"

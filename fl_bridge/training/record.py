@@ -60,9 +60,10 @@ def note_warnings(state: State, link: Link) -> None:
 
 def note_edited_files(state: State, options: RunOptions, link: Link) -> None:
     """Keep the hashes of the user's files, and say which differ from those kept before."""
+    of_the_link = {"scheme": link.scheme_sha256, "channel": link.channel_sha256}
     for name in FILE_OPTIONS:
         named = getattr(options, name) or ""
-        if not (now := link.scheme_sha256 if name == "scheme" else _hash_of(named)):
+        if not (now := of_the_link[name] if name in of_the_link else _hash_of(named)):
             continue
         if state.round and (before := state.file_hashes.get(name, now)) != now:
             text = (

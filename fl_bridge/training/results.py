@@ -10,7 +10,7 @@ import torch
 from fl_bridge.plots.run import draw_run
 from fl_bridge.plots.style import rendered
 from fl_bridge.training.folder import RunFolder
-from fl_bridge.training.table import epoch_means, mean_over_rounds, read_table
+from fl_bridge.training.table import as_csv, epoch_means, mean_over_rounds, read_table
 from fl_bridge.training.trainer import Trainer
 from ota_blocks.core.files import write_arrays, write_atomically
 
@@ -33,6 +33,9 @@ def write_results(
             name: (state.magnitudes[name] / n).astype(np.float32) for name, n in counts.items()
         }
         write_arrays(folder.magnitudes, means)
+
+    if columns := trainer.link.by_device():
+        write_atomically(folder.devices, as_csv({"device": range(options.devices), **columns}))
 
     rows = read_table(folder.metrics)
     summary = {

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ota_blocks.core.errors import InputError
@@ -57,6 +57,11 @@ def read_table(path: Path) -> list[dict[str, float]]:
         return [{k: float(v) for k, v in row.items() if v != ""} for row in csv.DictReader(lines)]
     except (ValueError, TypeError, csv.Error) as error:
         raise InputError(f"{path} is not a table as ota-fl writes it: {error}") from None
+
+
+def as_csv(columns: Mapping[str, Iterable[float]]) -> str:
+    rows = (map(_cell, row) for row in zip(*columns.values(), strict=True))
+    return "".join(",".join(cells) + "\n" for cells in [columns, *rows])
 
 
 def _cell(value: float | None) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ota_blocks.blocks import tags
 from ota_blocks.blocks.frame_block import FrameBlock
-from ota_blocks.channel.model import ChannelModelStage
+from ota_blocks.channel.stage import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
@@ -44,6 +44,11 @@ def _settings(frame: Frame, names: Sequence[str]) -> dict[str, Any]:
     return {name: stated[name] for name in names}
 
 
+def _refuse_ofdm(frame: Frame) -> None:
+    if "subcarriers" in frame.telemetry.settings:
+        raise InputError("this display is for one carrier. Remove it, or leave subcarriers out.")
+
+
 class ErrorByPosition(FrameBlock):
     """Compares the estimate's squared error at each symbol with the closed form.
 
@@ -78,6 +83,10 @@ class ErrorByPosition(FrameBlock):
             self._sums[:] = 0
         if not frame.control:
             estimate, sent = inputs[0], np.concatenate(inputs[1:])
+            if (csi := frame.csi) and csi.path_gains is not None:
+                _refuse_ofdm(frame)
+                # The closed form depends on the channel only through the chance p.
+                settings["threshold"] = -settings["fading_power"] * np.log(csi.chance or 1e-30)
             if frame.selection.carried is not None and frame.plan is not None:
                 # The base station then expects the active devices' sum, over K.
                 sent, settings["threshold"] = sent * frame.plan.active[:, :1], 0.0
@@ -107,6 +116,7 @@ class PhasePaths(FrameBlock):
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
         # The phases are a function of the seed and the round, so a twin can draw them again.
+        _refuse_ofdm(frame)
         settings = _settings(frame, ChannelModelStage.states)
         if frame.telemetry.settings != self._settings:
             self._settings, paths = frame.telemetry.settings, self.paths

@@ -7,7 +7,7 @@ from gnuradio import gr
 from ota_blocks.blocks.bridge import BridgeSource, ReplyingBlock
 from ota_blocks.blocks.serve import serve
 from ota_blocks.chain import Chain, run_stages
-from ota_blocks.channel.model import ChannelModelStage
+from ota_blocks.channel.stage import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.stage import Stage

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ota_blocks.blocks.frame_block import FrameBlock
-from ota_blocks.channel.model import ChannelModelStage
+from ota_blocks.channel.stage import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
@@ -42,6 +42,12 @@ class StageBlock(FrameBlock):
     def set_threshold(self, threshold: float) -> None:
         self.stage.set(threshold=threshold)
 
+    def set_snr(self, snr: float | None) -> None:
+        self.stage.set(snr=snr)
+
+    def set_spread(self, spread: float | None) -> None:
+        self.stage.set(spread=spread)
+
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
         return [self.stage(np.concatenate(inputs) if len(inputs) > 1 else inputs[0], frame)]
 
@@ -50,6 +56,8 @@ class StageBlock(FrameBlock):
         for name, problem in _MUST_AGREE.items():
             if not all(np.array_equal(each.get(name, ()), flat[0].get(name, ())) for each in flat):
                 raise InputError(problem)
+        if any(each.csi and each.csi.path_gains is not None for each in arrived):
+            raise InputError("this channel needs all devices on one input, after one Sound Model")
         frame.csi = None  # each input's is of its own devices alone
         plans = [each.plan for each in arrived if each.plan]
         if frame.plan and len(plans) == len(arrived):
@@ -86,7 +94,7 @@ class EstimateStage(ReceiveStage):
     """
 
     estimator: str = ESTIMATOR
-    scheme, seed = None, 0
+    scheme, seed, antennas = None, 0, 1
 
     def chosen_scheme(self) -> Scheme:
         return Coherent(estimator=self.estimator)

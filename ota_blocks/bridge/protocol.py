@@ -10,7 +10,13 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX, Frame, flattened
 from ota_blocks.core.values import is_factory
 
-SETTINGS_GROUPS = ("settings", "more_settings", "later_settings", "scheme_options")
+SETTINGS_GROUPS = (
+    "settings",
+    "more_settings",
+    "later_settings",
+    "scheme_options",
+    "channel_options",
+)
 """A reply's fields of settings. In the first two, released clients refuse a new name."""
 _FIRST_SETTINGS = {
     "permutation",
@@ -93,6 +99,8 @@ def _grouped_settings(frame: Frame) -> Fields:
         settings.pop("assumed_phase_noise", None)
     theirs = frame.telemetry.scheme_options
     groups: Fields = {}
+    if frame.telemetry.channel_options:
+        groups["channel_options"] = frame.telemetry.channel_options
     if theirs and is_factory(settings.get("scheme", "")):
         groups["scheme_options"] = theirs
         # Released clients look for them here, and would take a name that they know for their own.

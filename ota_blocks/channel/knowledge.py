@@ -4,7 +4,7 @@ import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.options import Need, option
-from ota_blocks.core.values import Real
+from ota_blocks.core.values import Real, Whole
 
 KNOWLEDGE = ("none", "mean", "magnitude", "phase")
 """Nothing, the mean of |h|², this round's |h|, or h with its phase."""
@@ -25,8 +25,8 @@ def as_known(gains: Array, knowledge: str, mean_magnitude: Array | float) -> Arr
 def is_active(powers: Array, threshold: float, reference: Array | float = 1.0) -> Array:
     """A device may send if its channel's |h|² ≥ t R. One of exactly zero can never be inverted.
 
-    The ``reference`` R is 1 in simulation. On a cabled bench it is the mean of |h|² over the
-    devices, and on a free-running one each device's own mean over time.
+    The ``reference`` R is each device's own mean of |h|², in simulation without the fading power.
+    On a cabled bench it is the mean over the devices.
     """
     return (powers >= threshold * reference) & (powers > 0)
 
@@ -36,11 +36,12 @@ def active_probability(threshold: float, fading_power: float) -> float:
     return float(np.exp(-threshold / fading_power))
 
 
+ANTENNAS = option(1, Whole(1, 1024), "Number of antennas N at the base station.")
 THRESHOLD = option(
     0.01,
     Real(),
-    "A device is silent while its channel's |h|² is below this t times a reference: 1 in "
-    "simulation, the devices' mean on a cabled bench, and its own mean on a free-running one.",
+    "A device is silent while its channel's |h|² is below this t times its own mean gain, in "
+    "simulation without fading_power. On a cabled bench the devices' mean counts instead.",
     needs=Need(
         "a scheme that knows the channel's magnitude, and makes no plan of its own",
         lambda options: options.guarded_scheme().has_threshold,

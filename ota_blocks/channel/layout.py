@@ -23,11 +23,20 @@ def check_sounded(by_block: Array, shape: tuple[int, ...]) -> None:
         )
 
 
-def per_symbol(per_block: Array, symbols: int, block_symbols: int) -> Array:
-    """Spread (..., blocks) values so that they broadcast against (..., S)."""
+def per_symbol(per_block: Array, symbols: int, block_symbols: int, subcarriers: int = 1) -> Array:
+    """Spread (..., blocks) values so that they broadcast against (..., S).
+
+    With OFDM, each subcarrier of each coherence block counts as a block.
+    """
     if per_block.shape[-1] == 1:
         return per_block
-    return per_block[..., np.arange(symbols) // block_symbols]
+    positions = np.arange(symbols)
+    in_time = positions // (block_symbols or symbols)
+    return per_block[..., in_time * subcarriers + positions % subcarriers]
+
+
+def received_shape(antennas: int, symbols: int) -> tuple[int, ...]:
+    return (antennas, symbols) if antennas > 1 else (symbols,)
 
 
 def symbol_ages(symbols: int, block_symbols: int = 0, resync: int = 0) -> Array:

@@ -1,4 +1,7 @@
-"""The parts of a frame. K counts the devices, and B the coherence blocks of a round.
+"""The parts of a frame.
+
+K counts the devices, N the antennas, and B the coherence blocks of a round. With OFDM, each
+subcarrier of each coherence block is one of the B.
 
 A field's name is also its name in a tag and in a recording, so no two parts share one.
 """
@@ -29,7 +32,9 @@ class Csi:
     """What the sounding has shown of the channels."""
 
     gains: Array
-    """(K, B) channels h. On radios their unit gives the devices a mean power of 1."""
+    """(K, B) channels h, or with several antennas the root of the mean of |h|² over those.
+
+    On radios their unit gives the devices a mean power of 1."""
     mean_gains: Array
     """(K,) means of |h|²."""
     heard: Array
@@ -44,6 +49,22 @@ class Csi:
     """The power P that a device may use, if one is set."""
     chance: float | None = None
     """The probability p of being above the threshold, where a model of the channel gives it."""
+    limits_each_device: bool = False
+    """Whether the budget holds for each device in each round, and not only for their mean."""
+    path_gains: Array | None = None
+    """(K,) mean gains without the fading power. The paper's channel has none, nor any below."""
+    boosts: Array | None = None
+    """(K,) factors on the values of devices whose own chance is not the common p."""
+    costs: Array | None = None
+    """(K,) means of |precoder(h)|², if the power rule needs them."""
+    by_antenna: Array | None = None
+    """(K, N, B) channels, if N is above 1."""
+    subcarriers: int = 1
+    cyclic_prefix: int = 0
+    taps: Array | None = None
+    tap_delays: Array | None = None
+    timing: Array | None = None
+    """With OFDM: (K, N, taps, times) gains, their delays, and the (K,) devices' own, in samples."""
 
 
 @dataclass
@@ -67,6 +88,10 @@ class RoundPlan:
     block_length: int = 0
     report_symbols: int = 0
     """The symbols of a coherence block, or 0 if the round is one; and those of the reports."""
+    block_carriers: int = 1
+    """The subcarriers of a coherence block."""
+    combiner: Array | None = None
+    """(N, B) weights m, if the base station receives mᴴy."""
     notes: dict[str, Array] = field(default_factory=dict)
     """What a scheme's own plan tells its ``transmit`` and its ``receive``."""
 
@@ -77,6 +102,7 @@ class Telemetry:
 
     settings: dict[str, Any] = field(default_factory=dict)
     scheme_options: dict[str, Any] = field(default_factory=dict)
+    channel_options: dict[str, Any] = field(default_factory=dict)
     """The options in force."""
     binding: dict[str, Any] = field(default_factory=dict)
     """The settings with which the channel was drawn. They win over those of later blocks."""

@@ -1,9 +1,10 @@
 """An option is defined once, for the keyword, the flag, the TOML key, GRC and the docs."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import MISSING, dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,6 +15,7 @@ SomeOptions = TypeVar("SomeOptions", bound="Options")
 Declaration = TypeVar("Declaration")
 
 log = logging.getLogger(__name__)
+_spelling_log = logging.getLogger("ota_blocks.spelling")  # which no_idle_warnings leaves on
 
 
 class Need(NamedTuple):
@@ -75,6 +77,20 @@ def declared(owner: type, kind: type[Declaration]) -> dict[str, Declaration]:
 
 def declared_options(owner: type) -> dict[str, Option]:
     return declared(owner, Option)
+
+
+def warn_of_misspelt(kind: type, base: type, members: Sequence[str]) -> None:
+    """A misspelt member would leave the default in force, and change the physics unnoticed."""
+    others = vars(kind).keys() - members
+    for member in members:
+        if getattr(kind, member) is getattr(base, member):
+            for name in get_close_matches(member, others, n=1, cutoff=0.82):
+                _spelling_log.warning(
+                    "%s has %s, and no %s of its own. If you meant that, rename it.",
+                    kind.__name__,
+                    name,
+                    member,
+                )
 
 
 def parse_options(

@@ -27,11 +27,11 @@ FIRST_DEVICE = option(
 INPUTS = option(1, Whole(1, 64), "Number of input ports; they share the devices equally.")
 
 
-def check_size(devices: int, dimension: int) -> None:
+def check_size(devices: int, dimension: int, name: str = "devices") -> None:
     if devices * dimension > MAX_VALUES:
         raise InputError(
-            f"devices × dimension is {devices * dimension:,}, above the limit of "
-            f"{MAX_VALUES:,}. Use fewer devices or a smaller model."
+            f"{name} × dimension is {devices * dimension:,}, above the limit of "
+            f"{MAX_VALUES:,}. Use fewer {name} or a smaller model."
         )
 
 

@@ -53,7 +53,8 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     guesses = [name for name in names if name in (word, bare)]
     guesses += [name for name in names if bare in _USUAL_NAMES.get(name, "").split()]
     guesses += [n for n in names if "_" in n and word == "".join(p[:1] for p in n.split("_"))]
-    guesses += get_close_matches(word, names, n=1)
+    close = get_close_matches(word, names, n=2)
+    guesses += sorted(close, key=lambda name: len(name) != len(word))  # a slip of one letter first
     guesses += [name for name in names if len(word) > 2 and name.startswith(word)]
     return names[guesses[0]] if guesses else None
 
@@ -135,16 +136,20 @@ class Real:
 class RealOrList:
     """One number, or a list of numbers in square brackets."""
 
-    single: Real
-    listed: Real
+    single: Real | Whole
+    listed: Real | Whole
+    takes_commas: bool = False
+    """Whether 0,10,20 is a list too. A decimal comma then gives one of a wrong length."""
 
-    def parse(self, value: Any) -> float | tuple[float, ...]:
+    def parse(self, value: Any) -> Any:
         if _word(value).startswith("["):
             try:
                 value = json.loads(value)
             except ValueError:
                 raise InputError("must be a number or a list such as [0.01, -0.02]") from None
-        if isinstance(value, Iterable) and not isinstance(value, str):
+        elif self.takes_commas and "," in _word(value):
+            value = value.split(",")
+        if isinstance(value, Iterable) and not isinstance(value, (str, bytes)):
             return tuple(self.listed.parse(item) for item in value)
         return self.single.parse(value)
 

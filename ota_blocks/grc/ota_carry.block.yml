@@ -63,6 +63,16 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if scheme is None else 'none' }
+- id: subcarriers
+  label: Subcarriers
+  dtype: raw
+  default: None
+  hide: ${ 'part' if subcarriers == None else 'none' }
+- id: cyclic_prefix
+  label: Cyclic prefix (samples)
+  dtype: int
+  default: '0'
+  hide: part
 inputs:
 - label: g
   domain: stream
@@ -82,6 +92,8 @@ asserts:
 - ${ 0 <= block_symbols <= 1000000000000 }
 - ${ 0 <= first_device <= 1000000 }
 - ${ 0 <= seed <= 9223372036854775807 }
+- ${ subcarriers is None or 2 <= subcarriers <= 65536 }
+- ${ 0 <= cyclic_prefix <= 100000 }
 templates:
   imports: from ota_blocks import blocks as ota
   make: |-
@@ -97,6 +109,8 @@ templates:
         first_device=${first_device},
         seed=${seed},
         scheme=${scheme},
+        subcarriers=${subcarriers},
+        cyclic_prefix=${cyclic_prefix},
     )
   callbacks:
   - set_threshold(${threshold})
@@ -114,10 +128,12 @@ documentation: |-
   Carry: Send only so many symbols a round, from a buffer that keeps the rest; auto chooses them, and 0 turns this off.
   Carry order: Whether carry sends the elements in turn, or large ones more often.
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02).
-  Threshold: A device is silent while its channel's |h|² is below this t times a reference: 1 in simulation, the devices' mean on a cabled bench, and its own mean on a free-running one. It can change while the flowgraph runs.
-  Fading power: Mean power σh² of the Rayleigh fading.
+  Threshold: A device is silent while its channel's |h|² is below this t times its own mean gain, in simulation without fading_power. On a cabled bench the devices' mean counts instead. It can change while the flowgraph runs.
+  Fading power: Mean power σh² of the fading: a factor on the |h|² of any channel.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   First device: Index, among all devices, of the first one in this block.
   Seed: Seed of everything random.
   Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
+  Subcarriers: Send by OFDM on this many subcarriers. Phase noise and offsets then count by the sample.
+  Cyclic prefix: Length of OFDM's cyclic prefix.
 file_format: 1

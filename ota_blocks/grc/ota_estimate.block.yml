@@ -88,14 +88,14 @@ documentation: |-
   With p = exp(−t/σh²) and c_s = exp(−s σe²/2), a_s is 1/p (practical), 1/(p c_s) (unbiased) or c_s / (p mean(c²)) (weighted). Where the base station has measured the channels, p is the share of devices that were active. After Carry it is the share heard at all.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
-  Input y: S received symbols.
+  Input y: S received symbols, antenna after antenna.
   Output mean: the D elements of the estimate.
 
   Devices: Number of devices K.
   Dimension: Number of gradient elements D.
   Phase noise: Variance σe² of each device's phase step from symbol to symbol: a number, or none, low (0.0005) or high (0.02). It can change while the flowgraph runs.
-  Threshold: A device is silent while its channel's |h|² is below this t times a reference: 1 in simulation, the devices' mean on a cabled bench, and its own mean on a free-running one. It can change while the flowgraph runs.
-  Fading power: Mean power σh² of the Rayleigh fading.
+  Threshold: A device is silent while its channel's |h|² is below this t times its own mean gain, in simulation without fading_power. On a cabled bench the devices' mean counts instead. It can change while the flowgraph runs.
+  Fading power: Mean power σh² of the fading: a factor on the |h|² of any channel.
   Resync: Measure the channels again after every so many symbols; 0 for never.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   Estimator: The base station's gain for each symbol.

@@ -34,7 +34,7 @@ parameters:
   label: SNR (dB)
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'part' if snr == None else 'none' }
 - id: thermal_noise
   label: Thermal noise
   dtype: real
@@ -60,6 +60,14 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if scheme is None else 'none' }
+- id: power_rule
+  label: Power rule
+  dtype: string
+  default: mean
+  hide: part
+  options:
+  - mean
+  - budget
 inputs:
 - label: u
   domain: stream
@@ -74,11 +82,12 @@ asserts:
 - ${ 0.0 <= threshold <= 1e+30 }
 - ${ 1e-20 <= fading_power <= 1e+20 }
 - ${ 0.0 <= power_limit <= 1e+30 }
-- ${ snr is None or -100 <= snr <= 100 }
+- ${ snr is None or -100 <= snr <= 200 }
 - ${ 0.0 <= thermal_noise <= 1e+30 }
 - ${ 0 <= block_symbols <= 1000000000000 }
 - ${ 0 <= first_device <= 1000000 }
 - ${ 0 <= seed <= 9223372036854775807 }
+- ${ power_rule in ('mean', 'budget') }
 templates:
   imports: from ota_blocks import blocks as ota
   make: |-
@@ -94,6 +103,7 @@ templates:
         first_device=${first_device},
         seed=${seed},
         scheme=${scheme},
+        power_rule=${power_rule},
     )
   callbacks:
   - set_threshold(${threshold})
@@ -108,13 +118,14 @@ documentation: |-
 
   Devices: Number of devices K.
   Dimension: Number of gradient elements D.
-  Threshold: A device is silent while its channel's |h|² is below this t times a reference: 1 in simulation, the devices' mean on a cabled bench, and its own mean on a free-running one. It can change while the flowgraph runs.
-  Fading power: Mean power σh² of the Rayleigh fading.
+  Threshold: A device is silent while its channel's |h|² is below this t times its own mean gain, in simulation without fading_power. On a cabled bench the devices' mean counts instead. It can change while the flowgraph runs.
+  Fading power: Mean power σh² of the fading: a factor on the |h|² of any channel.
   Power limit: Largest |x|² of a sent symbol, held by one common scale; 0 for no limit.
-  SNR: Give any scheme the mean transmit power P for which P σh²/σw² is this. Without it, symbols are sent as the scheme makes them.
+  SNR: Give any scheme the transmit power P for which P σh²/σw² is this, at 0 dB of path loss. Without it, symbols are sent as the scheme makes them.
   Thermal noise: Variance σw² of the complex noise on each received symbol.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
   First device: Index, among all devices, of the first one in this block.
   Seed: Seed of everything random.
   Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
+  Power rule: Whether the P of snr is the mean power over the devices and the fading, or a budget that limits every device's mean |x|² in every round.
 file_format: 1

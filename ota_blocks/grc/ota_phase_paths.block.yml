@@ -39,7 +39,7 @@ documentation: |-
   Shows the phase that the Channel Model gave each of the first devices, in rad.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
-  Input y: S received symbols.
+  Input y: S received symbols, antenna after antenna.
   Output phase: one vector of 1024 points.
 
   Dimension: Number of gradient elements D.

@@ -26,7 +26,7 @@ templates:
 documentation: |-
   An element g takes a pair of symbols, plus and minus. A device sends √|g| on one of them.
 
-  Each symbol gets a random phase, so that the devices' energies add up on average. The base station forms (|y+|² − |y−|²) / (p K), and averages it over the repeats. The mean energy of the noise is the same in both symbols, and cancels.
+  Each symbol gets a random phase, so that the devices' energies add up on average. The base station forms (|y+|² − |y−|²) / (p K), and averages it over the repeats and antennas. The noise's mean energy is the same in both symbols, and cancels.
 
   This block is a variable. Give its ID as the Scheme of every block that has one, and give the blocks between Transmit and Receive the dimension 2 * ID.symbols(dimension).
 

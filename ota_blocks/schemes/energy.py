@@ -27,8 +27,8 @@ class Energy(Scheme):
     """An element g takes a pair of symbols, plus and minus. A device sends √|g| on one of them.
 
     Each symbol gets a random phase, so that the devices' energies add up on average. The base
-    station forms (|y+|² − |y−|²) / (p K), and averages it over the repeats. The mean energy of the
-    noise is the same in both symbols, and cancels.
+    station forms (|y+|² − |y−|²) / (p K), and averages it over the repeats and antennas. The
+    noise's mean energy is the same in both symbols, and cancels.
     """
 
     knowledge: str = KNOWLEDGE_WITHOUT_PHASE
@@ -48,9 +48,19 @@ class Energy(Scheme):
 
     def receive(self, total: Array, round: Round) -> Array:
         energies = np.square(total.real, dtype=float) + np.square(total.imag, dtype=float)
-        differences = (energies[::2] - energies[1::2]) * np.where(_is_swapped(round), -1, 1)
-        means: Array = differences.reshape(-1, self.repeats).mean(axis=1)
-        return means / (round.devices * round.share)
+        return _mean_of(energies, self.repeats, round)
+
+    def receive_on_antennas(self, totals: Array, round: Round) -> Array:
+        parts = np.ascontiguousarray(totals, np.complex64).view(np.float32).astype(float)
+        squares = np.einsum("ns,ns->s", parts, parts) / len(totals)
+        return _mean_of(squares[0::2] + squares[1::2], self.repeats, round)
+
+
+def _mean_of(energies: Array, repeats: int, round: Round) -> Array:
+    """From the (S,) received energies to the estimate."""
+    differences = (energies[::2] - energies[1::2]) * np.where(_is_swapped(round), -1, 1)
+    means: Array = differences.reshape(-1, repeats).mean(axis=1)
+    return means / (round.devices * round.share)
 
 
 def _is_swapped(round: Round) -> Array:

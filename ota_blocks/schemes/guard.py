@@ -28,6 +28,7 @@ _AXES = {
     "precoder": "a factor for each entry of the channel",
     "report": f"a row for each device, of at most {MOST_REPORTED} numbers",
     "plan": "a factor for each device",
+    "receive_on_antennas": "a value for each of round.elements",
     "receive": "a value for each of round.elements",
 }
 
@@ -64,8 +65,43 @@ class GuardedScheme:
 
     @property
     def inverts_its_channel(self) -> bool:
-        has_usual_precoder = type(self.scheme).precoder is Scheme.precoder
-        return self.knowledge == "phase" and has_usual_precoder and not self.plans
+        return self.knowledge == "phase" and self.has_usual_precoder and not self.plans
+
+    @property
+    def has_usual_precoder(self) -> bool:
+        return type(self.scheme).precoder is Scheme.precoder
+
+    @property
+    def receives_on_antennas(self) -> bool:
+        """A subclass with a ``receive`` of its own has not said how, whatever its parent can."""
+        for kind in type(self.scheme).__mro__:
+            if "receive_on_antennas" in vars(kind) or "receive" in vars(kind):
+                return kind is not Scheme and "receive_on_antennas" in vars(kind)
+        return False
+
+    def check_antennas(self, antennas: int) -> None:
+        """A plan may yet bring a combiner, which only a round shows."""
+        if antennas == 1 or self.plans:
+            return
+        if self.knowledge == "phase":
+            raise InputError(
+                f"the scheme {self.origin.name} inverts one channel's phase, and each of the "
+                f"{antennas} antennas has another. Use energy or vote, or a PlanningScheme whose "
+                "plan has a combiner."
+            )
+        if self.takes_turns or not self.receives_on_antennas:
+            raise InputError(self.lacks_antennas(antennas))
+
+    def lacks_antennas(self, antennas: int) -> str:
+        cure = "Give it the method receive_on_antennas(totals, round)"
+        if self.plans:
+            cure = "Return Plan(factors, combiner=m), or give it receive_on_antennas(totals, round)"
+        elif self.takes_turns:
+            cure = "Use energy or vote"
+        return (
+            f"the scheme {self.origin.name} does not say how to use {antennas} antennas. {cure}, "
+            "or leave antennas out."
+        )
 
     @property
     def keeps_faded_blocks(self) -> bool:
@@ -123,12 +159,17 @@ class GuardedScheme:
         factors = self._checked("plan", plan.factors, available.shape, np.complex64)
         factors = np.where(available, factors, np.complex64(0))
         notes = {str(name): np.array(note) for name, note in plan.notes.items()}
-        for name, note in {"factors": factors, **notes}.items():
+        combiner = None if plan.combiner is None else np.array(plan.combiner)
+        antennas = (1,) if channels.by_antenna is None else channels.by_antenna.shape[1:]
+        if combiner is not None and combiner.shape != antennas:
+            raise self._caller.fault("plan", f"must return a combiner of the shape {antennas}")
+        arrays = {"factors": factors} | ({} if combiner is None else {"combiner": combiner})
+        for name, note in [*arrays.items(), *notes.items()]:
             if note.dtype.kind not in "biufc" or not np.isfinite(note).all():
                 raise self._caller.fault(
                     "plan", f"returned {name} with something other than finite numbers"
                 )
-        return Plan(factors, notes)
+        return Plan(factors, notes, combiner)
 
     def check_remembered(self, method: str, arrays: Mapping[str, Array]) -> None:
         for name, array in arrays.items():
@@ -136,7 +177,8 @@ class GuardedScheme:
                 raise self._caller.fault(method, f"put NaN or infinity in the memory {name}")
 
     def receive(self, total: Array, round: Round) -> Array:
-        return self._array("receive", total, round, shape=(round.elements,), dtype=np.float32)
+        method = "receive" if total.ndim == 1 else "receive_on_antennas"
+        return self._array(method, total, round, shape=(round.elements,), dtype=np.float32)
 
     def _count(self, method: str, elements: int, most: int) -> int:
         try:

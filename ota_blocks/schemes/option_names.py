@@ -1,13 +1,15 @@
-"""Whose option a name is. A user's scheme gets every name that it declares, also one of ours.
+"""Whose option a name is. A user's scheme or channel gets every name that it declares, also ours.
 
 Ours is then ``ota_NAME``. Users type, and records hold, that flat form. Inside the program a plain
-name is always ours, and the scheme's options are nested under ``scheme_options``.
+name is always ours, and the options of both are nested under ``scheme_options``.
 """
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ota_blocks.channels.loading import channel_definitions
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.options import Option
 from ota_blocks.core.values import is_factory
 from ota_blocks.schemes.loading import load_scheme
 
@@ -18,17 +20,38 @@ _BEFORE_THE_SCHEME = {"scheme", "backend", "connect", "config", "resume", "out",
 _SHAPE = {"devices", "dimension"}
 
 
-def declared_by(scheme: object) -> set[str]:
-    """Return the names of a user's scheme's options. This loads it. A shipped one takes none."""
-    if not is_factory(name := str(scheme).strip()):
-        return set()
-    declared = set(load_scheme(name).definitions())
-    for taken in sorted(declared & (_BEFORE_THE_SCHEME | _SHAPE)):
+def declared_by(scheme: object, channel: object = None) -> set[str]:
+    """Return the names of the options of a user's scheme and channel. This loads those."""
+    return set(users_definitions(scheme, channel))
+
+
+def users_definitions(scheme: object, channel: object = None) -> dict[str, Option]:
+    """A shipped scheme or channel takes no name from us, and so has none here."""
+    found: dict[str, Option] = {}
+    if is_factory(name := str(scheme).strip()):
+        found |= _checked(name, load_scheme(name).definitions(), "scheme")
+    if is_factory(name := str(channel).strip()):
+        found |= _checked(name, channel_definitions(name), "channel")
+    return found
+
+
+def _checked(name: str, own: dict[str, Option], kind: str) -> dict[str, Option]:
+    for taken in sorted(own.keys() & {*_BEFORE_THE_SCHEME, *_SHAPE, kind}):
         raise InputError(
-            f"{name} has an option {taken}, which ota-fl needs to find a scheme and to give it its "
+            f"{name} has an option {taken}, which ota-fl needs to find a {kind} and to give it its "
             "values. Rename it."
         )
-    return declared
+    return own
+
+
+def channel_key(of_scheme: Collection[str], flat: Collection[str]) -> str:
+    """Return the name by which the ``flat`` form gives our channel. A scheme may have taken it."""
+    return PREFIX + "channel" if "channel" in of_scheme or PREFIX + "channel" in flat else "channel"
+
+
+def names_users_code(flat: Mapping[str, Any]) -> bool:
+    """Whether a name that is unknown may be an option of that."""
+    return any(is_factory(str(flat.get(key)).strip()) for key in ("scheme", "channel"))
 
 
 def marked_in(flat: Mapping[str, Any]) -> set[str]:
@@ -43,8 +66,11 @@ def nested(flat: Mapping[str, Any], theirs: Collection[str] | None = None) -> di
     """
     if NESTED in flat:
         theirs = ()
+    elif theirs is None and flat.get("connect"):
+        theirs = marked_in(flat)
     elif theirs is None:
-        theirs = marked_in(flat) if flat.get("connect") else declared_by(flat.get("scheme"))
+        channel = flat.get(channel_key(declared_by(flat.get("scheme")), flat))
+        theirs = declared_by(flat.get("scheme"), channel)
     ours: dict[str, Any] = {}
     for name, value in flat.items():
         if name in theirs or (name.startswith(PREFIX) and isinstance(value, str) and not value):

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.options import warn_of_misspelt
 from ota_blocks.schemes.round import Round
-from ota_blocks.schemes.scheme import Scheme, warn_of_misspelt
+from ota_blocks.schemes.scheme import Scheme
 
 MOST_REPORTED = 64
 """The numbers that a device may report in a round."""
@@ -29,6 +30,8 @@ class Channels:
     """The variance of the noise on a received symbol."""
     budget: float
     """The mean |x|² that each device may send in this round."""
+    by_antenna: Array | None = None
+    """(K, N) as ``gains``, which for several antennas holds the root of the mean of their |h|²."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Plan:
     """(K,) what each device multiplies its symbols by. A device with 0 is silent."""
     notes: Mapping[str, Any] = field(default_factory=dict)
     """Numbers or arrays by name, which ``transmit`` and ``receive`` get as ``round.notes``."""
+    combiner: Array | None = None
+    """(N,) weights m of the antennas. ``receive`` then gets mᴴy."""
 
 
 class PlanningScheme(Scheme):

@@ -3,13 +3,16 @@
 import numpy as np
 
 from ota_blocks.channel.knowledge import as_known, knows_fading
+from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.options import option
-from ota_blocks.core.values import Real
+from ota_blocks.core.options import Need, option
+from ota_blocks.core.values import Choice, Real
 from ota_blocks.schemes.guard import GuardedScheme
 
 _LOG_POWERS, _FIRST_STEPS, _MOST_HALVINGS = (-40, 4), 176, 9
 """Where an integral over the fading is sampled. Even steps of the logarithm resolve deep fades."""
+_MOST_UNCERTAIN = 0.03
+_BOUND_THE_POWER = "Raise threshold, or set a power_limit. Or use power_rule budget."
 
 
 def common_scale(peak: float, power_limit: float) -> float:
@@ -26,6 +29,11 @@ def power_for(snr: float, thermal_noise: float, fading_power: float) -> float:
             "Leave one of the two out."
         )
     return float(10 ** (snr / 10) * thermal_noise / fading_power)
+
+
+def needs_costs(scheme: GuardedScheme, power_rule: str, power_limit: float) -> bool:
+    """Whether an SNR is met on average over the fading, and not by this round's own power."""
+    return power_rule == "mean" and not (power_limit or scheme.takes_turns or scheme.plans)
 
 
 def precoding_cost(scheme: GuardedScheme, threshold: float, fading_power: float) -> float:
@@ -54,9 +62,23 @@ def _summed_cost(scheme: GuardedScheme, threshold: float, fading_power: float, s
     if terms[0] > 1e-4 * terms.sum() * _FIRST_STEPS / steps:
         raise InputError(
             f"snr cannot be met: with threshold = {threshold:g}, inverting deep fades takes an "
-            "infinite mean power. Raise threshold, or set a power_limit."
+            f"infinite mean power. {_BOUND_THE_POWER}"
         )
     return float(terms.sum() * step)
+
+
+def sampled_cost(scheme: GuardedScheme, gains: Array, is_sent: Array, is_complete: bool) -> float:
+    """Return μ for any channel, from a sample of its gains, of which some are not sent on."""
+    if not is_sent.any():
+        return 0.0
+    factors = scheme.precoder(as_known(gains[is_sent], scheme.knowledge, 1.0))
+    terms = np.square(np.abs(factors), dtype=float)
+    if not is_complete and np.sqrt(len(terms)) * terms.std() > _MOST_UNCERTAIN * terms.sum():
+        raise InputError(
+            "snr cannot be met: on this channel, a few deep fades decide the mean power that "
+            f"inverting takes, which may be infinite. {_BOUND_THE_POWER}"
+        )
+    return float(terms.sum() / len(gains))
 
 
 def scale_for(wanted: float, power: float) -> float:
@@ -69,8 +91,20 @@ POWER_LIMIT = option(
 )
 SNR = option(
     None,
-    Real(-100, 100),
-    "Give any scheme the mean transmit power P for which P σh²/σw² is this. Without it, symbols "
-    "are sent as the scheme makes them.",
+    Real(-100, 200),
+    "Give any scheme the transmit power P for which P σh²/σw² is this, at 0 dB of path loss. "
+    "Without it, symbols are sent as the scheme makes them.",
     "dB",
+)
+POWER_RULE = option(
+    "mean",
+    Choice(("mean", "budget")),
+    "Whether the P of snr is the mean power over the devices and the fading, or a budget that "
+    "limits every device's mean |x|² in every round.",
+    needs=Need(
+        "an snr, and a scheme that sends at once and makes no plan of its own",
+        lambda o: (
+            o.snr is not None and not (o.guarded_scheme().plans or o.guarded_scheme().takes_turns)
+        ),
+    ),
 )

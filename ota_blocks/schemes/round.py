@@ -41,8 +41,8 @@ class Round:
         active = self._plan("sending").active
         if active.shape[1] > 1:
             raise InputError(
-                "with block_symbols, a device may send in some coherence blocks and not in others. "
-                "Use round.sending_by_symbol, or leave block_symbols out"
+                "with block_symbols or subcarriers, a device may send some symbols and not others. "
+                "Use round.sending_by_symbol, or leave block_symbols and subcarriers out"
             )
         return active[:, 0].copy()
 
@@ -50,7 +50,7 @@ class Round:
     def sending_by_symbol(self) -> Array:
         """(K, S) whether each device sends each symbol, which differs between coherence blocks."""
         plan = self._plan("sending_by_symbol")
-        active = per_symbol(plan.active, self.symbols, plan.block_length)
+        active = per_symbol(plan.active, self.symbols, plan.block_length, plan.block_carriers)
         return np.broadcast_to(active, (len(active), self.symbols)).copy()
 
     @property

@@ -1,33 +1,15 @@
 """The interface of a scheme."""
 
-import logging
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from difflib import get_close_matches
 
 from ota_blocks.core.arrays import Array
-from ota_blocks.core.options import HasOptions
+from ota_blocks.core.options import HasOptions, warn_of_misspelt
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.schemes.round import Round
 
 USUAL_STEP = 0.01
 """The paper's learning rate."""
 _MEMBERS = ("knowledge", "is_unbiased", "usual_step", "symbols", "transmit", "precoder", "receive")
-
-log = logging.getLogger(__name__)
-
-
-def warn_of_misspelt(kind: type, base: type, members: Sequence[str]) -> None:
-    others = vars(kind).keys() - members
-    for member in members:
-        if getattr(kind, member) is getattr(base, member):
-            for name in get_close_matches(member, others, n=1, cutoff=0.82):
-                log.warning(
-                    "%s has %s, and no %s of its own. If you meant that, rename it.",
-                    kind.__name__,
-                    name,
-                    member,
-                )
 
 
 class Scheme(HasOptions, ABC):
@@ -61,7 +43,6 @@ class Scheme(HasOptions, ABC):
         return type(self).__name__  # GRC writes this on a block, which has little room
 
     def __init_subclass__(cls) -> None:
-        """A misspelt member would leave the default in force, and change the physics unnoticed."""
         super().__init_subclass__()
         warn_of_misspelt(cls, Scheme, _MEMBERS)
 
@@ -83,6 +64,10 @@ class Scheme(HasOptions, ABC):
     @abstractmethod
     def receive(self, total: Array, round: Round) -> Array:
         """Turn the (S,) received symbols into the real (D,) estimate of the devices' mean."""
+
+    def receive_on_antennas(self, totals: Array, round: Round) -> Array:
+        """Do so for the (N, S) symbols of several antennas. Without it, those are refused."""
+        raise NotImplementedError
 
 
 class InTurn(Scheme):

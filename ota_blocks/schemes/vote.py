@@ -35,3 +35,6 @@ class Vote(Energy):
 
     def receive(self, total: Array, round: Round) -> Array:
         return signs(super().receive(total, round), round.rng("ties"))
+
+    def receive_on_antennas(self, totals: Array, round: Round) -> Array:
+        return signs(super().receive_on_antennas(totals, round), round.rng("ties"))

@@ -13,11 +13,12 @@ import numpy as np
 from ota_blocks.channel.knowledge import THRESHOLD
 from ota_blocks.channel.layout import BLOCK_SYMBOLS, block_count, per_symbol
 from ota_blocks.channel.model import FADING_POWER, PHASE_NOISE
+from ota_blocks.channel.ofdm import CYCLIC_PREFIX, SUBCARRIERS
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.options import Need, option
-from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, SEED, Port
+from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, MAX_VALUES, SEED, Port
 from ota_blocks.core.symbols import symbol_count
 from ota_blocks.core.values import Choice, Whole
 from ota_blocks.schemes.guard import GuardedScheme
@@ -34,17 +35,24 @@ The first term is the variance that phase noise adds, and the second the mean de
 
 
 def carried_dimension(
-    carry: int | str, dimension: int, phase_noise: float, scheme: GuardedScheme
+    carry: int | str,
+    dimension: int,
+    phase_noise: float,
+    scheme: GuardedScheme,
+    subcarriers: int | None = None,
+    cyclic_prefix: int = 0,
 ) -> int:
     """Return how many of the D elements fit in ``carry`` symbols. 0 turns carry off.
 
-    ``auto`` ends a round while the phase holds. A scheme that needs no phase gets the ⌈D/2⌉
-    symbols that the paper's takes.
+    ``auto`` ends a round while the phase holds, with OFDM after one or more whole OFDM symbols. A
+    scheme that needs no phase gets the ⌈D/2⌉ symbols that the paper's takes.
     """
     if carry == "auto" and scheme.knowledge != "phase":
         carry = max(scheme.symbols(1), symbol_count(dimension))
-    elif carry == "auto" and phase_noise * scheme.symbols(dimension) > BEST_SPREAD:
-        carry = max(scheme.symbols(1), int(BEST_SPREAD / phase_noise))
+    elif carry == "auto" and phase_noise:
+        width, length = (subcarriers, subcarriers + cyclic_prefix) if subcarriers else (1, 1)
+        lasting = int(min(BEST_SPREAD / phase_noise, MAX_VALUES * length) / length)
+        carry = max(scheme.symbols(1), max(lasting, 1) * width)
     if not isinstance(carry, int) or not carry:
         return dimension
     if not (fitting := bisect_right(range(1, dimension + 1), carry, key=scheme.symbols)):
@@ -71,10 +79,19 @@ _CARRY_IN_A_BLOCK: Any = replace(CARRY, default="auto")
 class _ShorteningStage(SchemeStage):
     carry: int | str
     phase_noise: float
+    subcarriers: int | None
+    cyclic_prefix: int
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
-        self.sent = carried_dimension(self.carry, self.dimension, self.phase_noise, self.guarded)
+        self.sent = carried_dimension(
+            self.carry,
+            self.dimension,
+            self.phase_noise,
+            self.guarded,
+            self.subcarriers,
+            self.cyclic_prefix,
+        )
 
 
 class CarryStage(_ShorteningStage, ChannelAwareStage):
@@ -98,6 +115,8 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
     first_device: int = FIRST_DEVICE
     seed: int = SEED
     scheme: Scheme | str | None = SCHEME
+    subcarriers: int | None = SUBCARRIERS
+    cyclic_prefix: int = CYCLIC_PREFIX
 
     live = ("threshold",)
     states = ("carry", "carry_order")
@@ -106,7 +125,6 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         super().__init__(**keywords)
         self._symbols = self.guarded.symbols(self.sent)
         self._blocks = block_count(self._symbols, self.block_symbols)
-        self._keeps_fades = self._blocks == 1 or self.guarded.keeps_faded_blocks
         self._rows = slice(self.first_device, self.first_device + self.devices)
         self._choice = ElementChoice(
             self.carry_order, self.sent, self.dimension, self.guarded.scheme
@@ -135,14 +153,18 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
 
     def _cleared(self, frame: Frame) -> Array:
         """Return, for each device, which of the selected elements leave its buffer."""
-        if not self._keeps_fades:
+        carriers = frame.csi.subcarriers if frame.csi else 1
+        if self._blocks * carriers > 1 and not self.guarded.keeps_faded_blocks:
             return frame.present(self.devices, self.first_device)[:, None]
         if frame.csi is None:
             usable = self.drawn_csi(frame, self._blocks).usable
         else:
             usable = frame.csi.usable[self._rows]
         frame.selection.cleared = usable
-        return per_symbol(usable, self.sent, 2 * self.block_symbols)
+        if usable.shape[1] == 1:
+            return usable
+        by_symbol = per_symbol(usable, self._symbols, self.block_symbols, carriers)
+        return by_symbol[:, np.arange(self.sent) // 2]
 
     def control(self, frame: Frame) -> None:
         frame.selection.dimension = self.dimension
@@ -194,6 +216,8 @@ class PlaceStage(_ShorteningStage):
     carry: int | str = _CARRY_IN_A_BLOCK
     phase_noise: float = PHASE_NOISE
     scheme: Scheme | str | None = SCHEME
+    subcarriers: int | None = SUBCARRIERS
+    cyclic_prefix: int = CYCLIC_PREFIX
 
     @property
     def takes(self) -> Port:

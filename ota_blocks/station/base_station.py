@@ -108,6 +108,13 @@ class BaseStation:
             self._forget_costs()
             return receptions
 
+    def sound(self) -> tuple[Reception, float]:
+        self.gather(self.air.timeout)
+        with self._lock:
+            sounding = self._persist(lambda: self.controller.sound())
+            self._forget_costs()
+            return sounding
+
     def start_over(self) -> None:
         """Have the clocks found and the channels measured anew before the next sum."""
         exchange, warn = self.exchange, self.registry.news.append

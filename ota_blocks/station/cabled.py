@@ -81,8 +81,7 @@ class CabledController:
         return Sum(burst, reception, time, precoded, figures)
 
     def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
-        self._tracker.restart()  # so that no device corrects its frequency
-        sounding, time = self._sounding()
+        sounding, time = self.sound()
         self._tracker.update(sounding, time)
         self._tracker.restart()
 
@@ -94,6 +93,10 @@ class CabledController:
         burst = replace(self._data_burst(symbols.shape[1], active), probe=True)
         factors = inverted(gains, active)
         return sounding, self._receive(burst, gains, fields | {"scale": scale}, factors=factors)[0]
+
+    def sound(self) -> tuple[Reception, float]:
+        self._tracker.restart()  # so that no device corrects its frequency
+        return self._sounding()
 
     def mend(self, fault: str) -> None:
         if fault == "incoherent":

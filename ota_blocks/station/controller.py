@@ -108,5 +108,8 @@ class RoundController(Protocol):
         The symbols come back uncorrected, and no coherence is asked for.
         """
 
+    def sound(self) -> tuple[Reception, float]:
+        """Return one sounding of all devices, however they fade, and its time."""
+
     def mend(self, fault: str) -> None:
         """Forget what may have led to a spoiled burst."""

@@ -113,6 +113,10 @@ class FreeRunningController:
                     return replace(sounding, offsets=sounding.offsets + corrected), probe
         raise SpoiledBurstError("unheard", f"device {np.argmax(fading)} was not heard steadily")
 
+    def sound(self) -> tuple[Reception, float]:
+        self._refresh(self._transmitters.read_clocks())
+        return self._sound(), self._schedule.now
+
     def mend(self, fault: str) -> None:
         self._finder.note_fault(fault)
 

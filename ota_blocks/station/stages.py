@@ -185,7 +185,10 @@ class UplinkStage(_StationStage):
 
 
 class ProbeStage(UplinkStage):
-    """Has the devices with any symbols send them, and gives what arrives, as real pairs."""
+    """Has the devices with any symbols send them, and gives what arrives, as real pairs.
+
+    If none has any, it only sounds the channels, and reports their gains.
+    """
 
     _adds_up = False
 
@@ -194,8 +197,14 @@ class ProbeStage(UplinkStage):
         return Port((self.dimension,), np.float32)
 
     def process(self, values: Array, frame: Frame) -> Array:
-        sounding, probe = self.station.probe(values.copy(), self._for_devices(frame))
         report = frame.telemetry.report
+        if not values.any():
+            sounding, report["clock_s"] = self.station.sound()
+            for device, power in enumerate(sounding.slot_powers.mean(axis=0)):
+                report[f"device{device}_power"] = power
+                report[f"device{device}_phase"] = np.angle(sounding.gains[device])
+            return np.zeros(*self.gives)
+        sounding, probe = self.station.probe(values.copy(), self._for_devices(frame))
         for device, own in enumerate(sounding.offsets):
             report[f"device{device}_snr"] = sounding.snr[device]
             report[f"device{device}_offset_hz"] = sounding.common_offset + own

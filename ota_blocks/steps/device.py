@@ -38,6 +38,8 @@ class Device:
         """Take the round's (rows, D) gradients. Return the numbers for a scheme's own plan."""
         for stage in self._select:
             gradients = stage(gradients, frame)
+        if frame.csi and frame.csi.boosts is not None and frame.selection.cleared is None:
+            gradients = gradients * frame.csi.boosts[self._rows, None]
         self._values = gradients
         if not self._scheme.plans:
             return None

@@ -11,7 +11,7 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.frame_parts import Csi, RoundPlan
 from ota_blocks.schemes.guard import GuardedScheme
-from ota_blocks.schemes.planning import Channels
+from ota_blocks.schemes.planning import Channels, Plan
 from ota_blocks.schemes.round import Round
 
 NO_SOUNDING = (
@@ -29,6 +29,13 @@ def known_gains(scheme: GuardedScheme, csi: Csi) -> Array:
     return as_known(csi.gains, scheme.knowledge, 1.0)
 
 
+def _known_by_antenna(scheme: GuardedScheme, csi: Csi) -> Array:
+    """The same as (K, N, B)."""
+    if csi.by_antenna is None:
+        return known_gains(scheme, csi)[:, None]
+    return as_known(csi.by_antenna, scheme.knowledge, np.sqrt(csi.mean_gains[:, None, None]))
+
+
 def default_plan(scheme: GuardedScheme, csi: Csi, frame: Frame, first_device: int = 0) -> RoundPlan:
     """Every device above the threshold sends, with the factor that its precoder gives."""
     if scheme.plans:
@@ -41,6 +48,7 @@ def default_plan(scheme: GuardedScheme, csi: Csi, frame: Frame, first_device: in
     chance = None if scheme.takes_turns else csi.chance
     plan = _with_divisor(active, csi.heard, chance, frame, first_device)
     plan.factors, plan.block_length = factors, csi.block_symbols
+    plan.block_carriers = csi.subcarriers
     return plan
 
 
@@ -56,14 +64,16 @@ def own_plan(
     """Have the scheme plan each coherence block."""
     reporting = csi.heard & frame.present(round.devices)
     reports = reports * reporting[:, None]
-    plans = []
-    for gains, usable in zip(known_gains(scheme, csi).T, csi.usable.T, strict=True):
+    plans, by_antenna = [], _known_by_antenna(scheme, csi)
+    for block, gains in enumerate(known_gains(scheme, csi).T):
+        usable = csi.usable[:, block]
         channels = Channels(
             gains=gains * usable,
             mean_gains=csi.mean_gains.copy(),
             available=usable.copy(),
             noise=csi.noise,
             budget=csi.budget or UNIT_BUDGET,
+            by_antenna=by_antenna[:, :, block] * usable[:, None],
         )
         plans.append(scheme.plan(channels, reports, round))
     factors = np.column_stack([plan.factors for plan in plans])
@@ -72,13 +82,26 @@ def own_plan(
     chosen = np.count_nonzero(factors) / (np.count_nonzero(reporting) * factors.shape[1] or 1)
     plan = _with_divisor(factors != 0, csi.heard, chosen, frame)
     plan.factors, plan.block_length, plan.known_share = factors, csi.block_symbols, 1.0
+    plan.block_carriers = csi.subcarriers
+    plan.combiner = _combiners(scheme, plans, by_antenna.shape[1])
     plan.report_symbols = reports.shape[1] * int(np.count_nonzero(reporting))
     for name in dict.fromkeys(name for each in plans for name in each.notes):
         by_block = [each.notes.get(name) for each in plans]
-        plan.notes[name] = _joined(name, by_block, round.symbols, csi.block_symbols)
+        plan.notes[name] = _joined(name, by_block, round.symbols, csi)
     if frame.selection.cleared is not None:
         frame.downlink["missed"] = (~plan.active[:, 0]).astype(np.float32)
     return plan
+
+
+def _combiners(scheme: GuardedScheme, plans: list[Plan], antennas: int) -> Array | None:
+    combiners = [plan.combiner for plan in plans if plan.combiner is not None]
+    if len(combiners) == len(plans):
+        return np.column_stack(combiners).astype(np.complex64)
+    if combiners:
+        raise InputError("the plan must have a combiner in every coherence block, or in none")
+    if antennas > 1 and not scheme.receives_on_antennas:
+        raise InputError(scheme.lacks_antennas(antennas))
+    return None
 
 
 def _with_divisor(
@@ -106,7 +129,7 @@ def _weight_of(devices: Array, frame: Frame, first: int) -> float:
     return float(np.mean(devices * frame.weights[first : first + len(devices), None]))
 
 
-def _joined(name: str, by_block: list[Any], symbols: int, block_symbols: int) -> Array:
+def _joined(name: str, by_block: list[Any], symbols: int, csi: Csi) -> Array:
     """Return one note of all coherence blocks, in a type that a frame can hold."""
     first = by_block[0]
     if all(np.array_equal(note, first) for note in by_block):
@@ -114,9 +137,9 @@ def _joined(name: str, by_block: list[Any], symbols: int, block_symbols: int) ->
     if any(note is None or note.ndim for note in by_block):
         raise InputError(
             f"the plan's note {name} differs between coherence blocks, so it must be one number "
-            "in each. Or leave block_symbols out."
+            "in each. Or leave block_symbols and subcarriers out."
         )
-    return _widened(per_symbol(np.array(by_block), symbols, block_symbols))
+    return _widened(per_symbol(np.array(by_block), symbols, csi.block_symbols, csi.subcarriers))
 
 
 def _widened(note: Array) -> Array:

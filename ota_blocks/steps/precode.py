@@ -8,6 +8,7 @@ import numpy as np
 from ota_blocks.channel.knowledge import THRESHOLD, knows_fading
 from ota_blocks.channel.layout import BLOCK_SYMBOLS, block_count, check_sounded, per_symbol, pilots
 from ota_blocks.channel.model import FADING_POWER, THERMAL_NOISE
+from ota_blocks.channel.ofdm import Grid
 from ota_blocks.core.arrays import Array, reusable
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
@@ -16,8 +17,10 @@ from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, SEED, Port
 from ota_blocks.core.symbols import mean_power, symbol_count
 from ota_blocks.schemes.power import (
     POWER_LIMIT,
+    POWER_RULE,
     SNR,
     common_scale,
+    needs_costs,
     power_for,
     precoding_cost,
     scale_for,
@@ -47,6 +50,7 @@ class InvertChannelStage(ChannelAwareStage):
     first_device: int = FIRST_DEVICE
     seed: int = SEED
     scheme: Scheme | str | None = SCHEME
+    power_rule: str = POWER_RULE
 
     live = ("threshold",)
     states = ("threshold", "power_limit")
@@ -62,7 +66,7 @@ class InvertChannelStage(ChannelAwareStage):
         self._budget = None
         if self.snr is not None:
             self._budget = power_for(self.snr, self.thermal_noise, self.fading_power)
-            if not (self.power_limit or scheme.takes_turns or scheme.plans):
+            if needs_costs(scheme, self.power_rule, self.power_limit):
                 self._cost(self.threshold, self.fading_power)  # an infinite one is refused at once
         if scheme.takes_turns and self.block_symbols:
             raise InputError(
@@ -75,7 +79,8 @@ class InvertChannelStage(ChannelAwareStage):
         return Port((self.devices, self._symbols), np.complex64)
 
     def stated(self) -> dict[str, Any]:
-        return super().stated() | ({} if self.snr is None else {"snr": self.snr})
+        stated = super().stated() | ({} if self.snr is None else {"snr": self.snr})
+        return stated | ({} if self.power_rule == "mean" else {"power_rule": self.power_rule})
 
     def control(self, frame: Frame) -> None:
         self._has_warned = self._has_warned and frame.control != "hello"
@@ -91,11 +96,11 @@ class InvertChannelStage(ChannelAwareStage):
             frame.plan = default_plan(self.guarded, csi, frame, self.first_device)
         plan = frame.plan
         assert plan.factors is not None
-        check_sounded(plan.factors, (self.devices, self._blocks))
-        factors = per_symbol(plan.factors, self._symbols, self.block_symbols)
+        check_sounded(plan.factors, (self.devices, self._blocks * plan.block_carriers))
+        factors = per_symbol(plan.factors, self._symbols, self.block_symbols, plan.block_carriers)
         sent: Array = np.multiply(values, factors, out=self._sent)
         if csi is not None:  # a radio has none: its base station has set the scale
-            self._count_pilots(frame)
+            self._count_pilots(csi, frame)
             if self.guarded.takes_turns:
                 power = csi.budget or self._budget or UNIT_BUDGET
                 plan.turn_power = power * self._within_limit(power**0.5, csi, frame) ** 2
@@ -113,17 +118,24 @@ class InvertChannelStage(ChannelAwareStage):
             csi.usable = frame.selection.cleared
         return csi
 
-    def _count_pilots(self, frame: Frame) -> None:
+    def _count_pilots(self, csi: Csi, frame: Frame) -> None:
         sounded = self.devices if knows_fading(self.guarded.knowledge) else 0
         if sounded and frame.weights is not None:
             sounded = int(np.count_nonzero(frame.present(self.devices, self.first_device)))
-        frame.telemetry.report["pilots"] = pilots(self._symbols, sounded, self.block_symbols)
+        if csi.taps is None:
+            count = pilots(self._symbols, sounded, self.block_symbols)
+        else:
+            count = Grid(
+                self._symbols, csi.subcarriers, csi.cyclic_prefix, self.block_symbols
+            ).pilots(sounded)
+        frame.telemetry.report["pilots"] = count
 
     def _scale(self, unprecoded: Array, precoded: Array, csi: Csi, frame: Frame) -> float | None:
         """It needs two numbers of each device: its symbols' mean power, and their peak."""
         budget = csi.budget or self._budget
         if not (budget or self.power_limit or self.guarded.plans):
             return None
+        present: Array | slice = slice(None)
         if frame.weights is not None:  # the power is that of a device that takes part
             present = frame.present(self.devices, self.first_device)
             unprecoded, precoded = unprecoded[present], precoded[present]
@@ -134,8 +146,15 @@ class InvertChannelStage(ChannelAwareStage):
             scale = scale if budget else min(scale, 1.0)
         elif not budget:
             scale = 1.0
+        elif csi.limits_each_device or self.power_rule == "budget":
+            scale = scale_for(budget, max(map(mean_power, precoded)))
         elif self.power_limit:  # the scale follows this round's channels anyway
             scale = scale_for(budget, mean_power(precoded))
+        elif csi.costs is not None:
+            powers = np.array([*map(mean_power, unprecoded)])
+            scale = scale_for(budget, float(np.mean(csi.costs[present] * powers)))
+        elif csi.path_gains is not None:
+            raise InputError("on this channel, give the SNR and the power limit to Sound Model")
         else:
             cost = self._cost(csi.threshold, float(csi.mean_gains[0]))
             scale = scale_for(budget, cost * mean_power(unprecoded))

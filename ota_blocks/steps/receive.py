@@ -1,14 +1,15 @@
 """The base station's estimate, from the sum and the round's plan."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ota_blocks.channel.knowledge import THRESHOLD, active_probability
-from ota_blocks.channel.layout import BLOCK_SYMBOLS, RESYNC, symbol_ages
+from ota_blocks.channel.knowledge import ANTENNAS, THRESHOLD, active_probability
+from ota_blocks.channel.layout import BLOCK_SYMBOLS, RESYNC, per_symbol, received_shape, symbol_ages
 from ota_blocks.channel.model import FADING_POWER, PHASE_NOISE, coherence
+from ota_blocks.channel.ofdm import Grid
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.frame_parts import RoundPlan
@@ -40,20 +41,21 @@ class ReceiveStage(SchemeStage):
     resync: int = RESYNC
     block_symbols: int = BLOCK_SYMBOLS
     seed: int = SEED
+    antennas: int = ANTENNAS
 
     live = ("phase_noise", "threshold")
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self.symbols = self.guarded.symbols(self.dimension)
-        ages = symbol_ages(self.symbols, self.block_symbols, self.resync)
-        self._coherence = lru_cache(1)(partial(coherence, ages))
+        self.guarded.check_antennas(self.antennas)
+        self._coherence = lru_cache(1)(self._coherence_on)
         self._scheme_options = self.guarded.scheme.as_dict()
         self._layout = MemoryLayout(self.guarded, STATION, self.devices, self.dimension)
 
     @property
     def takes(self) -> Port:
-        return Port((self.symbols,), np.complex64)
+        return Port(received_shape(self.antennas, self.symbols), np.complex64)
 
     @property
     def gives(self) -> Port:
@@ -86,7 +88,10 @@ class ReceiveStage(SchemeStage):
             return np.zeros(*self.gives)
         if (scale := plan.scale or 1.0) != 1:  # in float64, whose range holds any scale
             values = (values.astype(complex) / scale).astype(np.complex64)
-        frame.telemetry.received = values[:: -(-len(values) // _MOST_SHOWN)].copy()
+        if plan.combiner is not None:
+            values = self._combined(values, plan.combiner, plan)
+        shown = values if values.ndim == 1 else values[0]
+        frame.telemetry.received = shown[:: -(-len(shown) // _MOST_SHOWN)].copy()
 
         stored = self._layout.stored(frame.downlink, frame)
         memory = self._layout.lent(stored, frame, is_writable=True)
@@ -97,6 +102,19 @@ class ReceiveStage(SchemeStage):
             self.guarded.check_remembered("receive", memory)
             frame.downlink.update(for_saving(self._layout.taken_back(stored, memory, frame)))
         return estimate
+
+    def _combined(self, totals: Array, combiner: Array, plan: RoundPlan) -> Array:
+        """Return mᴴy."""
+        weights = per_symbol(combiner, self.symbols, plan.block_length, plan.block_carriers)
+        return np.sum(weights.conj() * totals, axis=0)
+
+    def _coherence_on(self, phase_noise: float, subcarriers: int, cyclic_prefix: int) -> Array:
+        if subcarriers == 1:
+            return coherence(
+                symbol_ages(self.symbols, self.block_symbols, self.resync), phase_noise
+            )
+        grid = Grid(self.symbols, subcarriers, cyclic_prefix, self.block_symbols, self.resync)
+        return grid.mean_by_symbol(coherence(grid.sample_ages(), phase_noise))
 
     def _report(self, plan: RoundPlan, frame: Frame) -> None:
         report = frame.telemetry.report
@@ -109,8 +127,11 @@ class ReceiveStage(SchemeStage):
     ) -> Array:
         known = told_of(plan)
         known["share"], known["turnout"] = plan.share, plan.turnout
-        known["coherence"] = self._coherence(self.phase_noise)
+        prefix = frame.csi.cyclic_prefix if frame.csi else 0
+        known["coherence"] = self._coherence(self.phase_noise, plan.block_carriers, prefix)
         if (noise := frame.telemetry.settings.get("thermal_noise")) is not None:
+            if plan.combiner is not None:
+                noise *= float(np.mean(np.sum(np.abs(plan.combiner) ** 2, axis=0)))
             known["thermal_noise"] = noise / (plan.scale or 1.0) ** 2
         if self.guarded.memories:
             known["memory"] = Memory(self.guarded.memories, memory)

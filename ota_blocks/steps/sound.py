@@ -1,27 +1,48 @@
 """The sounding of a simulated round."""
 
+import copy
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from ota_blocks.channel.knowledge import THRESHOLD
+from ota_blocks.channel import cell, ofdm
+from ota_blocks.channel.knowledge import ANTENNAS, THRESHOLD, is_active
 from ota_blocks.channel.layout import BLOCK_SYMBOLS
 from ota_blocks.channel.model import FADING_POWER, THERMAL_NOISE
+from ota_blocks.channel.sample import as_one_gain, sample_of
+from ota_blocks.channels.channel import Channel
+from ota_blocks.channels.draw import RAYS, Draw
+from ota_blocks.channels.guard import GuardedChannel
+from ota_blocks.channels.loading import make_channel
+from ota_blocks.channels.trace import Trace
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
+from ota_blocks.core.frame_parts import Csi
 from ota_blocks.core.options import option
-from ota_blocks.core.stage import DEVICES, DIMENSION, SEED, Port
+from ota_blocks.core.stage import DEVICES, DIMENSION, MAX_VALUES, SEED, Port
 from ota_blocks.core.values import Whole
-from ota_blocks.schemes.power import SNR, power_for
+from ota_blocks.schemes.power import POWER_LIMIT, POWER_RULE, SNR, needs_costs, power_for
 from ota_blocks.schemes.scheme import Scheme
 from ota_blocks.schemes.stage import SCHEME, ChannelAwareStage
+from ota_blocks.steps.caveats import channel_caveats
+from ota_blocks.steps.long_term import LongTerm
+from ota_blocks.steps.sound_options import (
+    BEYOND_THE_PAPER,
+    CHANNEL_IN_A_BLOCK,
+    DOPPLER,
+    PAPERS_CHANNEL,
+    check_channel_options,
+)
 
 
 class SoundModelStage(ChannelAwareStage):
-    """Draws the round's fading once, and puts it in the frame. The gradients pass unchanged.
+    """Draws the round's channel once, and puts it in the frame. The gradients pass unchanged.
 
     Later blocks use that channel, and this block's threshold, fading power and SNR in place of
-    their own. A scheme that plans needs this block first, with the Channel Model's thermal noise.
+    their own. A scheme that plans, and any channel but the paper's, needs this block first, with
+    the Channel Model's thermal noise. Give Channel Model and Receive its number of antennas.
     """
 
     devices: int = DEVICES
@@ -34,31 +55,192 @@ class SoundModelStage(ChannelAwareStage):
     block_symbols: int = BLOCK_SYMBOLS
     blocks: int = option(1, Whole(1), "Number of coherence blocks in a round.")
     seed: int = SEED
+    channel: Channel | str | None = CHANNEL_IN_A_BLOCK
+    power_rule: str = POWER_RULE
+    power_limit: float = POWER_LIMIT
+    path_loss: float | tuple[float, ...] | None = cell.PATH_LOSS
+    spread: float | None = cell.SPREAD
+    cell_radius: float | None = cell.CELL_RADIUS
+    path_loss_exponent: float = cell.PATH_LOSS_EXPONENT
+    shadowing: float = cell.SHADOWING
+    doppler: float | None = DOPPLER
+    antennas: int = ANTENNAS
+    subcarriers: int | None = ofdm.SUBCARRIERS
+    cyclic_prefix: int = ofdm.CYCLIC_PREFIX
+    timing_offset: int | tuple[int, ...] = ofdm.TIMING_OFFSET
 
-    live = ("threshold",)
+    live = ("threshold", "snr", "spread")
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
-        self._budget = None
-        if self.snr is not None:
-            self._budget = power_for(self.snr, self.thermal_noise, self.fading_power)
+        given = self.channel or PAPERS_CHANNEL
+        self._channel = channel = GuardedChannel(
+            make_channel(given) if isinstance(given, str) else copy.copy(given)
+        )
+        self._trace = channel.channel if isinstance(channel.channel, Trace) else None
+        self._shape = self.devices, self.antennas, len(channel.delays), self.blocks
+        self._check()
+        self._budget()
+        self._sample = lru_cache(1)(
+            partial(
+                sample_of,
+                channel,
+                devices=self.devices,
+                antennas=self.antennas,
+                subcarriers=self.subcarriers,
+            )
+        )
+        self._long_term = lru_cache(1)(self._find_long_term)
+        self._binding = lru_cache(1)(self._find_binding)
+        self._has_repeated = False
 
     @property
     def takes(self) -> Port:
         return Port((self.devices, self.dimension), np.float32)
 
     def control(self, frame: Frame) -> None:
-        self._bind(frame)
-        if self._budget or self.guarded.plans:
+        is_papers = self._bind(frame)
+        if self.snr is not None or self.guarded.plans:
             frame.telemetry.about["assumed_noise"] = self.thermal_noise
+        if frame.control == "hello" and not is_papers:
+            self._introduce(frame)
 
     def process(self, values: Array, frame: Frame) -> Array:
-        self._bind(frame)
-        frame.csi = self.drawn_csi(frame, self.blocks)
-        frame.csi.noise, frame.csi.budget = self.thermal_noise, self._budget
+        is_papers = self._bind(frame)
+        frame.csi = csi = self.drawn_csi(frame, self.blocks) if is_papers else self._sound(frame)
+        csi.noise, csi.budget = self.thermal_noise, self._budget()
         return values
 
-    def _bind(self, frame: Frame) -> None:
-        frame.telemetry.binding = {"threshold": self.threshold, "fading_power": self.fading_power}
+    def check_power(self, seed: int) -> None:
+        """Raise InputError if no scale can give the devices the power of the SNR."""
         if self.snr is not None:
-            frame.telemetry.binding["snr"] = self.snr
+            self._costs(self._run_with(seed))
+
+    def _sound(self, frame: Frame) -> Csi:
+        seed = self.seed_of(frame)
+        run = self._run_with(seed)
+        paths = self._channel.gains(Draw(seed, frame.round, self._shape, self.doppler))
+        paths = paths * run.amplitudes[:, None, None, None]
+        self._note_repeat(frame)
+        by_antenna = paths.sum(axis=2)
+        of_ofdm: dict[str, Any] = {}
+        if self.subcarriers:
+            by_antenna, of_ofdm = self._on_subcarriers(paths, self.subcarriers, seed)
+        gains = as_one_gain(by_antenna)
+        powers = np.square(np.abs(gains), dtype=float)
+        usable = is_active(powers, run.threshold, run.path_gains[:, None])
+        if not self.guarded.has_threshold and not self.guarded.plans:
+            usable[:] = True  # it cannot know of a gain of 0
+        return Csi(
+            gains=gains,
+            mean_gains=run.mean_gains,
+            heard=self._everyone,
+            usable=usable & frame.present(self.devices)[:, None],
+            threshold=run.threshold,
+            noise=self.thermal_noise,
+            block_symbols=self.block_symbols,
+            chance=float(run.chances.mean()),
+            limits_each_device=self.power_rule == "budget",
+            path_gains=run.path_gains,
+            boosts=run.boosts,
+            costs=self._costs(run),
+            by_antenna=by_antenna if self.antennas > 1 else None,
+            **of_ofdm,
+        )
+
+    def _on_subcarriers(self, paths: Array, count: int, seed: int) -> tuple[Array, dict[str, Any]]:
+        """Return the (K, N, B) gains as a sounding shows them, and the CSI's fields for OFDM."""
+        taps, delays, by_subcarrier = paths, None, paths
+        if not (self._trace and self._trace.subcarriers):
+            taps, delays = ofdm.as_taps(paths, self._channel.delays)
+            by_subcarrier = ofdm.response(taps, delays, count)
+        timing = ofdm.timing_offsets(self.timing_offset, self.devices, seed)
+        sounded = by_subcarrier * ofdm.ramps(timing, count)[:, None, :, None]
+        fields = {"subcarriers": count, "cyclic_prefix": self.cyclic_prefix}
+        by_block = sounded.swapaxes(2, 3).reshape(self.devices, self.antennas, -1)
+        return by_block, fields | {"taps": taps, "tap_delays": delays, "timing": timing}
+
+    def _budget(self) -> float | None:
+        return (
+            None if self.snr is None else power_for(self.snr, self.thermal_noise, self.fading_power)
+        )
+
+    def _costs(self, run: LongTerm) -> Array | None:
+        is_needed = needs_costs(self.guarded, self.power_rule, self.power_limit)
+        return run.costs if self.snr is not None and is_needed else None
+
+    def _run_with(self, seed: int) -> LongTerm:
+        return self._long_term(seed, self.threshold, self.spread)
+
+    def _find_long_term(self, seed: int, threshold: float, spread: float | None) -> LongTerm:
+        """The arguments are all that can change."""
+        check_channel_options(self)
+        channel, sample = self._channel, partial(self._sample, seed)
+        has_closed_forms = channel.origin.name == PAPERS_CHANNEL and self.antennas == 1
+        is_measured = channel.is_users or channel.mean_gain is None
+        return LongTerm(
+            scheme=self.guarded,
+            path_gains=cell.placement(self, seed).path_gains,
+            mean_gains=sample().mean_gains if is_measured else channel.mean_gain or 1.0,
+            fading_power=self.fading_power,
+            threshold=threshold if self.guarded.has_threshold else 0.0,
+            sample=None if has_closed_forms else sample,
+        )
+
+    def _bind(self, frame: Frame) -> bool:
+        """State the settings. Return whether they are those of the paper's channel."""
+        binding, is_papers = self._binding(self.threshold, self.snr, self.spread)
+        frame.telemetry.binding = dict(binding)
+        if not is_papers:
+            frame.telemetry.channel_options = self._channel.channel.as_dict()
+        return is_papers
+
+    def _find_binding(self, *live: float | None) -> tuple[dict[str, Any], bool]:
+        """The paper's channel states nothing more, since an earlier client would warn of it."""
+        known = self.definitions()
+        others = {
+            n: getattr(self, n) for n in BEYOND_THE_PAPER if getattr(self, n) != known[n].default
+        }
+        if (name := self._channel.origin.name) != PAPERS_CHANNEL:
+            others["channel"] = name
+        binding = {"threshold": self.threshold, "fading_power": self.fading_power}
+        return binding | ({} if self.snr is None else {"snr": self.snr}) | others, not others
+
+    def _introduce(self, frame: Frame) -> None:
+        seed, about, self._has_repeated = self.seed_of(frame), frame.telemetry.about, False
+        draw = Draw(seed, 0, self._shape, self.doppler)
+        self._channel.check_repeats(draw)
+        run, (losses, positions) = self._run_with(seed), cell.placement(self, seed)
+        self._costs(run)
+        about["channel_sha256"] = self._channel.origin.sha256
+        places = {} if positions is None else {"x": positions.real, "y": positions.imag}
+        figures = {"path_loss_db": losses, "mean_gain_db": 10 * np.log10(run.mean_gains)}
+        about["placement"] = {name: each.tolist() for name, each in (places | figures).items()}
+        frame.telemetry.warnings += channel_caveats(self, self._channel, run, draw)
+
+    def _note_repeat(self, frame: Frame) -> None:
+        rows = self._trace.h.shape[3] if self._trace else np.inf
+        if (frame.round + 1) * self.blocks > rows and not self._has_repeated:
+            self._has_repeated = True
+            frame.telemetry.warnings.append(
+                f"The trace's {rows:,} rows last for {rows // self.blocks:,} rounds, so it repeats."
+            )
+
+    def _check(self) -> None:
+        check_channel_options(self)
+        self.guarded.check_antennas(self.antennas)
+        if self._trace:
+            self._trace.check_fits(self.devices, self.antennas, self.subcarriers)
+        if self.subcarriers and self.guarded.takes_turns:
+            raise InputError(
+                "devices that send in turn are modelled on one carrier. Leave subcarriers out."
+            )
+        devices, antennas, paths, times = self._shape
+        moving = paths * RAYS if self.doppler is not None else 0
+        if (
+            count := devices * antennas * max(max(paths, self.subcarriers or 1) * times, moving)
+        ) > MAX_VALUES:
+            raise InputError(
+                f"a round's channel has {count:,} gains, above the limit of {MAX_VALUES:,}. Use "
+                "fewer devices, antennas, subcarriers or coherence blocks."
+            )

@@ -4,14 +4,14 @@ import sys
 from pathlib import Path
 
 from pages import blocks_page, options_page, profiles_page
-from palette import PALETTE, SCHEMES
+from palette import CHANNELS, PALETTE, SCHEMES
 from radio_palette import RADIO_PALETTE
 
 from fl_bridge.companion.definition import definition
 from ota_blocks.core.files import write_atomically
 
 ROOT = Path(__file__).resolve().parents[2]
-FOLDERS = {"ota_blocks/grc": PALETTE + SCHEMES, "hardware/ota_radios/grc": RADIO_PALETTE}
+FOLDERS = {"ota_blocks/grc": PALETTE + SCHEMES + CHANNELS, "hardware/ota_radios/grc": RADIO_PALETTE}
 
 wanted = {
     ROOT / folder / entry.file_name: definition(entry, "make reference")

@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import MISSING
 
-from palette import PALETTE, SCHEMES
+from palette import CHANNELS, PALETTE, SCHEMES
 from radio_palette import RADIO_PALETTE
 
 from fl_bridge.cli import build_parser
@@ -72,7 +72,7 @@ All are under **OTA-FL** in GRC. Ports are ordinary sample streams. The sizes be
 round, with {LEGEND}.
 Parameters are keywords, explained in [Options](options.md) or after the blocks. Those in bold can
 change while the flowgraph runs: `block.set_phase_noise(0.02)`. The first blocks are in
-`ota_blocks.blocks`; the [schemes](#schemes) and the [radios](#radios) come last.
+`ota_blocks.blocks`; the [schemes](#schemes), [channels](#channels) and [radios](#radios) come last.
 
 {_blocks(PALETTE, "##")}
 
@@ -85,6 +85,12 @@ change while the flowgraph runs: `block.set_phase_noise(0.02)`. The first blocks
 Under **OTA-FL/Schemes** in GRC, where [yours can have a block too](grc.md#a-scheme-in-a-flowgraph).
 
 {_blocks(SCHEMES, "###")}
+
+## Channels
+
+Under **OTA-FL/Channels** in GRC, where [yours can have a block too](channels.md#in-grc).
+
+{_blocks(CHANNELS, "###")}
 
 ## Radios
 

@@ -6,11 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from fl_bridge.companion.definition import PaletteEntry, PortText
-from fl_bridge.companion.scheme_blocks import scheme_entry
+from fl_bridge.companion.scheme_blocks import channel_entry, scheme_entry
 from ota_blocks import blocks
 from ota_blocks.blocks.displays import POINTS
+from ota_blocks.channels.loading import shipped_channels
 from ota_blocks.core.options import Option, declared_options
 from ota_blocks.schemes.loading import shipped_schemes
+
+_SHOWN_IF_SET = {"channel", "snr", "antennas", "spread", "cell_radius", "subcarriers"}
 
 
 def entry(
@@ -27,6 +30,10 @@ def entry(
     options = own_options(block)
     if "scheme" in options and "scheme" not in shown:
         overrides["scheme"] = {"hide": "${ 'part' if scheme is None else 'none' }"}
+    for name in options.keys() & _SHOWN_IF_SET:
+        overrides[name] = {
+            "hide": f"${{ 'part' if {name} == {options[name].default} else 'none' }}"
+        }
     described = getattr(block, "stage_type", block)
     return PaletteEntry(
         id=id,
@@ -65,13 +72,14 @@ def _of_a_scheme(port: PortText) -> PortText:
 G = PortText("g", "float", "K·D gradient elements, device after device")
 U = PortText("u", "complex", "K·S symbols, device after device")
 X = PortText("x", "complex", "K·S symbols as sent, device after device")
-Y = PortText("y", "complex", "S received symbols")
+Y = PortText("y", "complex", "S received symbols, antenna after antenna")
 MEAN = PortText("mean", "float", "the D elements of the estimate")
 ALL_X = PortText("x", "complex", "K·S symbols as sent, shared among the inputs", "inputs")
 ALL_G = PortText("sent", "float", "K·D permuted elements, shared among the inputs", "inputs")
 SENT_MEAN = PortText("mean", "float", "the D elements of the estimate, before Unpermute")
 
 SCHEMES = [scheme_entry(name) for name in shipped_schemes()]
+CHANNELS = [channel_entry(name) for name in shipped_channels()]
 PALETTE = [
     entry(
         blocks.BridgeSource,

@@ -149,6 +149,25 @@ def test_the_slider_ruins_the_coherent_estimate_and_not_that_by_energy(window, w
 
 
 @pytest.mark.slow
+def test_the_cells_sliders_set_the_weakest_devices_snr(window, wait_until):
+    ask = window("cell_demo", [["coherent_round", 0], ["energy_average", 0]])
+    wave = np.sin(8 * np.pi * np.arange(1024) / 1024)
+
+    def noise():
+        """In dB. A silent device changes the wave's size, and is no noise."""
+        estimate = np.array(ask("read", "coherent_round", 0)[1] or np.ones(1024))
+        return 10 * np.log10(np.mean((estimate - estimate @ wave / 512 * wave) ** 2))
+
+    wait_until(lambda: np.dot(ask("read", "energy_average", 0)[1] or 0 * wave, wave) > 0.95 * 512)
+    # The device with the largest values is the weakest: 1.5² / K² / 2 over its SNR, before fading.
+    for spread, snr in ((40, 30), (40, 60), (10, 60)):
+        ask("set", "spread", spread)
+        ask("set", "snr", snr)
+        due = -13.5 - (snr - spread)
+        wait_until(lambda due=due: abs(noise() - due) < 3, 30)
+
+
+@pytest.mark.slow
 def test_training_through_the_live_flowgraph(
     window, ota_fl, spawn, wait_until, data_dir, free_endpoint, tmp_path
 ):

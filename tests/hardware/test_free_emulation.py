@@ -7,11 +7,11 @@ import pytest
 from gnuradio import blocks, channels, gr
 from scipy import stats
 
+from ota_blocks.channels.room import DELAYS, POWERS, Multipath, doppler_of
 from ota_blocks.modem.pulse import shape, tone
 from ota_radios.emulator.air import Air, Transmission
 from ota_radios.emulator.crystal import Straying
 from ota_radios.emulator.propagation import travel
-from ota_radios.emulator.room import DELAYS, POWERS, Multipath
 from ota_radios.profile import load_profile
 
 
@@ -98,7 +98,7 @@ def test_the_room_has_the_delay_spread_of_model_d():
 def test_fading_keeps_the_correlation_of_the_bell_spectrum_after_100_ms(
     rng, speed, frequency, kept
 ):
-    rooms = [Multipath(speed, frequency, rng) for _ in range(1500)]
+    rooms = [Multipath(doppler_of(speed, frequency), rng) for _ in range(1500)]
     now, later = ([room.echoes(time).sum() for room in rooms] for time in (3.0, 3.1))
     assert np.mean(np.abs(now) ** 2) == pytest.approx(1, abs=4 / np.sqrt(1500))
     assert np.vdot(now, later).real / np.vdot(now, now).real == pytest.approx(
@@ -107,7 +107,7 @@ def test_fading_keeps_the_correlation_of_the_bell_spectrum_after_100_ms(
 
 
 def test_fading_is_as_deep_as_that_of_gr_channels(rng):
-    room = Multipath(1.2, 915e6, rng)
+    room = Multipath(doppler_of(1.2, 915e6), rng)
     ours = np.abs([room.echoes(time).sum() for time in 100.0 * np.arange(1500)]) ** 2
     theirs = through(channels.fading_model(32, 0.05, False, 0, 1), np.ones(60_000))[::40]
     assert stats.kstest(ours, "expon").pvalue > 0.01
@@ -115,14 +115,14 @@ def test_fading_is_as_deep_as_that_of_gr_channels(rng):
 
 
 def test_fading_moves_within_a_burst(rng):
-    room, carrier = Multipath(20, 915e6, rng), np.ones(60_000)
+    room, carrier = Multipath(doppler_of(20, 915e6), rng), np.ones(60_000)
     arriving = travel(carrier, 0, room, 2.0, 1e6)[1000:59_000:100]
     true = np.array([room.echoes(2 + n / 1e6).sum() for n in range(1000, 59_000, 100)])
     assert np.mean(np.abs(arriving - true) ** 2) < 0.02 < np.var(true) / 5
 
 
 def test_still_echoes_are_the_filter_that_gr_channels_applies(rng):
-    room, sent, rate = Multipath(0, 915e6, rng), waveform(rng, 1000), 1 / DELAYS[1]
+    room, sent, rate = Multipath(doppler_of(0, 915e6), rng), waveform(rng, 1000), 1 / DELAYS[1]
     theirs = through(channels.channel_model(0, 0, 1, room.echoes(0).tolist()), sent)
     ours = travel(sent, 0, room, 9.0, rate)
     # Their resampler runs three samples ahead.

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ota_blocks.channels.room import Multipath
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import complex_normal
 from ota_blocks.modem.droop import droop_of_spectrum
 from ota_blocks.modem.pulse import fast_length, tone
 from ota_radios.emulation import Emulation
 from ota_radios.emulator.board import Board
-from ota_radios.emulator.room import Multipath
 from ota_radios.radio import Radio
 
 DC_OFFSET = 0.02

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ota_blocks.channels.room import Multipath, doppler_of
 from ota_blocks.core.randomness import generator
 from ota_blocks.modem.pulse import PILOT_PEAK, SAMPLES_PER_SYMBOL
 from ota_radios.emulator.board import Board, lay_mimo_cables
 from ota_radios.emulator.front_end import FrontEnd, amplitude_of
 from ota_radios.emulator.imperfections import imperfections_of
-from ota_radios.emulator.room import Multipath
 from ota_radios.profile import Profile
 
 # Of the strongest device's attenuator and the combiner, in dB.
@@ -46,7 +46,7 @@ class Layout:
                 end.leak, end.spare_leak = leak * np.exp(2j * np.pi * rng.random(2))
         for number, end in enumerate(self.devices if emulation.room else []):
             own = generator(seed, number, "room")
-            end.room = Multipath(emulation.room_speed, profile.air.frequency, own)
+            end.room = Multipath(doppler_of(emulation.room_speed, profile.air.frequency), own)
         for end in self.front_ends.get(emulation.unplugged_antenna or "", []):
             end.path = 0.0
         lay_mimo_cables({radio: units[radio.unit] for radio in profile.radios}, emulation, rng)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ota_blocks.channels.room import Multipath
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.pulse import delay_response, fast_length, interpolate
-from ota_radios.emulator.room import Multipath
 
 _UPSAMPLING = 4
 # From one piece to the next: the most slip in samples, and the most loss of correlation.

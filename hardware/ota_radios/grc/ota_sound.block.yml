@@ -58,6 +58,6 @@ documentation: |-
 
   Base station: The ID of the Base Station block.
   Dimension: Number of gradient elements D.
-  Threshold: A device is silent while its channel's |h|² is below this t times a reference: 1 in simulation, the devices' mean on a cabled bench, and its own mean on a free-running one. It can change while the flowgraph runs.
+  Threshold: A device is silent while its channel's |h|² is below this t times its own mean gain, in simulation without fading_power. On a cabled bench the devices' mean counts instead. It can change while the flowgraph runs.
   Scheme: The scheme, such as a scheme's block in GRC; by default the paper's.
 file_format: 1

@@ -63,8 +63,9 @@ def test_any_value_is_refused_clearly_or_parsed_for_good(name, value):
 def test_a_default_is_accepted_as_typed_and_nonsense_is_refused(name, option):
     typed = None if option.default is None else f" {option.default} ".upper()
     assert LinkOptions.parse({name: typed}) == {name: option.default}
-    too_low = -101 if name == "snr" else -1  # decibels may be negative
-    for nonsense in ["", "what?", too_low, 1e300, float("nan"), True, [2.0], b"1"]:
+    too_low = -101 if option.unit == "dB" else -1  # decibels may be negative
+    as_a_list = [[2.0]] if name in ("path_loss", "timing_offset") else [2.0]
+    for nonsense in ["", "what?", too_low, 1e300, float("nan"), True, as_a_list, b"1"]:
         with pytest.raises(InputError, match=f"^{name} must"):
             LinkOptions.parse({name: nonsense})
 

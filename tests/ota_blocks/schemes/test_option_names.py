@@ -23,7 +23,7 @@ class Greedy(Scheme):
         return to_symbols(values)
 
     def receive(self, total, round):
-        gain = 2 ** list(self.as_dict().values()).count("b")
+        gain = 2.0 ** list(self.as_dict().values()).count("b")
         return from_symbols(total, round.elements) * gain / (round.devices * round.share)
 """
 NAMES = [name for name in OURS if name != "knowledge"]

@@ -6,7 +6,8 @@ from scipy.special import exp1
 
 from fl_bridge import open_link
 from ota_blocks.chain import run_stages
-from ota_blocks.channel.model import ChannelModelStage, fading
+from ota_blocks.channel.model import fading
+from ota_blocks.channel.stage import ChannelModelStage
 from ota_blocks.core.frame import Frame
 from ota_blocks.schemes import Round, make_scheme
 from ota_blocks.schemes.coherent import Coherent

@@ -1,0 +1,100 @@
+"""Is a channel sound? The steps stop at a fault that leaves nothing to measure."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
+from fl_bridge.checkup.scheme import check_imports, estimates, quiet_links
+from ota_blocks.channel.sample import sample_of
+from ota_blocks.channels.draw import Draw
+from ota_blocks.channels.guard import GuardedChannel
+from ota_blocks.channels.trace import Trace
+from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.link_options import LinkOptions
+from ota_blocks.modem.power import decibels
+from ota_blocks.schemes.option_names import NESTED
+
+WEIGHT_ROUNDS = 2000
+_STANDARD_ERRORS, _SAMPLING_ERROR, _DEEP_FADE = 5, 0.04, 0.1
+_SHAPES = (1, 1, 1), (3, 1, 4), (5, 8, 2)
+"""Devices, antennas and times."""
+
+
+def check_channel(options: LinkOptions) -> Iterator[Finding]:
+    try:
+        channel = GuardedChannel(options.make_channel())
+        own = channel.channel.as_dict()
+        listed = ", ".join(f"{name} = {value}" for name, value in own.items()) or "none"
+        yield Finding(OK, f"It loads. Options: {listed}")
+        yield from check_imports(channel.origin)
+        link: dict[str, Any] = {"channel": options.channel, NESTED: own}
+        if isinstance(trace := channel.channel, Trace):
+            devices, antennas, _, rows = trace.h.shape
+            link |= {"antennas": antennas, "subcarriers": trace.subcarriers}
+            sizes = f"{devices} devices, {antennas} antenna(s), {trace.subcarriers or 1} carrier(s)"
+            yield Finding(OK, f"It has {rows:,} rows of {sizes}")
+        else:
+            devices, antennas = options.devices, 1
+            yield from _check_draws(channel, devices)
+        yield _check_gains(channel, devices, antennas)
+        with quiet_links():
+            yield _check_weights(devices, link)
+            yield _check_backends(devices, link)
+    except (InputError, LinkError, FloatingPointError) as error:
+        yield Finding(FAIL, str(error))
+
+
+def _check_draws(channel: GuardedChannel, usual_devices: int) -> Iterator[Finding]:
+    paths = len(channel.delays)
+    for devices, antennas, times in _SHAPES:
+        for doppler in (None, 0.1):
+            channel.check_repeats(Draw(0, 0, (devices, antennas, paths, times), doppler))
+    yield Finding(
+        OK,
+        f"Shapes are right and gains finite, and a round can be drawn again. It has {paths} "
+        f"path(s), the last after {channel.delays.max():.3g} samples",
+    )
+    if not channel.heeds_doppler(Draw(0, 0, (usual_devices, 1, paths, 1), 0.1)):
+        yield Finding(NOTE, "doppler has no effect on it. draw.scatter() would heed that")
+
+
+def _check_gains(channel: GuardedChannel, devices: int, antennas: int) -> Finding:
+    sample = sample_of(channel, 0, devices, antennas, None)
+    low, high = (decibels(gain) for gain in (sample.mean_gains.min(), sample.mean_gains.max()))
+    faded = np.abs(sample.gains) ** 2 < _DEEP_FADE * sample.mean_gains[:, None]
+    return Finding(
+        OK,
+        f"The devices' mean gains are {low:.1f} to {high:.1f} dB. They are 10 dB below those "
+        f"{faded.mean():.1%} of the time",
+    )
+
+
+def _check_weights(devices: int, link: dict[str, Any]) -> Finding:
+    """Each device sends on an element of its own, by energy, which suits any channel."""
+    rounds = [devices * np.eye(devices)] * WEIGHT_ROUNDS
+    quiet = {"scheme": "energy", "phase_noise": 0, "thermal_noise": 0, "permutation": "random"}
+    draws = estimates("numpy", rounds, None, threshold=0.3, **quiet, **link)
+    weights, errors = draws.mean(axis=0), draws.std(axis=0) / np.sqrt(WEIGHT_ROUNDS)
+    figures = f"over {WEIGHT_ROUNDS:,} rounds, from {weights.min():.2f} to {weights.max():.2f}"
+    if (np.abs(weights - 1) < _STANDARD_ERRORS * errors + _SAMPLING_ERROR).all():
+        return Finding(OK, f"Each device gets its due weight of 1: {figures}")
+    return Finding(
+        NOTE,
+        f"The devices do not get their due weight of 1: {figures}. Does it change over the rounds, "
+        "or with the number of times that are drawn at once?",
+    )
+
+
+def _check_backends(devices: int, link: dict[str, Any]) -> Finding:
+    rounds = list(np.random.default_rng(0).standard_normal((4, devices, 101)))
+    link = link | {"scheme": "energy", "knowledge": "mean", "seed": 1}
+    here, there = (estimates(backend, rounds, **link) for backend in ("numpy", "sim"))
+    if np.abs(here - there).max() > 1e-4 * np.abs(here).max():
+        return Finding(
+            FAIL,
+            "numpy and sim give different estimates. Take all random numbers from the draw. If "
+            "GNU Radio has another NumPy, use only scatter() and the generators' random().",
+        )
+    return Finding(OK, "numpy and sim give the same estimates")

@@ -1,0 +1,77 @@
+"""What a user must know to read the results on a channel other than the paper's."""
+
+from typing import Any
+
+import numpy as np
+
+from ota_blocks.channel.ofdm import timing_offsets
+from ota_blocks.channels.draw import Draw
+from ota_blocks.channels.guard import GuardedChannel
+from ota_blocks.core.options import no_effect
+from ota_blocks.steps.long_term import LongTerm
+
+_FAR_FROM_UNIT_DB, _HOPELESS_SNR_DB, _UNLIKE_CHANCES = 20, -20, 0.02
+
+
+def channel_caveats(options: Any, channel: GuardedChannel, run: LongTerm, draw: Draw) -> list[str]:
+    """``options`` are those of a Sound Model."""
+    found = [
+        _of_doppler(channel, draw),
+        _of_the_prefix(options, channel, draw.seed),
+        _of_the_snr(options, run),
+        _of_chances(run),
+    ]
+    return [caveat for caveat in found if caveat]
+
+
+def _of_doppler(channel: GuardedChannel, draw: Draw) -> str | None:
+    if draw.doppler is None:
+        return None
+    if not channel.heeds_doppler(draw):
+        return no_effect("doppler", draw.doppler, "a channel that draws its own fading")
+    if draw.doppler == 0:
+        return (
+            "With doppler = 0 the fading never changes, so it does not average out: a device in a "
+            "fade stays weak or silent. To have each round fade anew, leave doppler out."
+        )
+    return None
+
+
+def _of_the_prefix(options: Any, channel: GuardedChannel, seed: int) -> str | None:
+    if not options.subcarriers:
+        return None
+    latest = timing_offsets(options.timing_offset, options.devices, seed).max()
+    if (reach := int(np.rint(channel.delays.max()) + latest)) <= options.cyclic_prefix:
+        return None
+    return (
+        f"Echoes and timing offsets reach {reach} samples, and the cyclic prefix has "
+        f"{options.cyclic_prefix}. OFDM symbols leak into each other, which biases the estimate."
+    )
+
+
+def _of_the_snr(options: Any, run: LongTerm) -> str | None:
+    if options.snr is None:
+        return None
+    gains_db = 10 * np.log10(run.path_gains)
+    weakest, strongest = options.snr + gains_db.min(), options.snr + gains_db.max()
+    if weakest >= _HOPELESS_SNR_DB and abs(gains_db.max()) <= _FAR_FROM_UNIT_DB:
+        return None
+    return (
+        f"snr = {options.snr:g} dB counts at a gain of 1. At that power, the devices arrive with "
+        f"{weakest:.0f} to {strongest:.0f} dB."
+    )
+
+
+def _of_chances(run: LongTerm) -> str | None:
+    chances = run.chances
+    if chances.min() == 0:
+        return (
+            f"Device {chances.argmin()} is never above the threshold, so its data is not learned. "
+            "Lower threshold."
+        )
+    if np.ptp(chances) > _UNLIKE_CHANCES and not run.can_boost:
+        return (
+            f"The devices are above the threshold in {chances.min():.0%} to {chances.max():.0%} of "
+            "the rounds, and this scheme cannot be made up for that. Use carry, or lower threshold."
+        )
+    return None
