@@ -74,6 +74,7 @@ def column_values(cells: pd.Series, title: str, decimal: str | None, reading: Re
             fault = f"took the numbers with units in the column {title} for text"
             reading.corrections.append(Correction(fault, since=4))
             texts, unit = without_unit(texts)
+            reading.units[title] = unit
             reading.notes.append(f"The column {title} is read as numbers, in the unit {unit}.")
         numbers, is_filled = np.full(len(texts), np.nan), np.array([*map(bool, texts)])
         numbers[is_filled] = to_numbers([*filter(None, texts)], decimal)

@@ -38,6 +38,8 @@ class Column(NamedTuple):
     place: int
     """From 0. It tells a column that has no name."""
     categories: tuple[str, ...] | None = None
+    unit: str = ""
+    """If its cells name one."""
 
     @property
     def title(self) -> str:

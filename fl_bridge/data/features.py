@@ -71,7 +71,10 @@ def read_features(
     doubtful = [n for n in features if groupings[n] is Grouping.DOUBTFUL and n not in kept]
     _refuse_groups(listed(map(table.title, doubtful)), reading)
     groups = [n for n in columns if groupings[n] is not Grouping.NONE]
-    used = tuple(Column(table.names[n], n, _categories(own)) for n, own in features.items())
+    used = tuple(
+        Column(table.names[n], n, _categories(own), reading.units.get(table.title(n), ""))
+        for n, own in features.items()
+    )
     return encoded(used, list(features.values()), reading), used, groups
 
 

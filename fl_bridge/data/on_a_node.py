@@ -45,6 +45,14 @@ def load_on_node(options: RunOptions, schema: Schema, devices: list[int]) -> Nod
     inputs = _in_shape(as_images(whole.inputs), schema, reading)
     warnings = _check_sizes(inputs, schema)
     train = Split(np.ascontiguousarray(inputs), labels_like(whole.labels, schema.targets, reading))
+    if (
+        schema.targets.kind == "numbers"
+        and typical_size(train.labels) > _FAR_OFF * schema.label_size
+    ):
+        warnings.append(
+            f"Its targets are over {_FAR_OFF} times as far from the mean as the test set's. Check "
+            "that they have the same unit."
+        )
     checksums = [
         zlib.crc32(train.inputs[own].data, zlib.crc32(train.labels[own].data)) for own in owned
     ]

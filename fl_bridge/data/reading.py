@@ -41,6 +41,8 @@ class Reading:
     """How the data writes a class, where its label is in lower case."""
     is_table: bool = False
     """Then NaN is a missing cell, and any label is the name of a class."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By the title of a column whose cells name one."""
     columns: Columns | None = None
     """Set by the reader of tables."""
     schema: Schema | None = None

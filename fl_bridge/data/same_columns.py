@@ -35,6 +35,13 @@ def features_like(table: Table, columns: tuple[Column, ...], reading: Reading) -
         with blaming(f"the column {column.title}"):
             read = _numbers if column.categories is None else _categories
             cells.append(read(table, place, column, reading))
+        if (
+            unit := reading.units.get(column.title, column.unit)
+        ).casefold() != column.unit.casefold():
+            raise MismatchError(
+                f"its column {column.title} is in {unit}, and the training host's in "
+                f"{column.unit or 'no stated unit'}. Write both in one unit."
+            )
     return encoded(columns, cells, reading)
 
 

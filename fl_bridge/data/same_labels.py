@@ -1,5 +1,6 @@
 """Giving a node's labels the meaning that they have on the training host."""
 
+import logging
 import unicodedata
 from collections.abc import Sequence
 
@@ -10,6 +11,10 @@ from fl_bridge.data.reading import MismatchError, Reading, listed
 from fl_bridge.data.targets import from_one_hot, plain_labels
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
+
+_MOST_NAMED = 3
+
+log = logging.getLogger(__name__)
 
 
 def labels_like(labels: Array, targets: Targets, reading: Reading) -> Array:
@@ -55,11 +60,19 @@ def _classes(labels: Array, hosts: Sequence[str], reading: Reading) -> Array:
     found = [[exact[name]] if name in exact else alike.get(_loosely(name), []) for name in names]
     if unknown := [name for name, numbers in zip(names, found, strict=True) if len(numbers) != 1]:
         raise MismatchError(
-            f"its class {listed(unknown)} is not among the training host's, which are "
-            f"{listed(hosts)}. Name the classes alike on both, or add it to the host's test set."
+            f"{_for_the_host(unknown, labels)} not among the training host's, which are "
+            f"{listed(hosts)}. Name the classes alike on both, or add to the host's test set."
         )
     reading.notes.append(f"It has {len(names):,} of the {len(hosts):,} classes: {listed(names)}.")
     return np.array(found, np.int64)[rows, 0]
+
+
+def _for_the_host(unknown: list[str], labels: Array) -> str:
+    """Many labels, or fractions, are likely measurements of single samples, and stay here."""
+    if len(unknown) <= _MOST_NAMED and not (labels.dtype.kind == "f" and (labels % 1).any()):
+        return f"its class {listed(unknown)} is"
+    log.error("The training host does not know the labels %s.", listed(unknown))
+    return f"{len(unknown):,} of its labels are"
 
 
 def _loosely(name: str) -> str:

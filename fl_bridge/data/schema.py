@@ -17,7 +17,8 @@ class Schema(NamedTuple):
     stored_shape: tuple[int, ...]
     are_bytes: bool
     size: float
-    """The inputs' root mean square, as stored."""
+    label_size: float
+    """The root mean squares of the inputs as stored, and of the labels as they are learnt."""
     targets: Targets
     columns: Columns | None
     form: Form
@@ -32,6 +33,7 @@ class Schema(NamedTuple):
             stored_shape=data.stored_shape,
             are_bytes=data.train.inputs.dtype == np.uint8,
             size=typical_size(data.train.inputs),
+            label_size=typical_size(data.train.labels),
             targets=data.targets,
             columns=data.columns,
             form=form,

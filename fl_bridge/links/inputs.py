@@ -41,6 +41,8 @@ def checked_gradients(
 def checked_vector(given: Any, dimension: int, name: str) -> Array:
     """Return a model or an update as float32. It may hold NaN."""
     wanted = f"the {name} must be one flat vector of {dimension:,} real numbers"
+    if isinstance(given, (list, tuple)) and not all(map(np.isscalar, given)):
+        raise InputError(f"{wanted}, not a list of arrays. Flatten and join them.")
     values = _as_array(given, wanted)
     if values.shape != (dimension,) or values.dtype.kind not in "fiu":
         raise InputError(f"{wanted}, not {values.dtype} of shape {values.shape}")

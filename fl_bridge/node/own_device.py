@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,13 +72,15 @@ class OwnDevice:
             told = self._node.call(ROUND_SERVICE, self._wait, samples=self._samples, run=run)
             if run and told["run"] != run:
                 return
-            run = told["run"]
-            if not run and time.monotonic() > deadline:
+            if told["run"]:
+                deadline = time.monotonic() + self._wait
+            elif time.monotonic() > deadline:
                 raise LinkError(
                     f"no run has reached the node within {self._wait:g} s. Start one with "
                     "--learn-on nodes, or give open_device a longer wait."
                 )
             if "model" in told:
+                run = told["run"]  # not before, as the node may still hold one that has ended
                 self._open = told
                 yield DeviceRound(told["round"], np.array(told["model"]), told["settings"])
                 if self._open:
@@ -90,6 +93,10 @@ class OwnDevice:
         self._answer(checked_vector(update, len(self._open["model"]), "update"))
 
     def close(self) -> None:
+        """A round that is still open is missed at once, so that nobody waits for it."""
+        with suppress(LinkError):
+            if self._open:
+                self._answer(None)
         self._node.close()
 
     def __enter__(self) -> "OwnDevice":

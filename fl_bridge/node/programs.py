@@ -77,10 +77,13 @@ def _settings(recipe: Fields | None) -> dict[str, Any]:
     if not recipe:
         return {}
     schema = Schema.from_json(recipe["schema"])
+    kind, outputs, names, *_ = schema.targets
+    if kind == "classes" and not names:
+        names = tuple(map(str, range(outputs)))
     return {
         "batch_size": recipe["options"]["batch_size"],
         "local_steps": recipe["options"]["local_steps"],
-        "classes": schema.targets.names,
+        "classes": names,
         "input_offset": schema.form.offset,
         "input_scale": schema.form.scale,
     }

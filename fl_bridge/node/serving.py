@@ -24,7 +24,7 @@ from ota_radios.profile import Profile
 ASK_EVERY_SECONDS = 0.3
 SILENCE_SECONDS = 10.0
 """After so long without an answer the run is taken to have ended, and the radios are closed."""
-_PRINTED_BYTES = 8192
+_PRINTED_BYTES, _QUESTIONS = 8192, 5
 
 log = logging.getLogger(__name__)
 
@@ -107,7 +107,8 @@ class Node:
     def _ask(self, **news: str) -> Fields | None:
         """Return the run that is going on, if the training host answers."""
         fields = welcome.introduction(self._profile) | news
-        try:
-            return self._client.call(welcome.SERVICE, SILENCE_SECONDS, **fields)
-        except LinkError:
-            return None
+        # Asked again and again, since a question to a run that just ends is lost.
+        for _ in range(_QUESTIONS):
+            with suppress(LinkError):
+                return self._client.call(welcome.SERVICE, SILENCE_SECONDS / _QUESTIONS, **fields)
+        return None

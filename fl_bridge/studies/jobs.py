@@ -105,7 +105,7 @@ def _datasets_of(points: list[Point]) -> list[Dataset]:
     for options in every:
         if (source := source_of(options)) not in read:
             read[source] = data = load_dataset(options)
-            log.info("%s", announcement(data))
+            log.info("%s", announcement(data, options.learns_on_nodes))
     return [read[source_of(options)] for options in every]
 
 

@@ -59,7 +59,7 @@ class OnNodes:
     def notes(self) -> list[str]:
         samples = ", ".join(f"{count:,}" for count in self.census.samples)
         notes = [f"The devices learn on their nodes, from so many samples: {samples}."]
-        if not self.census.shared_from.all():
+        if self._options.partition != RunOptions.partition and not self.census.shared_from.all():
             notes.append("The partition has no effect on a node that has data of its own.")
         return notes + [_OWN_STATISTICS] * self._has_statistics
 

@@ -79,7 +79,10 @@ class Learners:
         One that still owes an earlier one is waited for only until the others `are_enough`.
         """
         seconds = self.patience.for_an_update
-        too_slow = f"its update took more than {seconds:g} s. Raise --node-deadline."
+        too_slow = (
+            f"its update took more than {seconds:g} s. Raise --node-deadline, or start its program "
+            "again if it has one."
+        )
         return self._ask(nodes, request | {"do": "prepare"}, seconds, too_slow, are_enough)
 
     def ask(self, nodes: Collection[str], request: Fields, more_seconds: float) -> Answers:

@@ -45,17 +45,19 @@ class RadioRegistry:
     def admit(self, seconds: float) -> bool:
         """Wait for all but those left out, take in whoever is there, and say if any is new."""
         deadline = time.monotonic() + seconds
+        opening_until: dict[str | None, float] = {}
         while True:
             routes = self.server.routes.copy()
             there = {r: routes[r] for r in self._nodes if r in routes}
             there = {r: route for r, route in there.items() if route not in self._broken}
             if not (missing := self._nodes.keys() - there.keys() - self._left_out):
                 break
-            if time.monotonic() > deadline:
+            longer = (opening_until.get(self._nodes[radio], 0) for radio in missing)
+            if time.monotonic() > max(deadline, *longer):
                 raise self._lost(missing, f"has not connected to {self.server.endpoint}")
             # A node may also report why it cannot start.
-            if "opening" in next(self.messages(_POLL_SECONDS), {}):
-                deadline = max(deadline, time.monotonic() + OPENING_SECONDS)
+            if "opening" in (message := next(self.messages(_POLL_SECONDS), {})):
+                opening_until[self._nodes[message["radio"]]] = time.monotonic() + OPENING_SECONDS
         if returned := self._left_out & there.keys():
             self._left_out -= returned
             self.news.append(

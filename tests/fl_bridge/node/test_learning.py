@@ -249,6 +249,26 @@ def test_bad_data_is_no_mismatch_and_another_unit_is_pointed_out():
     assert "over 10 times larger" in Host().read_on_node("own.npz").warnings[0]
 
 
+def test_measurements_that_are_taken_for_classes_stay_on_the_node(caplog):
+    np.savez("own", x=np.ones((2, 4)), y=[762.13, 766.5])
+    with pytest.raises(MismatchError, match="^2 of its labels are not among[^7]*$"):
+        Host().read_on_node("own.npz")
+    assert "766.5" in caplog.text
+
+
+def test_targets_and_columns_in_another_unit_do_not_pass(rng):
+    def write(name, unit, factor):
+        rows = (f"{rng.normal(70, 9):.1f} {unit},{factor * rng.normal(50, 5)}" for _ in range(30))
+        Path(name).write_text("\n".join(["weight,target", *rows]))
+        return name
+
+    host = Host(write("tests.csv", "kg", 1), loss="mse")
+    assert not host.read_on_node(write("own.csv", "kg", 1), loss="mse").warnings
+    assert "Its targets" in host.read_on_node(write("own.csv", "kg", 1000), loss="mse").warnings[0]
+    with pytest.raises(MismatchError, match="weight is in lb, and the training host's in kg"):
+        host.read_on_node(write("own.csv", "lb", 1), loss="mse")
+
+
 def test_code_is_matched_by_hash_and_never_named_by_path(tmp_path):
     Path("helper.py").write_text("A = 1\n")
     Path("models.py").write_text(MODELS + "import helper\n")

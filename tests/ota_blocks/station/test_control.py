@@ -1,5 +1,6 @@
 """The side channel's lock, over loopback."""
 
+import itertools
 import socket
 import threading
 from contextlib import closing, suppress
@@ -11,6 +12,7 @@ import zmq
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.client import ControlClient
+from ota_blocks.station.side_channel.registry import RadioRegistry
 from ota_blocks.station.side_channel.server import ControlServer
 
 HUB, NODE, STRANGER = ([key.decode() for key in zmq.curve_keypair()] for _ in range(3))
@@ -89,3 +91,14 @@ def test_without_a_key_nothing_leaves_this_machine():
     for end in (lambda address: ControlClient("tx0", address), ControlServer):
         with pytest.raises(InputError, match="not a local endpoint"):
             end(Address("tcp://192.0.2.1:5570"))
+
+
+def test_a_node_that_has_opened_its_radio_does_not_prolong_the_wait_for_another():
+    server = ControlServer().start()
+    registry = RadioRegistry(server, {"tx0": "a", "tx1": "b"}, patience=0.2)
+    server.inbox.put({"radio": "tx0", "opening": True})
+    server.routes["tx0"], polls = b"route", itertools.count()
+    server.failure = lambda: "it waited for node a" * (next(polls) > 200)
+    with pytest.raises(LinkError, match="node b has not connected"):
+        registry.admit(0.2)
+    server.close(wait=False)
