@@ -49,6 +49,8 @@ class Csi:
     """The power P that a device may use, if one is set."""
     chance: float | None = None
     """The probability p of being above the threshold, where a model of the channel gives it."""
+    power_limit: float = 0.0
+    """On any one symbol's |x|², or 0."""
     limits_each_device: bool = False
     """Whether the budget holds for each device in each round, and not only for their mean."""
     path_gains: Array | None = None

@@ -186,7 +186,7 @@ templates:
 documentation: |-
   Draws the round's channel once, and puts it in the frame. The gradients pass unchanged.
 
-  Later blocks use that channel, and this block's threshold, fading power and SNR in place of their own. A scheme that plans, and any channel but the paper's, needs this block first, with the Channel Model's thermal noise. Give Channel Model and Receive its number of antennas.
+  Later blocks use that channel, and this block's threshold, fading power, SNR and power limit in place of their own. A scheme that plans, and any channel but the paper's, needs this block first, with the Channel Model's thermal noise. Give Channel Model and Receive its antennas too.
 
   Each round, for K devices, D elements and S symbols, which is ceil(D/2) unless a port says otherwise:
   Input g: K·D gradient elements, device after device.

@@ -132,8 +132,8 @@ class InvertChannelStage(ChannelAwareStage):
 
     def _scale(self, unprecoded: Array, precoded: Array, csi: Csi, frame: Frame) -> float | None:
         """It needs two numbers of each device: its symbols' mean power, and their peak."""
-        budget = csi.budget or self._budget
-        if not (budget or self.power_limit or self.guarded.plans):
+        budget, limit = csi.budget or self._budget, csi.power_limit or self.power_limit
+        if not (budget or limit or self.guarded.plans):
             return None
         present: Array | slice = slice(None)
         if frame.weights is not None:  # the power is that of a device that takes part
@@ -148,22 +148,23 @@ class InvertChannelStage(ChannelAwareStage):
             scale = 1.0
         elif csi.limits_each_device or self.power_rule == "budget":
             scale = scale_for(budget, max(map(mean_power, precoded)))
-        elif self.power_limit:  # the scale follows this round's channels anyway
+        elif limit:  # the scale follows this round's channels anyway
             scale = scale_for(budget, mean_power(precoded))
         elif csi.costs is not None:
             powers = np.array([*map(mean_power, unprecoded)])
             scale = scale_for(budget, float(np.mean(csi.costs[present] * powers)))
         elif csi.path_gains is not None:
-            raise InputError("on this channel, give the SNR and the power limit to Sound Model")
+            raise InputError("on this channel, give the SNR to Sound Model")
         else:
             cost = self._cost(csi.threshold, float(csi.mean_gains[0]))
             scale = scale_for(budget, cost * mean_power(unprecoded))
-        if self.power_limit:
+        if limit:
             scale *= self._within_limit(scale * float(np.abs(precoded).max()), csi, frame)
         return scale
 
     def _within_limit(self, peak: float, csi: Csi, frame: Frame) -> float:
-        factor = common_scale(peak, self.power_limit) if self.power_limit else 1.0
+        limit = csi.power_limit or self.power_limit
+        factor = common_scale(peak, limit) if limit else 1.0
         if factor < 1 and (csi.budget or self._budget) and not self._has_warned:
             self._has_warned = True
             frame.telemetry.warnings.append(

@@ -10,18 +10,17 @@ from ota_blocks.channel import cell, ofdm
 from ota_blocks.channel.knowledge import ANTENNAS, THRESHOLD, is_active
 from ota_blocks.channel.layout import BLOCK_SYMBOLS
 from ota_blocks.channel.model import FADING_POWER, THERMAL_NOISE
-from ota_blocks.channel.sample import as_one_gain, sample_of
+from ota_blocks.channel.sample import as_one_gain
+from ota_blocks.channel.sounder import Sounder
 from ota_blocks.channels.channel import Channel
-from ota_blocks.channels.draw import RAYS, Draw
 from ota_blocks.channels.guard import GuardedChannel
 from ota_blocks.channels.loading import make_channel
-from ota_blocks.channels.trace import Trace
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.frame_parts import Csi
 from ota_blocks.core.options import option
-from ota_blocks.core.stage import DEVICES, DIMENSION, MAX_VALUES, SEED, Port
+from ota_blocks.core.stage import DEVICES, DIMENSION, SEED, Port
 from ota_blocks.core.values import Whole
 from ota_blocks.schemes.power import POWER_LIMIT, POWER_RULE, SNR, needs_costs, power_for
 from ota_blocks.schemes.scheme import Scheme
@@ -40,9 +39,9 @@ from ota_blocks.steps.sound_options import (
 class SoundModelStage(ChannelAwareStage):
     """Draws the round's channel once, and puts it in the frame. The gradients pass unchanged.
 
-    Later blocks use that channel, and this block's threshold, fading power and SNR in place of
-    their own. A scheme that plans, and any channel but the paper's, needs this block first, with
-    the Channel Model's thermal noise. Give Channel Model and Receive its number of antennas.
+    Later blocks use that channel, and this block's threshold, fading power, SNR and power limit in
+    place of their own. A scheme that plans, and any channel but the paper's, needs this block
+    first, with the Channel Model's thermal noise. Give Channel Model and Receive its antennas too.
     """
 
     devices: int = DEVICES
@@ -73,23 +72,18 @@ class SoundModelStage(ChannelAwareStage):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
+        check_channel_options(self)
+        self.guarded.check_antennas(self.antennas)
+        if self.subcarriers and self.guarded.takes_turns:
+            raise InputError(
+                "devices that send in turn are modelled on one carrier. Leave subcarriers out."
+            )
+        self._budget()  # one that cannot be met is refused at once
         given = self.channel or PAPERS_CHANNEL
-        self._channel = channel = GuardedChannel(
+        self._channel = GuardedChannel(
             make_channel(given) if isinstance(given, str) else copy.copy(given)
         )
-        self._trace = channel.channel if isinstance(channel.channel, Trace) else None
-        self._shape = self.devices, self.antennas, len(channel.delays), self.blocks
-        self._check()
-        self._budget()
-        self._sample = lru_cache(1)(
-            partial(
-                sample_of,
-                channel,
-                devices=self.devices,
-                antennas=self.antennas,
-                subcarriers=self.subcarriers,
-            )
-        )
+        self._sounder = Sounder(self._channel, self)
         self._long_term = lru_cache(1)(self._find_long_term)
         self._binding = lru_cache(1)(self._find_binding)
         self._has_repeated = False
@@ -108,7 +102,11 @@ class SoundModelStage(ChannelAwareStage):
     def process(self, values: Array, frame: Frame) -> Array:
         is_papers = self._bind(frame)
         frame.csi = csi = self.drawn_csi(frame, self.blocks) if is_papers else self._sound(frame)
-        csi.noise, csi.budget = self.thermal_noise, self._budget()
+        csi.noise, csi.budget, csi.power_limit = (
+            self.thermal_noise,
+            self._budget(),
+            self.power_limit,
+        )
         return values
 
     def check_power(self, seed: int) -> None:
@@ -119,13 +117,12 @@ class SoundModelStage(ChannelAwareStage):
     def _sound(self, frame: Frame) -> Csi:
         seed = self.seed_of(frame)
         run = self._run_with(seed)
-        paths = self._channel.gains(Draw(seed, frame.round, self._shape, self.doppler))
-        paths = paths * run.amplitudes[:, None, None, None]
-        self._note_repeat(frame)
-        by_antenna = paths.sum(axis=2)
-        of_ofdm: dict[str, Any] = {}
-        if self.subcarriers:
-            by_antenna, of_ofdm = self._on_subcarriers(paths, self.subcarriers, seed)
+        by_antenna, of_ofdm = self._sounder.sound(
+            self._sounder.draw(seed, frame.round), run.amplitudes
+        )
+        if not self._has_repeated and (warning := self._sounder.repeat_warning(frame.round)):
+            self._has_repeated = True
+            frame.telemetry.warnings.append(warning)
         gains = as_one_gain(by_antenna)
         powers = np.square(np.abs(gains), dtype=float)
         usable = is_active(powers, run.threshold, run.path_gains[:, None])
@@ -148,22 +145,10 @@ class SoundModelStage(ChannelAwareStage):
             **of_ofdm,
         )
 
-    def _on_subcarriers(self, paths: Array, count: int, seed: int) -> tuple[Array, dict[str, Any]]:
-        """Return the (K, N, B) gains as a sounding shows them, and the CSI's fields for OFDM."""
-        taps, delays, by_subcarrier = paths, None, paths
-        if not (self._trace and self._trace.subcarriers):
-            taps, delays = ofdm.as_taps(paths, self._channel.delays)
-            by_subcarrier = ofdm.response(taps, delays, count)
-        timing = ofdm.timing_offsets(self.timing_offset, self.devices, seed)
-        sounded = by_subcarrier * ofdm.ramps(timing, count)[:, None, :, None]
-        fields = {"subcarriers": count, "cyclic_prefix": self.cyclic_prefix}
-        by_block = sounded.swapaxes(2, 3).reshape(self.devices, self.antennas, -1)
-        return by_block, fields | {"taps": taps, "tap_delays": delays, "timing": timing}
-
     def _budget(self) -> float | None:
-        return (
-            None if self.snr is None else power_for(self.snr, self.thermal_noise, self.fading_power)
-        )
+        if self.snr is None:
+            return None
+        return power_for(self.snr, self.thermal_noise, self.fading_power)
 
     def _costs(self, run: LongTerm) -> Array | None:
         is_needed = needs_costs(self.guarded, self.power_rule, self.power_limit)
@@ -175,7 +160,7 @@ class SoundModelStage(ChannelAwareStage):
     def _find_long_term(self, seed: int, threshold: float, spread: float | None) -> LongTerm:
         """The arguments are all that can change."""
         check_channel_options(self)
-        channel, sample = self._channel, partial(self._sample, seed)
+        channel, sample = self._channel, partial(self._sounder.sample, seed)
         has_closed_forms = channel.origin.name == PAPERS_CHANNEL and self.antennas == 1
         is_measured = channel.is_users or channel.mean_gain is None
         return LongTerm(
@@ -204,11 +189,15 @@ class SoundModelStage(ChannelAwareStage):
         if (name := self._channel.origin.name) != PAPERS_CHANNEL:
             others["channel"] = name
         binding = {"threshold": self.threshold, "fading_power": self.fading_power}
-        return binding | ({} if self.snr is None else {"snr": self.snr}) | others, not others
+        if self.snr is not None:
+            binding["snr"] = self.snr
+        if self.power_limit:
+            binding["power_limit"] = self.power_limit
+        return binding | others, not others
 
     def _introduce(self, frame: Frame) -> None:
         seed, about, self._has_repeated = self.seed_of(frame), frame.telemetry.about, False
-        draw = Draw(seed, 0, self._shape, self.doppler)
+        draw = self._sounder.draw(seed, 0)
         self._channel.check_repeats(draw)
         run, (losses, positions) = self._run_with(seed), cell.placement(self, seed)
         self._costs(run)
@@ -217,30 +206,3 @@ class SoundModelStage(ChannelAwareStage):
         figures = {"path_loss_db": losses, "mean_gain_db": 10 * np.log10(run.mean_gains)}
         about["placement"] = {name: each.tolist() for name, each in (places | figures).items()}
         frame.telemetry.warnings += channel_caveats(self, self._channel, run, draw)
-
-    def _note_repeat(self, frame: Frame) -> None:
-        rows = self._trace.h.shape[3] if self._trace else np.inf
-        if (frame.round + 1) * self.blocks > rows and not self._has_repeated:
-            self._has_repeated = True
-            frame.telemetry.warnings.append(
-                f"The trace's {rows:,} rows last for {rows // self.blocks:,} rounds, so it repeats."
-            )
-
-    def _check(self) -> None:
-        check_channel_options(self)
-        self.guarded.check_antennas(self.antennas)
-        if self._trace:
-            self._trace.check_fits(self.devices, self.antennas, self.subcarriers)
-        if self.subcarriers and self.guarded.takes_turns:
-            raise InputError(
-                "devices that send in turn are modelled on one carrier. Leave subcarriers out."
-            )
-        devices, antennas, paths, times = self._shape
-        moving = paths * RAYS if self.doppler is not None else 0
-        if (
-            count := devices * antennas * max(max(paths, self.subcarriers or 1) * times, moving)
-        ) > MAX_VALUES:
-            raise InputError(
-                f"a round's channel has {count:,} gains, above the limit of {MAX_VALUES:,}. Use "
-                "fewer devices, antennas, subcarriers or coherence blocks."
-            )

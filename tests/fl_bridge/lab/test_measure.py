@@ -44,7 +44,17 @@ def test_a_locked_loop_and_a_wandering_frequency_do_not_fit(rng):
 @pytest.fixture
 def measure(ota_fl, tmp_path):
     def run(profile, *flags):
-        flags = "--profile", profile, "--backend", "emulated", "--out", tmp_path / "out", *flags
+        flags = (
+            "--profile",
+            profile,
+            "--backend",
+            "emulated",
+            "--out",
+            tmp_path / "out",
+            "--trace-rounds",
+            30,
+            *flags,
+        )
         result = ota_fl("measure", *flags)
         assert result.status == 0, result.err
         assert "emulated radios" in result.out
@@ -102,3 +112,23 @@ def test_the_twin_has_the_benchs_error(measure, tmp_path, rng, monkeypatch):
             rounds = [link.aggregate(gradients) - gradients.mean(axis=0) for _ in range(40)]
         errors.append(10 * np.log10(np.median(np.mean(np.square(rounds), axis=1))))
     assert errors[0] == pytest.approx(errors[1], abs=3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("profile", ["four-usrps", "four-usrps-free"])
+def test_its_trace_has_the_benchs_gains_and_is_a_channel(measure, tmp_path, monkeypatch, profile):
+    monkeypatch.setattr("fl_bridge.lab.measure.BURSTS", 4)
+    measure(profile, "--trace-rounds", 60)
+    with np.load(path := tmp_path / "out/trace.npz") as trace:
+        powers, seconds = np.abs(trace["h"]) ** 2, trace["seconds"]
+    assert (powers.shape, (np.diff(seconds) > 0).all()) == ((60, 3), True)
+    assert powers.mean() == pytest.approx(1)
+    changes = powers.std(axis=0) / powers.mean(axis=0)
+    if profile == "four-usrps":  # cables, with its gain_spread
+        assert np.ptp(10 * np.log10(powers.mean(axis=0))) == pytest.approx(10, abs=0.3)
+        assert changes.max() < 0.03
+    else:
+        assert changes.min() > 0.3
+    with open_link("numpy", channel=path, devices=3) as link:
+        found = link.by_device()["mean_gain_db"]
+    np.testing.assert_allclose(found, 10 * np.log10(powers.mean(axis=0)), atol=1e-3)

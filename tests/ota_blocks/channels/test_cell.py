@@ -7,7 +7,12 @@ import pytest
 from scipy import integrate, special, stats
 
 from fl_bridge import open_link
+from ota_blocks.chain import run_stages
+from ota_blocks.core.frame import Frame
 from ota_blocks.schemes.coherent import Coherent
+from ota_blocks.steps.precode import InvertChannelStage
+from ota_blocks.steps.sound import SoundModelStage
+from ota_blocks.steps.transmit import TransmitStage
 from tests.ota_blocks.channels.conftest import assert_mean, estimates, soundings
 
 LOSSES = [0, 10, 20, 30]
@@ -154,3 +159,17 @@ def test_what_cannot_be_simulated_is_refused(options, message):
 def test_radios_have_no_channel_model(option):
     with pytest.raises(ValueError, match="belongs to the channel model"):
         open_link("emulated", profile="four-usrps", scheme="energy", **option)
+
+
+def test_in_a_flowgraph_the_power_is_sound_models_to_set():
+    def sent(sounding, **inverting):
+        stages = [
+            SoundModelStage(spread=20, **sounding),
+            TransmitStage(),
+            InvertChannelStage(**inverting),
+        ]
+        return run_stages(stages, np.ones((10, 1758), np.float32), Frame(0))
+
+    assert np.abs(sent({"power_limit": 0.25})).max() == pytest.approx(0.5)
+    with pytest.raises(ValueError, match="give the SNR to Sound Model"):
+        sent({}, snr=10)
