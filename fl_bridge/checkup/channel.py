@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
-from fl_bridge.checkup.scheme import check_imports, estimates, quiet_links
+from fl_bridge.checkup.scheme import check_backends, check_imports, estimates, quiet_links
 from ota_blocks.channel.sample import sample_of
 from ota_blocks.channels.draw import Draw
 from ota_blocks.channels.guard import GuardedChannel
@@ -18,8 +18,7 @@ from ota_blocks.schemes.option_names import NESTED
 
 WEIGHT_ROUNDS = 2000
 _STANDARD_ERRORS, _SAMPLING_ERROR, _DEEP_FADE = 5, 0.04, 0.1
-_SHAPES = (1, 1, 1), (3, 1, 4), (5, 8, 2)
-"""Devices, antennas and times."""
+_ANTENNAS_AND_TIMES = (1, 1), (1, 4), (8, 2)
 
 
 def check_channel(options: LinkOptions) -> Iterator[Finding]:
@@ -29,7 +28,7 @@ def check_channel(options: LinkOptions) -> Iterator[Finding]:
         listed = ", ".join(f"{name} = {value}" for name, value in own.items()) or "none"
         yield Finding(OK, f"It loads. Options: {listed}")
         yield from check_imports(channel.origin)
-        link: dict[str, Any] = {"channel": options.channel, NESTED: own}
+        link: dict[str, Any] = {"channel": options.channel, "doppler": options.doppler, NESTED: own}
         if isinstance(trace := channel.channel, Trace):
             devices, antennas, _, rows = trace.h.shape
             link |= {"antennas": antennas, "subcarriers": trace.subcarriers}
@@ -38,17 +37,20 @@ def check_channel(options: LinkOptions) -> Iterator[Finding]:
         else:
             devices, antennas = options.devices, 1
             yield from _check_draws(channel, devices)
-        yield _check_gains(channel, devices, antennas)
+        yield _check_gains(
+            channel, Draw(0, 0, (devices, antennas, len(channel.delays), 1), options.doppler)
+        )
         with quiet_links():
             yield _check_weights(devices, link)
-            yield _check_backends(devices, link)
+            link |= {"scheme": "energy", "knowledge": "mean"}  # whose estimates show the gains
+            yield check_backends(devices, link, "Take all random numbers from the draw.")
     except (InputError, LinkError, FloatingPointError) as error:
         yield Finding(FAIL, str(error))
 
 
-def _check_draws(channel: GuardedChannel, usual_devices: int) -> Iterator[Finding]:
+def _check_draws(channel: GuardedChannel, devices: int) -> Iterator[Finding]:
     paths = len(channel.delays)
-    for devices, antennas, times in _SHAPES:
+    for antennas, times in _ANTENNAS_AND_TIMES:
         for doppler in (None, 0.1):
             channel.check_repeats(Draw(0, 0, (devices, antennas, paths, times), doppler))
     yield Finding(
@@ -56,12 +58,12 @@ def _check_draws(channel: GuardedChannel, usual_devices: int) -> Iterator[Findin
         f"Shapes are right and gains finite, and a round can be drawn again. It has {paths} "
         f"path(s), the last after {channel.delays.max():.3g} samples",
     )
-    if not channel.heeds_doppler(Draw(0, 0, (usual_devices, 1, paths, 1), 0.1)):
+    if not channel.heeds_doppler(Draw(0, 0, (devices, 1, paths, 1), 0.1)):
         yield Finding(NOTE, "doppler has no effect on it. draw.scatter() would heed that")
 
 
-def _check_gains(channel: GuardedChannel, devices: int, antennas: int) -> Finding:
-    sample = sample_of(channel, 0, devices, antennas, None)
+def _check_gains(channel: GuardedChannel, like: Draw) -> Finding:
+    sample = sample_of(channel, like, None)
     low, high = (decibels(gain) for gain in (sample.mean_gains.min(), sample.mean_gains.max()))
     faded = np.abs(sample.gains) ** 2 < _DEEP_FADE * sample.mean_gains[:, None]
     return Finding(
@@ -85,16 +87,3 @@ def _check_weights(devices: int, link: dict[str, Any]) -> Finding:
         f"The devices do not get their due weight of 1: {figures}. Does it change over the rounds, "
         "or with the number of times that are drawn at once?",
     )
-
-
-def _check_backends(devices: int, link: dict[str, Any]) -> Finding:
-    rounds = list(np.random.default_rng(0).standard_normal((4, devices, 101)))
-    link = link | {"scheme": "energy", "knowledge": "mean", "seed": 1}
-    here, there = (estimates(backend, rounds, **link) for backend in ("numpy", "sim"))
-    if np.abs(here - there).max() > 1e-4 * np.abs(here).max():
-        return Finding(
-            FAIL,
-            "numpy and sim give different estimates. Take all random numbers from the draw. If "
-            "GNU Radio has another NumPy, use only scatter() and the generators' random().",
-        )
-    return Finding(OK, "numpy and sim give the same estimates")

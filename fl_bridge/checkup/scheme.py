@@ -51,7 +51,9 @@ def check_scheme(options: LinkOptions) -> Iterator[Finding]:
                 yield (bias := _check_bias(scheme, link))
                 if bias.verdict == OK:
                     yield from _check_missing_devices(scheme, link)
-                yield _check_backends(link)
+                yield check_backends(
+                    3, link, "Draw from round.rng(), and keep nothing between calls."
+                )
     except (InputError, LinkError, FloatingPointError) as error:
         yield Finding(FAIL, str(error))
 
@@ -158,14 +160,14 @@ def _check_missing_devices(scheme: GuardedScheme, link: dict[str, Any]) -> Itera
             )
 
 
-def _check_backends(link: dict[str, Any]) -> Finding:
-    rounds = list(trial_gradients((4, 3, 101)))
+def check_backends(devices: int, link: dict[str, Any], cure: str) -> Finding:
+    rounds = list(trial_gradients((4, devices, 101)))
     here, there = (estimates(backend, rounds, seed=1, **link) for backend in ("numpy", "sim"))
     if np.abs(here - there).max() > 1e-4 * np.abs(here).max():
         return Finding(
             FAIL,
-            "numpy and sim give different estimates. Draw from round.rng(), and keep nothing "
-            "between calls. If GNU Radio has another NumPy, use only the generator's random().",
+            f"numpy and sim give different estimates. {cure} If GNU Radio has another NumPy, use "
+            "only the generator's random().",
         )
     return Finding(OK, "numpy and sim give the same estimates")
 

@@ -11,11 +11,14 @@ from fl_bridge.checkup.channel import check_channel
 from fl_bridge.checkup.finding import FAIL, show
 from fl_bridge.checkup.scheme import check_scheme
 from fl_bridge.options.flags import add_flags, given_flags, peek, typed_channel
+from ota_blocks.core.errors import InputError
 from ota_blocks.link_options import LinkOptions, shipped_options
+
+_FOR_A_CHANNEL = "devices", "doppler"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser, LinkOptions, ["scheme", "channel", *shipped_options()])
+    add_flags(parser, LinkOptions, ["scheme", "channel", *_FOR_A_CHANNEL, *shipped_options()])
 
 
 def named_code(words: Sequence[str]) -> tuple[str | None, str | None]:
@@ -26,6 +29,10 @@ def named_code(words: Sequence[str]) -> tuple[str | None, str | None]:
 def main(arguments: argparse.Namespace) -> int:
     given = given_flags(arguments, LinkOptions)
     options, sound = LinkOptions.from_mapping(given), True
+    for name in (name for name in _FOR_A_CHANNEL if name in given and "channel" not in given):
+        raise InputError(
+            f"--{name} counts only for checking a channel. Add --channel, or leave it out."
+        )
     if "channel" in given:
         options.make_channel()  # one that cannot be loaded is bad input, as a scheme is
         sound = show(f"Channel {options.channel}", check_channel(options))

@@ -1,5 +1,6 @@
 """What has no closed form for most channels is taken from a fixed sample of their gains."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ ROUNDS, _ROUNDS_OF_SHIPPED = 2048, 32
 """A user's channel may draw something once for a whole round, and so needs more of them."""
 _FOR_EACH_DEVICE, _FOR_ALL_ALIKE = 2**16, 2**18
 _MOST_DRAWN, _FEWEST_ROUNDS = 2**25, 16
-_MOST_MISSTATED = 0.15
+_MOST_MISSTATED, _SLOWEST = 0.15, 1e-6
 
 
 class Sample(NamedTuple):
@@ -33,13 +34,12 @@ def as_one_gain(by_antenna: Array) -> Array:
     return np.sqrt(np.mean(np.abs(by_antenna) ** 2, axis=1)).astype(np.complex64)
 
 
-def sample_of(
-    channel: GuardedChannel, seed: int, devices: int, antennas: int, subcarriers: int | None
-) -> Sample:
+def sample_of(channel: GuardedChannel, like: Draw, subcarriers: int | None) -> Sample:
+    """For the seed, the devices, the antennas and the Doppler shift of a draw."""
     if isinstance(channel.channel, Trace):
-        gains = as_one_gain(channel.channel.h).reshape(devices, -1)
+        gains = as_one_gain(channel.channel.h).reshape(like.shape[0], -1)
         return Sample(gains, _mean_gains(gains), is_complete=True)
-    gains = _drawn(channel, seed, devices, antennas, subcarriers)
+    gains = _drawn(channel, like, subcarriers)
     means = _mean_gains(gains)
     if channel.mean_gain is None:
         if not means.all():
@@ -55,11 +55,12 @@ def sample_of(
     return Sample(gains.reshape(1, -1), np.full(1, float(channel.mean_gain)))
 
 
-def _drawn(
-    channel: GuardedChannel, seed: int, devices: int, antennas: int, subcarriers: int | None
-) -> Array:
-    """Return (K, n) gains, at independent times and with the subcarriers in turn."""
-    paths = len(channel.delays)
+def _drawn(channel: GuardedChannel, like: Draw, subcarriers: int | None) -> Array:
+    """Return (K, n) gains, at times far apart and with the subcarriers in turn."""
+    devices, antennas, paths, _ = like.shape
+    # A user's channel may move by itself, and needs a cycle to show another fade.
+    doppler = like.doppler if channel.is_users else None
+    stride = math.ceil(1 / max(doppler, _SLOWEST)) if doppler else 1
     wanted = _FOR_EACH_DEVICE if channel.mean_gain is None else -(-_FOR_ALL_ALIKE // devices)
     count = min(wanted, _MOST_DRAWN // (devices * antennas * paths))
     rounds = min(ROUNDS if channel.is_users else _ROUNDS_OF_SHIPPED, max(count, _FEWEST_ROUNDS))
@@ -67,7 +68,10 @@ def _drawn(
     by_subcarrier = ramps(np.rint(channel.delays), subcarriers or 1)
     parts = []
     for number in range(rounds):
-        gains = channel.gains(Draw(seed, number, (devices, antennas, paths, times)))
+        shape = devices, antennas, paths, times
+        gains = channel.gains(
+            Draw(like.seed, number * stride, shape, doppler, is_for_the_sample=True)
+        )
         turns = by_subcarrier[:, (number * times + np.arange(times)) % (subcarriers or 1)]
         parts.append(as_one_gain((gains * turns).sum(axis=2)))
     return np.concatenate(parts, axis=1)

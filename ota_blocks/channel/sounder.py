@@ -53,8 +53,7 @@ class Sounder:
         return f"The trace's {rows:,} rows last for {rows // blocks:,} rounds, so it repeats."
 
     def _sample(self, seed: int) -> Sample:
-        devices, antennas, _, _ = self._shape
-        return sample_of(self.channel, seed, devices, antennas, self._options.subcarriers)
+        return sample_of(self.channel, self.draw(seed, 0), self._options.subcarriers)
 
     def _check_size(self) -> None:
         devices, antennas, paths, times = self._shape

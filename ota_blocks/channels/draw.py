@@ -20,6 +20,8 @@ class Draw:
     """(devices, antennas, paths, times). The times are the round's coherence blocks."""
     doppler: float | None = None
     """In cycles a round, or None if each time is independent of the others."""
+    is_for_the_sample: bool = False
+    """Then ``scatter`` is independent at each time, which shows its distribution soonest."""
 
     @property
     def times(self) -> Array:
@@ -37,7 +39,7 @@ class Draw:
     def scatter(self, purpose: str = "") -> Array:
         """Return independent CN(0, 1) gains. With a Doppler shift f, they move as J₀(2π f t)."""
         purpose = f"fading {purpose}".strip()
-        if self.doppler is None:
+        if self.doppler is None or self.is_for_the_sample:
             return complex_normal(generator(self.seed, self.round, purpose), self.shape, 1.0)
         cosines, phases = _rays(self.seed, purpose, self.shape[:3])
         cycles = ((self.doppler * time * cosines + phases) % 1 for time in self.times)

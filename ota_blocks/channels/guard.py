@@ -7,7 +7,7 @@ import numpy as np
 
 from ota_blocks.channels.channel import Channel
 from ota_blocks.channels.draw import Draw
-from ota_blocks.channels.loading import channel_origin
+from ota_blocks.channels.loading import channel_origin, shipped_channels
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.users_code import users_code
@@ -22,6 +22,7 @@ class GuardedChannel:
     def __init__(self, channel: Channel) -> None:
         self.channel, self.origin = channel, channel_origin(channel)
         self.is_users = is_factory(self.origin.name)
+        self.is_shipped = self.origin.name in shipped_channels()
         self.mean_gain = gain = channel.mean_gain
         if gain is not None and not (isinstance(gain, numbers.Real) and 1e-20 < gain < 1e20):
             raise InputError(

@@ -47,7 +47,8 @@ class Trace(Channel):
             if own != wanted:
                 raise InputError(
                     f"{self.origin.name} has {own} {name}, and the link {wanted}. Give --{name} "
-                    f"{own}, or store h as {_LAYOUT}."
+                    f"{own}, or store h as {_LAYOUT}. For subcarriers on one antenna, "
+                    "that is h[:, :, None]."
                 )
 
 

@@ -9,8 +9,10 @@ from ota_blocks.channels.draw import Draw
 from ota_blocks.channels.guard import GuardedChannel
 from ota_blocks.core.options import no_effect
 from ota_blocks.steps.long_term import LongTerm
+from ota_blocks.steps.plan import UNIT_BUDGET
 
 _FAR_FROM_UNIT_DB, _HOPELESS_SNR_DB, _UNLIKE_CHANCES = 20, -20, 0.02
+_AMPLE_SNR = 100
 
 
 def channel_caveats(options: Any, channel: GuardedChannel, run: LongTerm, draw: Draw) -> list[str]:
@@ -42,6 +44,8 @@ def _of_the_prefix(options: Any, channel: GuardedChannel, seed: int) -> str | No
         return None
     latest = timing_offsets(options.timing_offset, options.devices, seed).max()
     if (reach := int(np.rint(channel.delays.max()) + latest)) <= options.cyclic_prefix:
+        if 0 < channel.delays.max() < 0.5:
+            return "The channel is flat, since all its delays round to 0 samples."
         return None
     return (
         f"Echoes and timing offsets reach {reach} samples, and the cyclic prefix has "
@@ -51,7 +55,7 @@ def _of_the_prefix(options: Any, channel: GuardedChannel, seed: int) -> str | No
 
 def _of_the_snr(options: Any, run: LongTerm) -> str | None:
     if options.snr is None:
-        return None
+        return _of_a_fixed_power(options, run)
     gains_db = 10 * np.log10(run.path_gains)
     weakest, strongest = options.snr + gains_db.min(), options.snr + gains_db.max()
     if weakest >= _HOPELESS_SNR_DB and abs(gains_db.max()) <= _FAR_FROM_UNIT_DB:
@@ -62,12 +66,23 @@ def _of_the_snr(options: Any, run: LongTerm) -> str | None:
     )
 
 
+def _of_a_fixed_power(options: Any, run: LongTerm) -> str | None:
+    power = options.power_limit or UNIT_BUDGET * options.guarded.plans
+    if not power or power * run.mean_gains.min() >= _AMPLE_SNR * options.thermal_noise:
+        return None
+    weakest = 10 * np.log10(power * run.mean_gains.min() / options.thermal_noise)
+    return (
+        f"The devices' power is limited to {power:g}, so the weakest arrives with {weakest:.0f} dB "
+        "at most. Give snr, or a higher limit."
+    )
+
+
 def _of_chances(run: LongTerm) -> str | None:
     chances = run.chances
     if chances.min() == 0:
         return (
-            f"Device {chances.argmin()} is never above the threshold, so its data is not learned. "
-            "Lower threshold."
+            f"{np.count_nonzero(chances == 0)} of the devices, such as {chances.argmin()}, are "
+            "never above the threshold, so their data is not learned. Lower threshold."
         )
     if np.ptp(chances) > _UNLIKE_CHANCES and not run.can_boost:
         return (

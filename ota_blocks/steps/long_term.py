@@ -11,6 +11,8 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.power import precoding_cost, sampled_cost
 
+_ROUNDING = 1 + 1e-6
+
 
 class LongTerm:
     """For devices with these ``path_gains``, on a channel with its own ``mean_gains``.
@@ -34,6 +36,10 @@ class LongTerm:
         self.path_gains = path_gains * mean_gains
         """(K,) means of |h|² without the fading power, against which the threshold counts."""
         self.mean_gains = fading_power * self.path_gains
+
+    def is_above_threshold(self, powers: Array, references: Array) -> Array:
+        """For (K, n) values of |h|². One that only rounding puts below it, as for AWGN, is not."""
+        return is_active(powers * _ROUNDING, self.threshold, references[:, None])
 
     @cached_property
     def chances(self) -> Array:
@@ -82,7 +88,7 @@ class LongTerm:
         assert self._sample
         sample = self._sample()
         powers = self._fading_power * np.square(np.abs(sample.gains), dtype=float)
-        return is_active(powers, self.threshold, sample.mean_gains[:, None])
+        return self.is_above_threshold(powers, sample.mean_gains)
 
     def _cost(self, row: int, path_gain: float) -> float:
         power = self._fading_power * path_gain

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ota_blocks.channel import cell, ofdm
-from ota_blocks.channel.knowledge import ANTENNAS, THRESHOLD, is_active
+from ota_blocks.channel.knowledge import ANTENNAS, THRESHOLD
 from ota_blocks.channel.layout import BLOCK_SYMBOLS
 from ota_blocks.channel.model import FADING_POWER, THERMAL_NOISE
 from ota_blocks.channel.sample import as_one_gain
@@ -34,6 +34,7 @@ from ota_blocks.steps.sound_options import (
     PAPERS_CHANNEL,
     check_channel_options,
 )
+from ota_blocks.steps.weight_watch import WeightWatch
 
 
 class SoundModelStage(ChannelAwareStage):
@@ -87,6 +88,7 @@ class SoundModelStage(ChannelAwareStage):
         self._long_term = lru_cache(1)(self._find_long_term)
         self._binding = lru_cache(1)(self._find_binding)
         self._has_repeated = False
+        self._watch = WeightWatch(self.guarded)
 
     @property
     def takes(self) -> Port:
@@ -125,10 +127,10 @@ class SoundModelStage(ChannelAwareStage):
             frame.telemetry.warnings.append(warning)
         gains = as_one_gain(by_antenna)
         powers = np.square(np.abs(gains), dtype=float)
-        usable = is_active(powers, run.threshold, run.path_gains[:, None])
+        usable = run.is_above_threshold(powers, run.path_gains)
         if not self.guarded.has_threshold and not self.guarded.plans:
             usable[:] = True  # it cannot know of a gain of 0
-        return Csi(
+        csi = Csi(
             gains=gains,
             mean_gains=run.mean_gains,
             heard=self._everyone,
@@ -144,6 +146,9 @@ class SoundModelStage(ChannelAwareStage):
             by_antenna=by_antenna if self.antennas > 1 else None,
             **of_ofdm,
         )
+        if not self._channel.is_shipped and (warning := self._watch.see(powers, usable, run, csi)):
+            frame.telemetry.warnings.append(warning)
+        return csi
 
     def _budget(self) -> float | None:
         if self.snr is None:
@@ -162,7 +167,7 @@ class SoundModelStage(ChannelAwareStage):
         check_channel_options(self)
         channel, sample = self._channel, partial(self._sounder.sample, seed)
         has_closed_forms = channel.origin.name == PAPERS_CHANNEL and self.antennas == 1
-        is_measured = channel.is_users or channel.mean_gain is None
+        is_measured = not channel.is_shipped or channel.mean_gain is None
         return LongTerm(
             scheme=self.guarded,
             path_gains=cell.placement(self, seed).path_gains,
@@ -196,7 +201,8 @@ class SoundModelStage(ChannelAwareStage):
         return binding | others, not others
 
     def _introduce(self, frame: Frame) -> None:
-        seed, about, self._has_repeated = self.seed_of(frame), frame.telemetry.about, False
+        seed, about = self.seed_of(frame), frame.telemetry.about
+        self._has_repeated, self._watch = False, WeightWatch(self.guarded)
         draw = self._sounder.draw(seed, 0)
         self._channel.check_repeats(draw)
         run, (losses, positions) = self._run_with(seed), cell.placement(self, seed)

@@ -143,6 +143,54 @@ def test_a_faulty_channel_is_named_before_the_first_round(write_channel, body, m
         open_link("numpy", devices=3, channel=write_channel(f"def gains(self, draw):\n    {body}"))
 
 
+JAKES = """def gains(self, draw):
+    angles, phases = 2 * np.pi * draw.fixed_rng().random((2, *draw.shape[:3], 1, 16))
+    cycles = (draw.doppler or 0) * np.cos(angles) * draw.times[:, None]
+    return np.exp(2j * np.pi * cycles + 1j * phases).sum(-1) / 4"""
+
+
+def test_a_channel_that_moves_by_itself_is_sampled_while_it_moves(write_channel):
+    (csi,) = soundings(1, channel=write_channel(JAKES), doppler=0.001, threshold=0.5, devices=4)
+    np.testing.assert_allclose(csi.mean_gains, 1, atol=0.12)
+    assert csi.chance == pytest.approx(np.exp(-0.5), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("weak", "options", "said"),
+    [
+        (np.s_[1000:, 1], {}, "device 1 a weight of 1.9"),
+        (np.s_[1000:, 1], {"scheme": "energy", "knowledge": "mean"}, "device 1 a weight of"),
+        (np.s_[..., 2], {}, "subcarrier 2 a weight of 0.00"),
+        (np.s_[:0], {}, None),
+    ],
+)
+def test_a_weight_that_the_long_term_figures_miss_is_pointed_out(
+    trace, rng, caplog, weak, options, said
+):
+    h = rng.normal(size=(2000, 2, 1, 4, 2)) @ [1, 1j]
+    h[weak] *= 0.001
+    estimates(np.ones((2, 8)), 210, channel=trace(h), subcarriers=4, **options)
+    assert caplog.text.count("biases the mean") == bool(said)
+    assert (said or "") in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"power_limit": 1, "path_loss": 80}, "the weakest arrives with -3 dB"),
+        ({"channel": "room", "sample_rate": 1e5, "subcarriers": 4}, "The channel is flat"),
+        ({"channel": "awgn", "threshold": 2}, "10 of the devices, such as 0, are never above"),
+    ],
+)
+def test_what_makes_a_result_meaningless_is_said_at_the_start(options, said):
+    with open_link("numpy", **options) as link:
+        assert said in link.warnings[0]
+
+
+def test_a_gain_at_the_threshold_is_above_it_at_any_loss():
+    assert soundings(1, channel="awgn", threshold=1, spread=7)[0].usable.all()
+
+
 def test_a_doppler_that_changes_nothing_is_pointed_out():
     with open_link("numpy", channel="awgn", doppler=0.1) as link:
         assert "doppler = 0.1 has no effect" in link.warnings[0]
