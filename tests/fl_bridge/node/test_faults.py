@@ -56,8 +56,9 @@ def test_a_failed_or_repeated_round_leaves_no_trace(federate):
     np.testing.assert_array_equal(found + rounds(federation.link, 3), unbroken)
 
 
-def test_a_node_that_was_killed_brings_back_what_it_had_not_sent(federate, wait_until):
-    federation = federate(allow_dropouts=True, silence=1, carry=4, threshold=0.3)
+@pytest.mark.parametrize("threshold", [0, 0.3])
+def test_a_node_that_was_killed_brings_back_what_it_had_not_sent(federate, wait_until, threshold):
+    federation = federate(allow_dropouts=True, silence=1, carry=4, threshold=threshold)
     link, due = federation.link, sum(mean_of(range(5), n) for n in range(3))
     federation.station.missed = np.array([0, 0.5, 0, 0, 0.25])
     total = np.sum(rounds(link, 3), axis=0)

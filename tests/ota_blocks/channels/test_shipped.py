@@ -44,7 +44,7 @@ def test_a_rician_channel_has_its_factor_and_each_device_its_mean_gain(backend):
 def test_fading_lasts_as_jakes_says(backend):
     gains = heard_gains(1000, backend, devices=30, doppler=0.05)
     for lag in (0, 2, 5, 8, 12, 20):
-        by_device = (gains[lag:] * gains[: len(gains) - lag].conj()).real.mean(axis=0)
+        by_device = (gains[lag:] * gains[: len(gains) - lag].conj()).mean(axis=0)
         assert_mean(by_device, special.j0(2 * np.pi * 0.05 * lag))
 
 
