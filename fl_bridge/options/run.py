@@ -46,6 +46,9 @@ _DESCRIBING_A_RUN = {
     "channel",
     "antennas",
     "subcarriers",
+    "path_loss",
+    "spread",
+    "cell_radius",
 }
 """The options that tables, plots and reports read by name."""
 
