@@ -43,14 +43,8 @@ _DESCRIBING_A_RUN = {
     "snr",
     "thermal_noise",
     "fading_power",
-    "channel",
-    "antennas",
-    "subcarriers",
-    "path_loss",
-    "spread",
-    "cell_radius",
 }
-"""The options that tables, plots and reports read by name."""
+"""The options that tables and reports read by name. Adding one would rename a released column."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from fl_bridge.plots.style import HEIGHT, WIDTH, data_title, plain, source_title, tidy
 from fl_bridge.scores.metrics import metric_in
+from ota_blocks.schemes.option_names import marked_in, nested
 
 
 def draw_run(
@@ -39,16 +40,20 @@ def _settings(config: Mapping[str, Any], summary: Mapping[str, Any]) -> Iterator
     if config["carry"]:
         yield f"carry {config['carry']}"
     yield rf"$\sigma_e^2$ = {config['phase_noise']:g}"
-    if (channel := config.get("channel", "rayleigh")) != "rayleigh":
-        yield plain(Path(channel).name)
-    for name in ("antennas", "subcarriers"):
-        if config.get(name, 1) != 1:
-            yield f"{config[name]} {name}"
-    if config.keys() & {"path_loss", "spread", "cell_radius"}:
-        yield "path loss"
+    yield from _channel(nested(config, theirs=marked_in(config)))
     if "snr" in config:
         yield f"SNR {config['snr']:g} dB"
     if summary["setting_changes"]:
         yield "settings changed on the way"
     if summary["status"] != "finished":
         yield summary["status"]
+
+
+def _channel(ours: Mapping[str, Any]) -> Iterator[str]:
+    if (channel := str(ours.get("channel", "rayleigh"))) != "rayleigh":
+        yield plain(Path(channel).name)
+    for name in ("antennas", "subcarriers"):
+        if ours.get(name, 1) != 1:
+            yield f"{ours[name]} {name}"
+    if any(ours.get(name) for name in ("path_loss", "spread", "cell_radius")):
+        yield "path loss"

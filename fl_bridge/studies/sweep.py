@@ -22,7 +22,7 @@ from fl_bridge.training.folder import locked
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.stage import MAX_VALUES
 from ota_blocks.link_options import SIMULATION_ONLY
-from ota_blocks.schemes.option_names import NESTED, flattened
+from ota_blocks.schemes.option_names import NESTED, PREFIX, flattened
 from ota_blocks.steps.sound_options import BEYOND_THE_PAPER
 from ota_radios.idle_keys import idle_keys
 from ota_radios.profile import load_profile
@@ -98,11 +98,10 @@ def _in_force(job: Job) -> dict[str, Any]:
         if "estimator" in options:  # which alone names the scheme in an older config
             options.setdefault("scheme", "coherent")
         if "connect" not in options:  # an older config lacks the options that have come since
-            options |= {
-                name: job.options[name]
-                for name in _LATER_OPTIONS
-                if name in job.options and name not in options
+            later = {
+                k: v for k, v in job.options.items() if k.removeprefix(PREFIX) in _LATER_OPTIONS
             }
+            options |= {name: value for name, value in later.items() if name not in options}
     # Older configs of runs on radios hold the channel model's defaults.
     absent = SIMULATION_ONLY if BACKENDS[options["backend"]].on_radios else ()
     return {name: value for name, value in options.items() if name not in absent}

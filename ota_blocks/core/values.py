@@ -53,8 +53,8 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     guesses = [name for name in names if name in (word, bare)]
     guesses += [name for name in names if bare in _USUAL_NAMES.get(name, "").split()]
     guesses += [n for n in names if "_" in n and word == "".join(p[:1] for p in n.split("_"))]
-    close = get_close_matches(word, names, n=2)
-    guesses += sorted(close, key=lambda name: len(name) != len(word))  # a slip of one letter first
+    guesses += [name for name in names if len(word) > 3 and _differ_in_one_letter(word, name)]
+    guesses += get_close_matches(word, names, n=1)
     guesses += [name for name in names if len(word) > 2 and name.startswith(word)]
     return names[guesses[0]] if guesses else None
 
@@ -64,6 +64,10 @@ def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
     names = list(known)
     meant = nearest(word, names)
     return f"Did you mean {meant}?" if meant else otherwise or f"Known: {', '.join(names)}."
+
+
+def _differ_in_one_letter(word: str, name: str) -> bool:
+    return len(word) == len(name) and sum(a != b for a, b in zip(word, name, strict=True)) == 1
 
 
 def _plain(name: str) -> str:
