@@ -1,6 +1,7 @@
 """Links: the one seam between a training loop and whatever adds its gradients up."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 from fl_bridge.links.backends import BACKEND_NAMES, BACKENDS
@@ -12,7 +13,9 @@ from fl_bridge.links.radio_process import IS_CHILD
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.channels.channel import Channel
 from ota_blocks.channels.loading import channel_origin
+from ota_blocks.core.catalogue import Origin
 from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.options import HasOptions
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import origin_of
 from ota_blocks.schemes.option_names import PREFIX, marked_in, nested
@@ -48,11 +51,9 @@ def open_link_for(
             "a scheme's file opens a link while the flowgraph loads it. Move that code under "
             '`if __name__ == "__main__":`.'
         )
-    if isinstance(scheme := options.get("scheme"), Scheme):
-        options = scheme.as_dict() | options
-    if isinstance(scheme, Scheme) or (isinstance(scheme, type) and issubclass(scheme, Scheme)):
-        options["scheme"] = origin_of(scheme).name
-    _name_the_channel(options)
+    options = _by_name(options, "scheme", Scheme, origin_of)
+    for key in ("channel", PREFIX + "channel"):
+        options = _by_name(options, key, Channel, channel_origin)
     options = nested(options, marked_in(options) if connect is not None else None)
     own_order = OwnOrder.of(options.get("permutation"))
     if own_order:
@@ -62,15 +63,16 @@ def open_link_for(
     return link
 
 
-def _name_the_channel(options: dict[str, Any]) -> None:
-    for key in ("channel", PREFIX + "channel"):
-        channel = options.get(key)
-        if isinstance(channel, Channel):
-            options.update(channel.as_dict() | options)
-        if isinstance(channel, Channel) or (
-            isinstance(channel, type) and issubclass(channel, Channel)
-        ):
-            options[key] = channel_origin(channel).name
+def _by_name(
+    options: dict[str, Any], key: str, base: type[HasOptions], origin: Callable[[Any], Origin]
+) -> dict[str, Any]:
+    """Replace a class or an instance of ``base`` by its name, and add an instance's options."""
+    given = options.get(key)
+    if isinstance(given, base):
+        return given.as_dict() | options | {key: origin(given).name}
+    if isinstance(given, type) and issubclass(given, base):
+        return options | {key: origin(given).name}
+    return options
 
 
 def _open(

@@ -126,10 +126,8 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     if not is_factory(options.scheme):
         defaults |= usual_options(scheme)
     defaults["learning_rate"] = options.usual_learning_rate(scheme.usual_step)
-    theirs, declared = (
-        point.given.get(NESTED, {}),
-        users_definitions(options.scheme, options.channel),
-    )
+    theirs = point.given.get(NESTED, {})
+    declared = users_definitions(options.scheme, options.channel)
     decisive = {
         PREFIX + name if name in declared else name: value
         for name, value in point.given.items()

@@ -118,9 +118,8 @@ def _named(key: str, tables: list[dict[str, Any]], base: Path) -> set[str]:
 
 
 def _code_of(point: Point) -> tuple[str, str]:
-    return point.given.get("scheme", RunOptions.scheme), point.given.get(
-        "channel", RunOptions.channel
-    )
+    given = point.given
+    return given.get("scheme", RunOptions.scheme), given.get("channel", RunOptions.channel)
 
 
 def _with_own_options(points: list[Point]) -> list[Point]:

@@ -98,10 +98,9 @@ def _in_force(job: Job) -> dict[str, Any]:
         if "estimator" in options:  # which alone names the scheme in an older config
             options.setdefault("scheme", "coherent")
         if "connect" not in options:  # an older config lacks the options that have come since
-            later = {
-                k: v for k, v in job.options.items() if k.removeprefix(PREFIX) in _LATER_OPTIONS
-            }
-            options |= {name: value for name, value in later.items() if name not in options}
+            for name, value in job.options.items():
+                if name.removeprefix(PREFIX) in _LATER_OPTIONS:
+                    options.setdefault(name, value)
     # Older configs of runs on radios hold the channel model's defaults.
     absent = SIMULATION_ONLY if BACKENDS[options["backend"]].on_radios else ()
     return {name: value for name, value in options.items() if name not in absent}
