@@ -174,7 +174,7 @@ class LinkOptions(Options):
         if is_reordered and self.guarded_scheme().keeps_faded_blocks:
             raise InputError(
                 f"with carry and {divided_by}, the permutation must be original: a device has to "
-                "know which of its elements fall in a faded block"
+                "know which of its elements fall in a faded block. Add --permutation original."
             )
 
     def __getattr__(self, name: str) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.checkup.scheme import check_backends, check_imports, estimates, quiet_links
-from ota_blocks.channel.sample import sample_of
+from ota_blocks.channel.sample import ROUNDS, sample_of
 from ota_blocks.channels.draw import Draw
 from ota_blocks.channels.guard import GuardedChannel
 from ota_blocks.channels.trace import Trace
@@ -16,8 +16,8 @@ from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.option_names import NESTED
 
-WEIGHT_ROUNDS = 2000
 _STANDARD_ERRORS, _SAMPLING_ERROR, _DEEP_FADE = 5, 0.04, 0.1
+_UNEVEN_DB = 3
 _ANTENNAS_AND_TIMES = (1, 1), (1, 4), (8, 2)
 
 
@@ -34,6 +34,7 @@ def check_channel(options: LinkOptions) -> Iterator[Finding]:
             link |= {"antennas": antennas, "subcarriers": trace.subcarriers}
             sizes = f"{devices} devices, {antennas} antenna(s), {trace.subcarriers or 1} carrier(s)"
             yield Finding(OK, f"It has {rows:,} rows of {sizes}")
+            yield from _check_subcarriers(trace)
         else:
             devices, antennas = options.devices, 1
             yield from _check_draws(channel, devices)
@@ -58,8 +59,21 @@ def _check_draws(channel: GuardedChannel, devices: int) -> Iterator[Finding]:
         f"Shapes are right and gains finite, and a round can be drawn again. It has {paths} "
         f"path(s), the last after {channel.delays.max():.3g} samples",
     )
+    if 0 < channel.delays.max() < 0.5:
+        yield Finding(NOTE, "Its delays all round to 0. They count in samples, and not in seconds")
     if not channel.heeds_doppler(Draw(0, 0, (devices, 1, paths, 1), 0.1)):
         yield Finding(NOTE, "doppler has no effect on it. draw.scatter() would heed that")
+
+
+def _check_subcarriers(trace: Trace) -> Iterator[Finding]:
+    powers = np.square(np.abs(trace.h), dtype=float).mean(axis=(1, 3))
+    by_subcarrier = (powers / powers.mean(axis=1, keepdims=True)).mean(axis=0)
+    if decibels(by_subcarrier.min()) < -_UNEVEN_DB:
+        yield Finding(
+            NOTE,
+            f"Subcarrier {by_subcarrier.argmin()} has {by_subcarrier.min():.0%} of the mean gain, "
+            "so its elements count for less. --permutation random spreads that evenly",
+        )
 
 
 def _check_gains(channel: GuardedChannel, like: Draw) -> Finding:
@@ -74,12 +88,16 @@ def _check_gains(channel: GuardedChannel, like: Draw) -> Finding:
 
 
 def _check_weights(devices: int, link: dict[str, Any]) -> Finding:
-    """Each device sends on an element of its own, by energy, which suits any channel."""
-    rounds = [devices * np.eye(devices)] * WEIGHT_ROUNDS
+    """Each device sends on an element of its own, by energy, which suits any channel.
+
+    The rounds that the channel's figures are taken from are judged apart from as many later ones.
+    """
+    rounds = [devices * np.eye(devices)] * (2 * ROUNDS)
     quiet = {"scheme": "energy", "phase_noise": 0, "thermal_noise": 0, "permutation": "random"}
     draws = estimates("numpy", rounds, None, threshold=0.3, **quiet, **link)
-    weights, errors = draws.mean(axis=0), draws.std(axis=0) / np.sqrt(WEIGHT_ROUNDS)
-    figures = f"over {WEIGHT_ROUNDS:,} rounds, from {weights.min():.2f} to {weights.max():.2f}"
+    halves = draws.reshape(2, ROUNDS, devices)
+    weights, errors = halves.mean(axis=1), halves.std(axis=1) / np.sqrt(ROUNDS)
+    figures = f"in twice {ROUNDS:,} rounds, from {weights.min():.2f} to {weights.max():.2f}"
     if (np.abs(weights - 1) < _STANDARD_ERRORS * errors + _SAMPLING_ERROR).all():
         return Finding(OK, f"Each device gets its due weight of 1: {figures}")
     return Finding(

@@ -26,6 +26,7 @@ from ota_blocks.schemes.option_names import NESTED
 
 SHAPES = ((1, 1), (3, 7), (10, 1758))
 BIAS_ROUNDS = 3000
+_ANTENNAS = 4
 _STANDARD_ERRORS = 5
 _GAIN_ROUNDS, _STILL_KEPT = 400, 0.05
 """After so many rounds, this share of the values may still be in buffers and memories."""
@@ -51,6 +52,7 @@ def check_scheme(options: LinkOptions) -> Iterator[Finding]:
                 yield (bias := _check_bias(scheme, link))
                 if bias.verdict == OK:
                     yield from _check_missing_devices(scheme, link)
+                yield from _check_antennas(options, link, has_no_bias=bias.verdict == OK)
                 yield check_backends(
                     3, link, "Draw from round.rng(), and keep nothing between calls."
                 )
@@ -140,24 +142,57 @@ def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
 
 def _check_missing_devices(scheme: GuardedScheme, link: dict[str, Any]) -> Iterator[Finding]:
     """A divisor that is right in a plain round may be wrong in these. It yields only faults."""
-    values, everyone = trial_gradients((5, 16)), np.ones(5, bool)
-    channel = {"threshold": 0.3} if scheme.has_threshold else {}
+    everyone = np.ones(5, bool)
     trials: dict[str, tuple[dict[str, Any], Array]] = {
         "With carry, where a silent device sends later,": ({"carry": 10**9}, everyone),
         "With absent devices, whose gains are 0,": ({}, np.arange(5) < 3),
     }
     for title, (options, present) in trials.items():
-        rounds, truth = [values] * _GAIN_ROUNDS, values[present].mean(axis=0)
-        draws = estimates("numpy", rounds, present, phase_noise=0, **channel, **options, **link)
-        gains = draws @ truth / (truth @ truth)
-        chance = _STANDARD_ERRORS * gains.std() / np.sqrt(_GAIN_ROUNDS) + _STILL_KEPT
-        if abs(gains.mean() - 1) > chance:
+        gain, margin = _gain(scheme, link | options, present)
+        if abs(gain - 1) > margin:
             # Schemes from before plans and memories passed without this.
             yield Finding(
                 FAIL if scheme.plans or scheme.memories else NOTE,
-                f"{title} its gain is {gains.mean():.2f}. Does it divide by round.devices and "
+                f"{title} its gain is {gain:.2f}. Does it divide by round.devices and "
                 "round.share, and does a plan look only at channels.available?",
             )
+
+
+def _check_antennas(
+    options: LinkOptions, link: dict[str, Any], has_no_bias: bool
+) -> Iterator[Finding]:
+    """For a scheme that says how to use several."""
+    trial = Trial(options, (5, 16))
+    scheme = trial.scheme
+    if scheme.plans:
+        has_combiner = trial.plan(trial.reports(trial_gradients((5, 16)))).combiner is not None
+        says_how = has_combiner or scheme.receives_on_antennas
+    else:
+        says_how = scheme.receives_on_antennas and scheme.knowledge != "phase"
+    if not says_how or scheme.takes_turns:
+        return
+    gain, margin = _gain(scheme, link | {"antennas": _ANTENNAS}, np.ones(5, bool))
+    figure = f"On {_ANTENNAS} antennas its gain is {gain:.2f}"
+    if not has_no_bias:
+        yield Finding(OK, f"It runs on {_ANTENNAS} antennas")
+    elif abs(gain - 1) <= margin:
+        yield Finding(OK, figure)
+    else:
+        yield Finding(
+            FAIL,
+            f"{figure}. With a combiner m, device k arrives with by_antenna[k] @ m.conj(). Without "
+            "one, does receive_on_antennas take the mean over the antennas?",
+        )
+
+
+def _gain(scheme: GuardedScheme, link: dict[str, Any], present: Array) -> tuple[float, float]:
+    """Return the estimates' gain along the true mean, and how far from 1 it may be by chance."""
+    values = trial_gradients((len(present), 16))
+    truth = values[present].mean(axis=0)
+    channel = {"threshold": 0.3} if scheme.has_threshold else {}
+    draws = estimates("numpy", [values] * _GAIN_ROUNDS, present, phase_noise=0, **channel, **link)
+    gains = draws @ truth / (truth @ truth)
+    return gains.mean(), _STANDARD_ERRORS * gains.std() / np.sqrt(_GAIN_ROUNDS) + _STILL_KEPT
 
 
 def check_backends(devices: int, link: dict[str, Any], cure: str) -> Finding:

@@ -29,6 +29,7 @@ from fl_bridge.options.run import (
     scheme_in,
     usual_options,
 )
+from ota_blocks.channel.cell import LOSS_OPTIONS
 from ota_blocks.core.options import no_effect
 from ota_blocks.core.toml_file import read_toml
 from ota_blocks.core.values import is_factory
@@ -139,6 +140,8 @@ def main(arguments: argparse.Namespace) -> int:
         from_file = _for_another_scheme(from_file, flags)
     if of_channel:
         from_file[NESTED] = from_file.get(NESTED, {}) | of_channel
+    if flags.keys() & LOSS_OPTIONS:
+        from_file = {name: value for name, value in from_file.items() if name not in LOSS_OPTIONS}
     given = overridden(from_file, flags)
 
     from fl_bridge.training.live import LiveProgress

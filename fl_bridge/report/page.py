@@ -36,7 +36,7 @@ def write_report(folder: Path, out: Path) -> Path:
     (out / "figures").mkdir(parents=True, exist_ok=True)
     notices = _notices(tables)
     try:
-        moments = _moments(folder, out)
+        moments = _moments(folder, out) if any(s.has_papers_channel for s in settings) else []
     except LinkError as error:
         moments = []
         notices.append(f"The figure of bias and variance needs GNU Radio, and is left out: {error}")
@@ -57,6 +57,7 @@ def write_report(folder: Path, out: Path) -> Path:
     page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         name=folder.resolve().name,
         sources=sources_of(settings),
+        has_papers_channel=all(setting.has_papers_channel for setting in settings),
         notices=notices,
         verdicts=_verdicts(settings),
         claims=claims,

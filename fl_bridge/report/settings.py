@@ -12,7 +12,10 @@ from fl_bridge.options.run import usual_options
 from fl_bridge.scores.metrics import ACCURACY, R2, Metric, metric_in
 from fl_bridge.studies.tables import ENDED, Row, Tables
 from ota_blocks.core.arrays import Array
+from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import shipped_schemes
+from ota_blocks.schemes.option_names import PREFIX, UNSET
+from ota_blocks.steps.sound_options import BEYOND_THE_PAPER
 
 COLLAPSE = 1.5
 """A trial has collapsed if it diverged, or ends below half its best epoch's accuracy, or below
@@ -32,6 +35,19 @@ class Setting:
     @property
     def metric(self) -> Metric:
         return metric_in(self._longest[0]) if self.classes else R2
+
+    @property
+    def has_papers_channel(self) -> bool:
+        """Whether the paper's closed forms speak of it."""
+        if "channel" not in self.options:  # on radios, or from before there was a choice
+            return True
+        known = LinkOptions.definitions()
+        for name in ("channel", *BEYOND_THE_PAPER):
+            # A user's scheme may have taken the plain name.
+            value = self.options.get(PREFIX + name, self.options.get(name))
+            if value not in (None, UNSET, known[name].default):
+                return False
+        return True
 
     @property
     def guess(self) -> float:

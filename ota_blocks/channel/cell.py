@@ -13,6 +13,8 @@ from ota_blocks.core.values import Real, RealOrList
 _NEAREST = 1.0
 """In metres: the distance at which the loss is 0 dB. A nearer device has no less."""
 _LOSS = Real(-100, 250)
+LOSS_OPTIONS = "path_loss", "spread", "cell_radius"
+"""Each of them sets all devices' losses."""
 _IN_A_CELL = Need("a cell_radius", lambda o: o.cell_radius is not None)
 
 PATH_LOSS = option(
@@ -48,8 +50,7 @@ class Placement(NamedTuple):
 
 
 def check_placement(options: Any) -> None:
-    names = "path_loss", "spread", "cell_radius"
-    if len(given := [name for name in names if getattr(options, name) is not None]) > 1:
+    if len(given := [name for name in LOSS_OPTIONS if getattr(options, name) is not None]) > 1:
         raise InputError(f"{' and '.join(given)} each set the devices' losses. Give only one.")
     check_listed("path_loss", options.path_loss, options.devices)
 

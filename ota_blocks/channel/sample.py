@@ -1,6 +1,7 @@
 """What has no closed form for most channels is taken from a fixed sample of their gains."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,9 +59,7 @@ def sample_of(channel: GuardedChannel, like: Draw, subcarriers: int | None) -> S
 def _drawn(channel: GuardedChannel, like: Draw, subcarriers: int | None) -> Array:
     """Return (K, n) gains, at times far apart and with the subcarriers in turn."""
     devices, antennas, paths, _ = like.shape
-    # A user's channel may move by itself, and needs a cycle to show another fade.
-    doppler = like.doppler if channel.is_users else None
-    stride = math.ceil(1 / max(doppler, _SLOWEST)) if doppler else 1
+    stride = _stride(channel, like)
     wanted = _FOR_EACH_DEVICE if channel.mean_gain is None else -(-_FOR_ALL_ALIKE // devices)
     count = min(wanted, _MOST_DRAWN // (devices * antennas * paths))
     rounds = min(ROUNDS if channel.is_users else _ROUNDS_OF_SHIPPED, max(count, _FEWEST_ROUNDS))
@@ -69,12 +68,21 @@ def _drawn(channel: GuardedChannel, like: Draw, subcarriers: int | None) -> Arra
     parts = []
     for number in range(rounds):
         shape = devices, antennas, paths, times
-        gains = channel.gains(
-            Draw(like.seed, number * stride, shape, doppler, is_for_the_sample=True)
-        )
+        draw = replace(like, round=number * stride, shape=shape, is_for_the_sample=True)
+        gains = channel.gains(draw)
         turns = by_subcarrier[:, (number * times + np.arange(times)) % (subcarriers or 1)]
         parts.append(as_one_gain((gains * turns).sum(axis=2)))
     return np.concatenate(parts, axis=1)
+
+
+def _stride(channel: GuardedChannel, like: Draw) -> int:
+    """A channel that reads the Doppler shift itself needs a cycle to show another fade.
+
+    Any other is sampled in the run's own first rounds, since its devices may move away.
+    """
+    if like.doppler and channel.heeds_doppler(replace(like, is_for_the_sample=True)):
+        return math.ceil(1 / max(like.doppler, _SLOWEST))
+    return 1
 
 
 def _mean_gains(gains: Array) -> Array:

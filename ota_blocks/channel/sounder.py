@@ -50,7 +50,7 @@ class Sounder:
         blocks = self._options.blocks
         if not self._trace or (round_number + 1) * blocks <= (rows := self._trace.h.shape[3]):
             return None
-        return f"The trace's {rows:,} rows last for {rows // blocks:,} rounds, so it repeats."
+        return f"The trace ends after {rows // blocks:,} round(s), so it repeats."
 
     def _sample(self, seed: int) -> Sample:
         return sample_of(self.channel, self.draw(seed, 0), self._options.subcarriers)

@@ -68,7 +68,7 @@ class Room(Channel):
         return (DELAYS * self.sample_rate).tolist()
 
     def gains(self, draw: Draw) -> Array:
-        if draw.doppler is None:
+        if draw.doppler is None or draw.is_for_the_sample:
             return draw.scatter() * np.sqrt(POWERS, dtype=np.float32)[:, None]
         rooms = _rooms(draw.seed, draw.shape[0] * draw.shape[1], draw.doppler)
         echoes = [[room.echoes(time) for time in draw.times] for room in rooms]

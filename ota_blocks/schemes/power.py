@@ -12,6 +12,8 @@ from ota_blocks.schemes.guard import GuardedScheme
 _LOG_POWERS, _FIRST_STEPS, _MOST_HALVINGS = (-40, 4), 176, 9
 """Where an integral over the fading is sampled. Even steps of the logarithm resolve deep fades."""
 _MOST_UNCERTAIN = 0.03
+_DEEPEST, _MOST_FOR_THE_DEEPEST = 1e-3, 0.1
+"""A share of the fades, and of the mean power that they may take if none is cut off."""
 _BOUND_THE_POWER = "Raise threshold, or set a power_limit. Or use power_rule budget."
 
 
@@ -73,12 +75,23 @@ def sampled_cost(scheme: GuardedScheme, gains: Array, is_sent: Array, is_complet
         return 0.0
     factors = scheme.precoder(as_known(gains[is_sent], scheme.knowledge, 1.0))
     terms = np.square(np.abs(factors), dtype=float)
-    if not is_complete and np.sqrt(len(terms)) * terms.std() > _MOST_UNCERTAIN * terms.sum():
+    if not is_complete and _is_unsettled(terms, is_cut_off=not is_sent.all()):
         raise InputError(
             "snr cannot be met: on this channel, a few deep fades decide the mean power that "
             f"inverting takes, which may be infinite. {_BOUND_THE_POWER}"
         )
     return float(terms.sum() / len(gains))
+
+
+def _is_unsettled(terms: Array, is_cut_off: bool) -> bool:
+    """Whether a larger sample would have another mean.
+
+    A mean that grows only with the logarithm of the sample's size may show no large standard error.
+    """
+    if np.sqrt(len(terms)) * terms.std() > _MOST_UNCERTAIN * terms.sum():
+        return True
+    deepest = terms[terms > np.quantile(terms, 1 - _DEEPEST)]
+    return not is_cut_off and bool(deepest.sum() > _MOST_FOR_THE_DEEPEST * terms.sum())
 
 
 def scale_for(wanted: float, power: float) -> float:

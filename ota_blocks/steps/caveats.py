@@ -30,7 +30,7 @@ def _of_doppler(channel: GuardedChannel, draw: Draw) -> str | None:
     if draw.doppler is None:
         return None
     if not channel.heeds_doppler(draw):
-        return no_effect("doppler", draw.doppler, "a channel that draws its own fading")
+        return no_effect("doppler", draw.doppler, "a channel that calls draw.scatter()")
     if draw.doppler == 0:
         return (
             "With doppler = 0 the fading never changes, so it does not average out: a device in a "

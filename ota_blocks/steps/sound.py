@@ -34,7 +34,7 @@ from ota_blocks.steps.sound_options import (
     PAPERS_CHANNEL,
     check_channel_options,
 )
-from ota_blocks.steps.weight_watch import WeightWatch
+from ota_blocks.steps.weight_watch import FadingWatch
 
 
 class SoundModelStage(ChannelAwareStage):
@@ -88,7 +88,7 @@ class SoundModelStage(ChannelAwareStage):
         self._long_term = lru_cache(1)(self._find_long_term)
         self._binding = lru_cache(1)(self._find_binding)
         self._has_repeated = False
-        self._watch = WeightWatch(self.guarded)
+        self._watch = FadingWatch(self.guarded, self.doppler)
 
     @property
     def takes(self) -> Port:
@@ -146,7 +146,8 @@ class SoundModelStage(ChannelAwareStage):
             by_antenna=by_antenna if self.antennas > 1 else None,
             **of_ofdm,
         )
-        if not self._channel.is_shipped and (warning := self._watch.see(powers, usable, run, csi)):
+        fades_anew = self._channel.is_shipped and not self.doppler
+        if not fades_anew and (warning := self._watch.see(powers, usable, run, csi)):
             frame.telemetry.warnings.append(warning)
         return csi
 
@@ -202,7 +203,7 @@ class SoundModelStage(ChannelAwareStage):
 
     def _introduce(self, frame: Frame) -> None:
         seed, about = self.seed_of(frame), frame.telemetry.about
-        self._has_repeated, self._watch = False, WeightWatch(self.guarded)
+        self._has_repeated, self._watch = False, FadingWatch(self.guarded, self.doppler)
         draw = self._sounder.draw(seed, 0)
         self._channel.check_repeats(draw)
         run, (losses, positions) = self._run_with(seed), cell.placement(self, seed)
@@ -210,5 +211,7 @@ class SoundModelStage(ChannelAwareStage):
         about["channel_sha256"] = self._channel.origin.sha256
         places = {} if positions is None else {"x": positions.real, "y": positions.imag}
         figures = {"path_loss_db": losses, "mean_gain_db": 10 * np.log10(run.mean_gains)}
+        if self.subcarriers and self.timing_offset:
+            figures["timing_offset"] = ofdm.timing_offsets(self.timing_offset, self.devices, seed)
         about["placement"] = {name: each.tolist() for name, each in (places | figures).items()}
         frame.telemetry.warnings += channel_caveats(self, self._channel, run, draw)

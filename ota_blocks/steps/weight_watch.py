@@ -1,4 +1,4 @@
-"""Noticing that a user's channel, or a trace, is not what its long-term figures say."""
+"""Noticing that the fading, or a scheme's plan, gives some devices more weight than others."""
 
 import numpy as np
 
@@ -7,15 +7,36 @@ from ota_blocks.core.frame_parts import Csi
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.steps.long_term import LongTerm
 
-_JUDGED_AFTER = 50, 200, 2000, 20_000
+_EARLY_ROUNDS, _PERIOD = (50, 200), 500
 _TOLERATED, _STANDARD_ERRORS = 0.1, 4
+_SLOW_DOPPLER = 1 / _PERIOD
+_FAIR_CHANCES = 20
+"""When devices have sent this often on average, one that never has is not just unlucky."""
 
 
-class WeightWatch:
+def _is_judged(rounds: int, judges_early: bool = True) -> bool:
+    return rounds % _PERIOD == 0 or (judges_early and rounds in _EARLY_ROUNDS)
+
+
+def _outlier(weights: Array, deviation: float, rounds: int) -> int | None:
+    """Return whose mean weight is too far from 1, if a round's has this standard ``deviation``."""
+    worst = int(np.abs(weights - 1).argmax())
+    allowed = _TOLERATED + _STANDARD_ERRORS * deviation / np.sqrt(rounds)
+    return worst if abs(weights[worst] - 1) > allowed else None
+
+
+def _deviation_of_choice(chance: float) -> float:
+    """Of a weight that is 1/chance with that chance, and otherwise 0."""
+    return float(np.sqrt(1 / max(chance, 0.01) - 1))
+
+
+class FadingWatch:
     """It adds up the weights that the fading gives each device and subcarrier, and warns once."""
 
-    def __init__(self, scheme: GuardedScheme) -> None:
+    def __init__(self, scheme: GuardedScheme, doppler: float | None) -> None:
         self._scheme = scheme
+        # Faster fading is uneven in the first rounds too, but soon averages out.
+        self._judges_early = doppler is None or doppler < _SLOW_DOPPLER
         self._total: Array = np.zeros(())
         self._rounds = 0
         self._is_done = scheme.plans or not (scheme.has_threshold or scheme.knowledge == "mean")
@@ -27,28 +48,79 @@ class WeightWatch:
         if self._scheme.has_threshold:
             chances = run.chances[:, None]
             weights = np.divide(is_above, chances, out=np.ones(powers.shape), where=chances > 0)
-            spread = float(np.sqrt(1 / max(np.min(chances), 0.01) - 1))
+            deviation = _deviation_of_choice(chances.min())
         else:
-            weights, spread = powers / run.mean_gains[:, None], 1.0
+            weights, deviation = powers / run.mean_gains[:, None], 1.0
         self._total = self._total + weights.reshape(len(weights), -1, csi.subcarriers).mean(axis=1)
         self._rounds += 1
-        if self._rounds not in _JUDGED_AFTER:
+        if not _is_judged(self._rounds, self._judges_early):
             return None
-        warning = self._judge(_TOLERATED + _STANDARD_ERRORS * spread / np.sqrt(self._rounds))
-        self._is_done = bool(warning) or self._rounds == _JUDGED_AFTER[-1]
+        warning = self._judge(deviation)
+        self._is_done = bool(warning)
         return warning
 
-    def _judge(self, allowed: float) -> str | None:
-        findings = {
-            "device": (1, "Its fading drifts, or is too slow to average out"),
-            "subcarrier": (0, "It stays weaker or stronger than the others"),
-        }
-        unless = " unless carry is on" if self._scheme.has_threshold else ""
-        for kind, (axis, cause) in findings.items():
+    def _judge(self, deviation: float) -> str | None:
+        of_a_device = "Its fading drifts, or is too slow to average out. "
+        if self._scheme.has_threshold:
+            of_a_device += "Carry makes up for that, and a lower threshold lessens it."
+        else:
+            of_a_device += "The knowledge magnitude would follow it."
+        of_a_subcarrier = "It stays weaker or stronger. The permutation random spreads that evenly."
+        for kind, axis, advice in [("device", 1, of_a_device), ("subcarrier", 0, of_a_subcarrier)]:
             weights = self._total.mean(axis=axis) / self._rounds
-            if abs(weights[worst := np.abs(weights - 1).argmax()] - 1) > allowed:
+            if (worst := _outlier(weights, deviation, self._rounds)) is not None:
                 return (
                     f"In {self._rounds:,} rounds, the channel has given {kind} {worst} a weight of "
-                    f"{weights[worst]:.2f} in place of 1, which biases the mean{unless}. {cause}."
+                    f"{weights[worst]:.2f} in place of 1, which biases the mean. {advice}"
                 )
         return None
+
+
+class PlanWatch:
+    """It counts how often a scheme's own plan chooses each device, and warns once."""
+
+    def __init__(self, scheme: GuardedScheme, devices: int) -> None:
+        self._counts_on_chance = scheme.scheme.is_unbiased and not scheme.memories
+        self._chosen, self._available = np.zeros((2, devices))
+        self._rounds = 0
+        self._has_had_fair_chances = self._is_done = False
+
+    def see(self, active: Array, usable: Array, is_kept: bool) -> str | None:
+        """Take a round's (K, B) masks, and whether carry keeps what a device may not send."""
+        if self._is_done:
+            return None
+        self._chosen += active.mean(axis=1)
+        self._available += usable.mean(axis=1)
+        self._rounds += 1
+        warning = self._of_neglect(usable.any(axis=1))
+        if not warning and self._counts_on_chance and not is_kept and _is_judged(self._rounds):
+            warning = self._of_favour()
+        self._is_done = bool(warning)
+        return warning
+
+    def _of_neglect(self, is_usable: Array) -> str | None:
+        """A rule that favours strong channels always leaves the same out, if they do not fade."""
+        if self._has_had_fair_chances or self._chosen.mean() < _FAIR_CHANCES:
+            return None
+        self._has_had_fair_chances = True
+        neglected = np.flatnonzero((self._chosen == 0) & is_usable)
+        if not neglected.size:
+            return None
+        return (
+            f"So far the scheme's plan has never chosen device {', '.join(map(str, neglected))}, "
+            "whose data is therefore not learned."
+        )
+
+    def _of_favour(self) -> str | None:
+        devices = np.flatnonzero(self._available >= _FAIR_CHANCES)
+        rates = self._chosen[devices] / self._available[devices]
+        if not rates.any():
+            return None
+        deviation, rounds = _deviation_of_choice(rates.mean()), self._available[devices].min()
+        if _outlier(rates / rates.mean(), deviation, rounds) is None:
+            return None
+        return (
+            f"The scheme's plan has chosen device {devices[rates.argmin()]} in {rates.min():.0%} "
+            f"of its rounds, and device {devices[rates.argmax()]} in {rates.max():.0%}. That "
+            "biases the mean, unless its factors make up for it. Carry would."
+        )

@@ -60,6 +60,25 @@ def test_a_plans_combiner_makes_one_antenna_of_several(options, rng):
     np.testing.assert_allclose(estimates(values, 3, **link), [values.mean(axis=0)] * 3, atol=1e-4)
 
 
+class Unconjugated(Matched):
+    def plan(self, channels, reports, round):
+        combiner = np.exp(1j * np.arange(channels.by_antenna.shape[1]))
+        gains = np.where(channels.available, channels.by_antenna @ combiner, 1)
+        return Plan(1 / gains, combiner=combiner)
+
+
+class Conjugated(Unconjugated):
+    def plan(self, channels, reports, round):
+        plan = super().plan(channels, reports, round)
+        return Plan(plan.factors, combiner=plan.combiner.conj())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "verdict"), [("Conjugated", "ok  "), ("Unconjugated", "FAIL")])
+def test_check_tries_a_combiner_on_several_antennas(ota_fl, name, verdict):
+    assert f"{verdict}  On 4 antennas" in ota_fl("check", "--scheme", f"{__file__}:{name}").out
+
+
 class OwnReceiver(Energy):
     def receive(self, total, round):
         return 2 * super().receive(total, round)

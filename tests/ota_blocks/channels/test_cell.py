@@ -98,6 +98,25 @@ def test_the_cost_of_inverting_is_that_of_the_channel_in_use():
         open_link("numpy", snr=0, threshold=0, channel="room")
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_infinite_cost_is_refused_at_any_seed_and_a_finite_one_is_not(seed):
+    link = {"snr": 10, "threshold": 0, "seed": seed, "devices": 4}
+    with pytest.raises(ValueError, match="a few deep fades"):
+        open_link("numpy", channel="rician", **link)
+    costs = soundings(1, antennas=3, scheme="energy", **link)[0].costs
+    np.testing.assert_allclose(costs, 3 / 2, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "is_biased"),
+    [({"spread": 10}, True), ({"spread": 10, "carry": 1}, False), ({}, False)],
+)
+def test_a_plan_that_prefers_near_devices_is_pointed_out(checkout, caplog, options, is_biased):
+    estimates(np.eye(4), 500, scheme=f"{checkout}/examples/own_plan.py:BestDevices", **options)
+    assert caplog.text.count("has chosen device 3 in") == is_biased
+    assert ("biases the mean" in caplog.text) == is_biased
+
+
 @pytest.mark.parametrize("scheme", ["coherent", "energy", "one-bit"])
 def test_a_budget_holds_for_each_device_and_the_loudest_uses_it_up(scheme, rng):
     values = rng.normal(size=(4, 20))

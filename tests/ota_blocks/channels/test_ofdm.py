@@ -56,6 +56,13 @@ def test_delays_within_the_prefix_are_only_phase_ramps(blocks, rng, caplog):
     assert caplog.text.count("reach 7 samples, and the cyclic prefix has 2") == 1
 
 
+def test_the_drawn_timing_offsets_are_recorded():
+    with open_link("numpy", subcarriers=8, cyclic_prefix=3, timing_offset=3, devices=40) as link:
+        found = link.by_device()["timing_offset"]
+    assert set(found) == {0, 1, 2, 3}
+    np.testing.assert_array_equal(found, ofdm.timing_offsets(3, 40, seed=0))
+
+
 def test_echoes_and_offsets_are_those_of_a_plain_convolution(rng):
     grid, delays, timing = ofdm.Grid(10, 4, 1), np.array([0, 1, 3]), np.array([2, 0])
     symbols = rng.normal(size=(2, 20)).view(complex)

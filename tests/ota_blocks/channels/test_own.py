@@ -76,7 +76,7 @@ def test_a_trace_is_played_row_by_row_and_says_when_it_repeats(trace, rng):
     np.testing.assert_allclose(found.swapaxes(1, 2).reshape(8, 2), h[np.arange(8) % 5], rtol=1e-6)
     with open_link("numpy", channel=trace(h), devices=2, dimension=2) as link:
         said = [(link.aggregate(np.eye(2)), link.warnings)[1] for _ in range(12)]
-    assert said == [[]] * 5 + [["The trace's 5 rows last for 5 rounds, so it repeats."]] + [[]] * 6
+    assert said == [[]] * 5 + [["The trace ends after 5 round(s), so it repeats."]] + [[]] * 6
 
 
 def test_a_trace_may_have_antennas_and_subcarriers(trace, rng):
@@ -153,6 +153,45 @@ def test_a_channel_that_moves_by_itself_is_sampled_while_it_moves(write_channel)
     (csi,) = soundings(1, channel=write_channel(JAKES), doppler=0.001, threshold=0.5, devices=4)
     np.testing.assert_allclose(csi.mean_gains, 1, atol=0.12)
     assert csi.chance == pytest.approx(np.exp(-0.5), abs=0.03)
+
+
+LEAVING = """def gains(self, draw):
+    return draw.scatter() / (1 + draw.times / 2048)"""
+
+
+def test_a_channel_whose_devices_move_away_has_the_same_mean_gain_with_doppler(write_channel):
+    for doppler in (None, 0.01):
+        (csi,) = soundings(1, channel=write_channel(LEAVING), doppler=doppler, devices=2)
+        np.testing.assert_allclose(csi.mean_gains, 0.5, rtol=0.03)
+
+
+def test_a_drift_after_the_sample_is_pointed_out_and_recorded(write_channel, caplog):
+    body = "def gains(self, draw):\n    return draw.scatter() * (draw.round < 2100)"
+    with open_link("numpy", channel=write_channel(body), devices=1, dimension=2) as link:
+        for _ in range(3000):
+            link.aggregate(np.ones((1, 2)))
+    assert caplog.text.count("biases the mean") == 1
+    assert "In 2,500 rounds, the channel has given device 0 a weight of 0.84" in caplog.text
+    found = link.by_device()
+    assert found["mean_gain_db"] == pytest.approx(0, abs=0.1)
+    assert found["measured_gain_db"] == pytest.approx(10 * np.log10(0.7), abs=0.4)
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"doppler": 1e-5, "threshold": 0.5}, "In 50 rounds"),
+        ({"doppler": 1e-5, "scheme": "energy", "knowledge": "mean"}, "knowledge magnitude"),
+        ({"doppler": 0.003, "scheme": "energy", "knowledge": "mean"}, "In 500 rounds"),
+        ({"doppler": 0.01}, None),
+        ({"doppler": 0.3, "scheme": "energy", "knowledge": "mean"}, None),
+    ],
+    ids=str,
+)
+def test_fading_that_is_too_slow_to_average_out_is_pointed_out(caplog, options, said):
+    estimates(np.ones((10, 2)), 500, **options)
+    assert caplog.text.count("too slow to average out") == bool(said)
+    assert (said or "") in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -236,7 +275,12 @@ def test_a_run_records_it_with_its_hash_and_carries_on(
     config, said = run("d", f"{again} --channel rician --k-factor 2")
     assert (config["k_factor"], "blockage" in config) == (2, False)
     assert "blockage = 0.5 has no effect" in said
+    run("e", f"{again} --spread 10")
+    config, _ = run("f", f"--config {tmp_path}/e/config.toml --cell-radius 10")
+    assert (config["cell_radius"], "spread" in config) == (10, False)
     assert ota_fl("report", tmp_path / "a").status == 0
+    assert "with other fading" in (tmp_path / "a/report.html").read_text()
+    assert not list((tmp_path / "a").rglob("moments.*"))  # which are Rayleigh's
 
 
 @pytest.mark.slow
@@ -261,6 +305,19 @@ def test_check_passes_the_example_and_finds_hidden_state(example, write_channel,
     body = "n = 0\ndef gains(self, draw):\n    self.n += 1\n    return self.n * draw.scatter()"
     result = ota_fl("check", "--channel", write_channel(body))
     assert (result.status, "Keep nothing on self" in result.out) == (1, True)
+
+
+@pytest.mark.slow
+def test_check_notes_a_late_drift_delays_in_seconds_and_a_dead_subcarrier(
+    write_channel, trace, ota_fl
+):
+    body = "def gains(self, draw):\n    return draw.scatter() * (draw.round < 3000)\n"
+    body += "def delays(self): return [1e-7]"
+    said = ota_fl("check", "--channel", write_channel(body), "--devices", 2).out
+    assert "do not get their due weight" in said
+    assert "not in seconds" in said
+    h = np.ones((5, 2, 1, 4), complex) * [1, 1, 0.5, 1]
+    assert "Subcarrier 2 has 31% of the mean gain" in ota_fl("check", "--channel", trace(h)).out
 
 
 def test_it_gets_a_block_with_its_options(example):
