@@ -49,4 +49,6 @@ def main(arguments: argparse.Namespace) -> int:
     options = NodeOptions(**given_flags(arguments, NodeOptions))
     given = given_flags(arguments, RunOptions)
     learning = {name: given[name] for name in OF_ITS_LEARNER if name in given}
+    if "dataset" not in learning:
+        learning.pop("offline", None)  # it downloads nothing anyway
     Node(profile, name, backend, arguments.own_schemes, options, learning).serve()

@@ -12,14 +12,14 @@ from fl_bridge.data.load import load_dataset, read_own
 from fl_bridge.data.partition import by_owner, partition, shared_out
 from fl_bridge.data.reading import MismatchError, Part, Reading, listed
 from fl_bridge.data.same_labels import labels_like
+from fl_bridge.data.same_units import FAR_OFF, as_stored, far_off, feature_titles
 from fl_bridge.data.schema import Schema, typical_size
 from fl_bridge.options.data import DATASETS
 from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 
-_FAR_OFF = 10
-"""Inputs whose size differs by this factor from the test set's are likely in another unit."""
+_MOST_SHOWN = 10
 
 
 class NodeData(NamedTuple):
@@ -45,14 +45,7 @@ def load_on_node(options: RunOptions, schema: Schema, devices: list[int]) -> Nod
     inputs = _in_shape(as_images(whole.inputs), schema, reading)
     warnings = _check_sizes(inputs, schema)
     train = Split(np.ascontiguousarray(inputs), labels_like(whole.labels, schema.targets, reading))
-    if (
-        schema.targets.kind == "numbers"
-        and typical_size(train.labels) > _FAR_OFF * schema.label_size
-    ):
-        warnings.append(
-            f"Its targets are over {_FAR_OFF} times as far from the mean as the test set's. Check "
-            "that they have the same unit."
-        )
+    warnings += _check_columns(train, schema, reading)
     checksums = [
         zlib.crc32(train.inputs[own].data, zlib.crc32(train.labels[own].data)) for own in owned
     ]
@@ -126,17 +119,33 @@ def _in_shape(inputs: Array, schema: Schema, reading: Reading) -> Array:
     return inputs
 
 
+def _check_columns(train: Split, schema: Schema, reading: Reading) -> list[str]:
+    """The host is told the columns' names. Their figures stay in the node's own notes."""
+    found: dict[str, str] = {}
+    if schema.features:
+        titles = feature_titles(schema.columns, len(schema.features))
+        found |= far_off(train.inputs, schema.features, titles)
+    if schema.labels:
+        count = len(schema.labels)
+        titles = ["target"] if count == 1 else [f"target {n + 1}" for n in range(count)]
+        found |= far_off(as_stored(train.labels, schema.targets), schema.labels, titles)
+    if not found:
+        return []
+    reading.notes += [f"Its {title} goes {found[title]}." for title in list(found)[:_MOST_SHOWN]]
+    return [f"Its {listed(found)} is far from the test set's. Check its unit, and for wild cells."]
+
+
 def _check_sizes(inputs: Array, schema: Schema) -> list[str]:
     """The host's scaling is applied to these inputs, so they must be in its unit."""
     if schema.form.are_indices and (inputs % 1).any():
         raise MismatchError("it has fractions, where the model takes indices. Store whole numbers.")
     size = typical_size(inputs)
-    if schema.size / _FAR_OFF <= size <= schema.size * _FAR_OFF:
+    if schema.size / FAR_OFF <= size <= schema.size * FAR_OFF:
         return []
-    how = f"over {_FAR_OFF} times {'larger' if size > schema.size else 'smaller'}"
+    how = f"over {FAR_OFF} times {'larger' if size > schema.size else 'smaller'}"
     if (inputs.dtype == np.uint8) != schema.are_bytes:
         raise MismatchError(
             f"its inputs are {how} than the training host's, and only one side has bytes. Store "
-            "both from 0 to 255, or both from 0 to 1."
+            "both from 0 to 255, or both from 0 to 1, and images with one depth."
         )
     return [f"Its inputs are {how} than the test set's. Check that they have the same unit."]

@@ -50,6 +50,9 @@ def read_images(paths: list[Path], reading: Reading) -> Array:
             opacities[index] = opacity
     if opacities:
         _put_on_ground(images, opacities, reading)
+    if reading.schema and reading.schema.are_bytes and is_deep and headers[0].full_scale:
+        reading.notes.append("They get the training host's 8 bits.")
+        images = np.rint(255 * images.clip(0, 1)).astype(np.uint8)
     return images[:, :1] if all((image == image[:1]).all() for image in images) else images
 
 

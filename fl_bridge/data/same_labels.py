@@ -44,7 +44,13 @@ def _numerals(count: int) -> list[str]:
 
 def _classes(labels: Array, hosts: Sequence[str], reading: Reading) -> Array:
     """Match by name: exactly, or else but for letter case and the spelling of a number."""
-    labels = from_one_hot(labels) if labels.ndim == 2 else labels
+    if labels.ndim == 2:
+        width, labels = labels.shape[1], from_one_hot(labels)
+        if width < len(hosts):
+            raise MismatchError(
+                f"its one-hot labels have {width} columns, which do not say which of the training "
+                f"host's {len(hosts):,} classes they are. Store the classes' numbers or names."
+            )
     distinct, rows = np.unique(labels, return_inverse=True)
     if reading.class_names:
         names = [reading.class_names[number] for number in distinct]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fl_bridge.data.dataset import Column, Columns, Dataset, Form, Targets
+from fl_bridge.data.same_units import Usual, as_stored, usual_values
 from fl_bridge.options.data import DATASETS
 from ota_blocks.core.arrays import Array
 
@@ -17,8 +18,10 @@ class Schema(NamedTuple):
     stored_shape: tuple[int, ...]
     are_bytes: bool
     size: float
-    label_size: float
-    """The root mean squares of the inputs as stored, and of the labels as they are learnt."""
+    """The root mean square of the inputs as stored."""
+    features: list[Usual]
+    labels: list[Usual]
+    """By column, where a sample is a row of features, and for regression."""
     targets: Targets
     columns: Columns | None
     form: Form
@@ -28,12 +31,16 @@ class Schema(NamedTuple):
     @classmethod
     def of(cls, data: Dataset, form: Form) -> "Schema":
         """For ``data`` as it was read, which the model takes in this ``form``."""
+        inputs, labels = data.train
+        has_features = inputs.ndim == 2 and not form.are_indices
+        is_regression = data.targets.kind == "numbers"
         return cls(
             shape=data.input_shape,
             stored_shape=data.stored_shape,
-            are_bytes=data.train.inputs.dtype == np.uint8,
-            size=typical_size(data.train.inputs),
-            label_size=typical_size(data.train.labels),
+            are_bytes=inputs.dtype == np.uint8,
+            size=typical_size(inputs),
+            features=usual_values(inputs) if has_features else [],
+            labels=usual_values(as_stored(labels, data.targets)) if is_regression else [],
             targets=data.targets,
             columns=data.columns,
             form=form,
@@ -54,6 +61,8 @@ class Schema(NamedTuple):
         return cls(**told)._replace(
             shape=tuple(told["shape"]),
             stored_shape=tuple(told["stored_shape"]),
+            features=[Usual(*each) for each in told["features"]],
+            labels=[Usual(*each) for each in told["labels"]],
             targets=Targets(kind, outputs, *map(tuple, rest)),
             columns=columns,
             form=Form(*told["form"]),

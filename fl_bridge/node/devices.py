@@ -60,8 +60,10 @@ class NodeDevices:
 
     def send(self, request: Fields, updates: dict[int, Array]) -> Array:
         """Make the symbols, and keep them for the radios. Return their levels."""
-        is_alone = lone_node(self._node_of_device, request["active"].any(axis=1)) == self._node
-        if is_alone and not self._allows_alone:
+        alone = lone_node(
+            self._node_of_device, request["active"].any(axis=1), request.get("weights")
+        )
+        if alone == self._node and not self._allows_alone:
             raise RefusalError(f"it refuses to send alone. {ALLOW_IT}")
         symbols = {}
         state: State = {}

@@ -21,14 +21,13 @@ from fl_bridge.training.recipe import (
     CHANGES_ITS_PARAMETERS,
     FOR_LEARNING,
     Recipe,
-    identity_of,
     untrained_sizes,
 )
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.randomness import generator
-from ota_blocks.core.users_code import load_factory
+from ota_blocks.core.users_code import identity_of, load_factory
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 

@@ -19,6 +19,7 @@ OF_ITS_LEARNER = {
     "compute_device": "",
 }
 """Each with its help, unless that is the run's."""
+CODE_OF_ITS_LEARNER = "dataset", "model", "loss"
 
 
 @dataclass(frozen=True)

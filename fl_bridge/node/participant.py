@@ -11,7 +11,7 @@ from fl_bridge.node import journal, programs
 from fl_bridge.node.agent import Agent
 from fl_bridge.node.desk import Desk
 from fl_bridge.node.devices import NodeDevices
-from fl_bridge.node.options import NodeOptions
+from fl_bridge.node.options import CODE_OF_ITS_LEARNER, NodeOptions
 from fl_bridge.options.data import DATASETS
 from fl_bridge.options.flags import flag_of
 from ota_blocks.bridge.sockets import ANY_LOCAL_PORT, local_endpoint, message_limit
@@ -67,8 +67,6 @@ class Participant:
     ) -> Iterator[str | None]:
         """Learn for this run, if it wants that. Yield where the radios get their symbols."""
         if "link" not in run or not self._numbers:
-            if self._server:
-                log.info("This run computes on its host, so the node's own data is not used.")
             yield None
             return
         if not self._server:
@@ -154,6 +152,6 @@ class Participant:
             raise InputError(f"{dataset}: no such data set, file or folder. {hint}")
         import fl_bridge.node.learning  # noqa: F401  # PyTorch takes seconds, or may be missing
 
-        for name in ("dataset", "model", "loss"):
+        for name in CODE_OF_ITS_LEARNER:
             if is_factory(learning.get(name, "")):
                 load_factory(learning[name])

@@ -1,6 +1,7 @@
 """A node: it waits for a training run, and runs this host's radios for as long as that lasts."""
 
 import logging
+import secrets
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
@@ -9,7 +10,8 @@ from typing import Any, NoReturn
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.radio_process import RadioProcess
 from fl_bridge.links.radio_python import find_radio_python
-from fl_bridge.node.options import NodeOptions
+from fl_bridge.node.loaded_code import LoadedCode
+from fl_bridge.node.options import CODE_OF_ITS_LEARNER, NodeOptions
 from fl_bridge.node.participant import UNREADABLE, Participant, PrivateError
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError, LinkError
@@ -25,6 +27,9 @@ ASK_EVERY_SECONDS = 0.3
 SILENCE_SECONDS = 10.0
 """After so long without an answer the run is taken to have ended, and the radios are closed."""
 _PRINTED_BYTES, _QUESTIONS = 8192, 5
+_UNUSED = (
+    "Its own data is not used, as this run computes on its host. Add --learn-on nodes to use it."
+)
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +59,10 @@ class Node:
         self._hub = address_for(profile, name)
         find_radio_python()  # now, and not when a run is waiting
         self._participant = Participant(profile, name, options, learning)
-        self._client = ControlClient(name, self._hub)
+        self._learns = bool(learning or options.listen)
+        own_code = [learning.get(what, "") for what in CODE_OF_ITS_LEARNER]
+        self._code = LoadedCode([*own_code, *(origin.name for origin in self._schemes)])
+        self._client, self._instance = ControlClient(name, self._hub), secrets.token_hex(8)
 
     def serve(self) -> NoReturn:
         """Serve one run after another, until interrupted or a radio fails."""
@@ -82,7 +90,11 @@ class Node:
         hub = self._hub._replace(session=run["session"])
         schemes = [origin.name for origin in self._schemes]
         if "link" in run:
+            self._code.check()
             self._ask(opening="Reading its data")
+        elif self._learns:
+            log.warning("%s", _UNUSED)
+            self._ask(warning=_UNUSED)
         with self._participant.taking_part(run, hub, schemes) as learner:
             self._run_radios(run, hub, learner)
 
@@ -106,7 +118,7 @@ class Node:
 
     def _ask(self, **news: str) -> Fields | None:
         """Return the run that is going on, if the training host answers."""
-        fields = welcome.introduction(self._profile) | news
+        fields = welcome.introduction(self._profile) | {"instance": self._instance} | news
         # Asked again and again, since a question to a run that just ends is lost.
         for _ in range(_QUESTIONS):
             with suppress(LinkError):

@@ -51,6 +51,10 @@ def sweep(study: Study, out: Path, processes: int | None, scheduler: str | None)
     with locked(out):
         missing = [job for job in jobs if not job.is_done]
         log.info("%d points, %d of them to run, into %s", len(jobs), len(missing), out)
+        if any(job.is_done and job.options.get("learn_on") == "nodes" for job in jobs):
+            log.warning(
+                "The sweep cannot see the nodes' data. If that has changed, use a new --out."
+            )
         try:
             with _progress(len(jobs), len(jobs) - len(missing)) as on_progress:
                 if scheduler and missing:

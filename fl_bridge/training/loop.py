@@ -49,10 +49,13 @@ class Loop:
                 self._test()
         except DivergedError as error:
             self._count_time()
-            return "diverged", (
+            message = (
                 f"The model diverged after round {state.round}: {error}. A lower learning rate "
                 "prevents that. With phase noise, so may less of it, or the practical estimator."
             )
+            if trainer.options.learns_on_nodes:
+                message += " If a warning named a node's data, check that first."
+            return "diverged", message
         except LinkError as error:
             self._count_time()
             note_warnings(state, trainer.link)
@@ -76,7 +79,7 @@ class Loop:
         self._metrics.append(row)
         if row.get("power") == 0 and not self._was_silent:
             log.warning(
-                "No device has sent anything since the last test, so only noise moves the model. "
+                "No device has sent anything since the last test, so the model learns nothing. "
                 "Is threshold too high, or abstain_below, or does a scheme's plan choose nobody?"
             )
         self._was_silent = row.get("power") == 0

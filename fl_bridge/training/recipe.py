@@ -1,8 +1,5 @@
 """What a run tells its nodes to learn. It names code by its hash, and holds no code or path."""
 
-import hashlib
-import sys
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +7,7 @@ import numpy as np
 from fl_bridge.compute.learner import Learner
 from fl_bridge.data.schema import Schema
 from fl_bridge.options.run import RunOptions
-from ota_blocks.core.neighbours import imported_files
-from ota_blocks.core.values import is_factory
+from ota_blocks.core.users_code import identity_of
 
 CHANGES_ITS_PARAMETERS = (
     "the model changes its own parameters in a forward pass, as a max-norm layer does, and a node "
@@ -55,21 +51,6 @@ class Recipe(NamedTuple):
     @classmethod
     def from_json(cls, told: dict[str, Any]) -> "Recipe":
         return cls(**told)._replace(schema=Schema.from_json(told["schema"]))
-
-
-def identity_of(reference: str) -> str:
-    """Return what two copies of a loaded model or loss have in common, wherever they are.
-
-    The hash covers its file, and the files beside that which it imports.
-    """
-    if not is_factory(reference):
-        return reference
-    source, _, name = reference.rpartition(":")
-    file = source if source.endswith(".py") else getattr(sys.modules[source], "__file__", None)
-    files = imported_files([Path(file)], Path(file).parent) if file else set()
-    # A copy through Windows has other line ends.
-    texts = sorted(each.read_bytes().replace(b"\r\n", b"\n") for each in files)
-    return f"{name}:{hashlib.sha256(b''.join(texts)).hexdigest()}"
 
 
 def untrained_sizes(learner: Learner) -> dict[str, float]:

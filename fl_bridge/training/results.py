@@ -60,6 +60,8 @@ def write_results(
         "file_hashes": state.file_hashes,
         "versions": state.versions,
     }
+    if options.learns_on_nodes:
+        summary["withheld_rounds"] = int(sum(row["withheld"] for row in read_table(folder.rounds)))
     write_atomically(folder.plot, rendered(draw_run(rows, summary, folder.read_config()), "png"))
     folder.write_summary(summary)
 

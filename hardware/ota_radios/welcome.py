@@ -8,11 +8,13 @@ from collections.abc import Callable, Sequence
 from ota_blocks import __version__
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.users_code import identity_of
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import load_scheme, make_scheme, origin_of, shipped_schemes
 from ota_blocks.schemes.scheme import Scheme
 from ota_blocks.station.side_channel.server import ControlServer
+from ota_radios.node_names import NodeNames
 from ota_radios.profile import Profile
 
 SERVICE, RECIPE_SERVICE, SYMBOLS_SERVICE = "node", "recipe", "symbols"
@@ -66,13 +68,19 @@ def link_of_run(options: LinkOptions) -> Fields:
     told = {name: getattr(options, name) for name in _FOR_A_DEVICE}
     if is_factory(options.permutation):  # its orders are broadcast, and its path is not told
         told["permutation"] = "own:order"
-    return told
+    return told | {"scheme_with_imports": identity_of(options.scheme)}
 
 
 def link_for_run(run: Fields, own_schemes: Sequence[str]) -> LinkOptions:
     scheme = scheme_for_run(run, own_schemes)
-    told = {name: run["link"][name] for name in _FOR_A_DEVICE}
-    return LinkOptions(**told, scheme=origin_of(scheme).name, scheme_options=scheme.as_dict())
+    name = origin_of(scheme).name
+    if identity_of(name) != run["link"]["scheme_with_imports"]:
+        raise InputError(
+            f"a file that the scheme {name.rpartition(':')[2]} imports is not the run's. Copy the "
+            "files beside it again, and restart the node."
+        )
+    told = {option: run["link"][option] for option in _FOR_A_DEVICE}
+    return LinkOptions(**told, scheme=name, scheme_options=scheme.as_dict())
 
 
 def node_service(
@@ -80,11 +88,13 @@ def node_service(
 ) -> Callable[[Fields], Fields]:
     """Return the service that tells a node of this `run`.
 
-    The node may add that it is `opening` a radio, what its drivers `printed`, or its `failure`.
+    The node may add that it is `opening` a radio, what its drivers `printed`, a `warning`, or its
+    `failure`.
     """
-    ours = introduction(profile)
+    ours, names = introduction(profile), NodeNames()
 
     def answer(message: Fields) -> Fields:
+        names.claim(message["radio"], str(message.get("instance")))
         failure = message.get("failure")
         if message["version"] != ours["version"]:
             failure = (
@@ -98,6 +108,8 @@ def node_service(
             print(f"node {message['radio']}: {line}", file=sys.stderr, flush=True)
         if own and message.get("opening"):
             server.inbox.put({"radio": own[0], "opening": True})
+        if own and message.get("warning"):
+            server.inbox.put({"radio": own[0], "warning": message["warning"]})
         if not failure:
             return run | {"session": server.session}
         if own:

@@ -1,5 +1,6 @@
 """Users' own code, named as ``module:factory`` or ``file.py:factory``."""
 
+import hashlib
 import importlib
 import importlib.util
 import inspect
@@ -20,7 +21,7 @@ from ota_blocks.core.neighbours import (
     module_files,
     place_of,
 )
-from ota_blocks.core.values import suggestion
+from ota_blocks.core.values import is_factory, suggestion
 
 _neighbours: dict[str, Neighbours] = {}
 _contested: dict[str, set[str]] = {}
@@ -67,6 +68,22 @@ def load_factory(reference: str) -> Callable[..., Any]:
         known = [key for key, value in vars(module).items() if callable(value)]
         raise InputError(f"{source} has no function or class {name}. {suggestion(name, known)}")
     return factory
+
+
+def files_of(reference: str) -> set[Path]:
+    """Return the file of some code that has been loaded, and those beside it that it imports."""
+    source = reference.rpartition(":")[0]
+    file = source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", None)
+    return imported_files([Path(file)], Path(file).parent) if file else set()
+
+
+def identity_of(reference: str) -> str:
+    """Return what two copies of loaded code have in common, wherever they are: NAME:SHA-256."""
+    if not is_factory(reference):
+        return reference
+    # A copy through Windows has other line ends.
+    texts = sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in files_of(reference))
+    return f"{reference.rpartition(':')[2]}:{hashlib.sha256(b''.join(texts)).hexdigest()}"
 
 
 def call_with_known(factory: Callable[..., Any], **offered: Any) -> Any:

@@ -61,7 +61,7 @@ class Ledger:
             own = attendance.devices_of([node])
             self._frame.telemetry.warnings.append(
                 f"Node {node}'s data has changed: from round {self._frame.round + 1} it has "
-                f"{samples[own].sum():,} samples, and it had {samples_before[own].sum():,}."
+                f"{samples[own].sum():,} samples, and it had {samples_before[own].sum():,} others."
             )
         downlink[SAMPLES] = np.where(devices, samples, samples_before)
         downlink[CHECKSUMS] = np.where(devices, checksums, checksums_before)

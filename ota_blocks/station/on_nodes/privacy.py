@@ -7,9 +7,13 @@ import numpy as np
 from ota_blocks.core.arrays import Array
 
 ALLOW_IT = "To allow that, start the node with --allow-alone."
+_NEARLY_ALL = 0.99
 
 
-def lone_node(node_of_device: Sequence[str], sending: Array) -> str | None:
-    """Return the node that all of the (K,) ``sending`` devices are on, if there is one."""
-    nodes = {node_of_device[device] for device in np.flatnonzero(sending)}
-    return nodes.pop() if len(nodes) == 1 else None
+def lone_node(node_of_device: Sequence[str], sending: Array, weights: Array | None) -> str | None:
+    """Return the node that has all or nearly all the weight of the (K,) ``sending`` devices."""
+    heard = sending * (1.0 if weights is None else weights)
+    for node in set(node_of_device):
+        if heard[np.isin(node_of_device, node)].sum() > _NEARLY_ALL * heard.sum():
+            return node
+    return None

@@ -149,13 +149,15 @@ class NodeRoundStage(SchemeStage):
         if self.guarded.plans:
             reports = self._ask("report", "reports", ready, ledger, frame)
         frame.plan = self._planner.plan(frame.csi, reports, frame, self.seed_of(frame))
-        alone = lone_node(self._attendance.node_of_device, frame.plan.active.any(axis=1))
+        sending = frame.plan.active.any(axis=1)
+        alone = lone_node(self._attendance.node_of_device, sending, frame.weights)
         if alone and not self._attendance.are_enough([alone]):
             self._silence(frame)
             frame.telemetry.report["withheld"] = 1
             self._attendance.warn_once(
-                f"Node {alone} refuses a round in which it would send alone. Nobody sends in such "
-                f"a round, and rounds.csv marks it as withheld. {ALLOW_IT}",
+                f"Node {alone} refuses a round in which it would send alone, or with nearly all "
+                "the weight. Nobody sends in such a round, and rounds.csv marks it as withheld. "
+                + ALLOW_IT,
                 frame,
             )
 

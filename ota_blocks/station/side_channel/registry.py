@@ -102,7 +102,9 @@ class RadioRegistry:
             radio = message["radio"]
             if radio not in self._nodes:
                 continue
-            if "error" not in message:
+            if "warning" in message:
+                self.news.append(f"Node {self._nodes[radio]}: {message['warning']}")
+            elif "error" not in message:
                 yield message
             elif radio in self._left_out:
                 self.news.append(f"Still left out: {self._title([radio])}: {message['error']}")

@@ -17,11 +17,13 @@ from fl_bridge.data.reading import MismatchError
 from fl_bridge.data.schema import Schema
 from fl_bridge.node.desk import Desk, Task
 from fl_bridge.node.learning import OwnLearner
+from fl_bridge.node.loaded_code import LoadedCode
 from fl_bridge.options.run import RunOptions
 from fl_bridge.training.on_nodes import check_model_fits_nodes
 from fl_bridge.training.recipe import Recipe
 from ota_blocks.core.errors import InputError
 from ota_blocks.link_options import LinkOptions
+from ota_radios import welcome
 
 MODELS = """
 import torch
@@ -230,6 +232,7 @@ def test_a_node_shares_its_data_among_its_devices(rng):
     [
         (np.ones((6, 5)), [0] * 6, r"shape \(5,\), and the training host's \(4,\)"),
         (np.ones((6, 4)), [7] * 6, "class 7 is not among the training host's, which are 0, 1, 2"),
+        (np.ones((6, 4)), np.eye(2)[[0, 1] * 3], "one-hot labels have 2 columns"),
         (np.ones((6, 4)), ["cat"] * 6, "class cat is not among"),
         (np.full((6, 4), 200, np.uint8), [0] * 6, "only one side has bytes"),
     ],
@@ -264,9 +267,74 @@ def test_targets_and_columns_in_another_unit_do_not_pass(rng):
 
     host = Host(write("tests.csv", "kg", 1), loss="mse")
     assert not host.read_on_node(write("own.csv", "kg", 1), loss="mse").warnings
-    assert "Its targets" in host.read_on_node(write("own.csv", "kg", 1000), loss="mse").warnings[0]
+    for factor in (1000, 0.001):
+        assert "Its target is far" in host.read_on_node(write("own.csv", "kg", factor)).warnings[0]
     with pytest.raises(MismatchError, match="weight is in lb, and the training host's in kg"):
         host.read_on_node(write("own.csv", "lb", 1), loss="mse")
+
+
+@pytest.mark.parametrize(
+    ("change", "column"),
+    [
+        (lambda t, h: (t, h), None),
+        (lambda t, h: (t[t > 25], h[t > 25]), None),  # a node in a warm place
+        (lambda t, h: (1.8 * t + 32, h), "celsius"),
+        (lambda t, h: (np.r_[-999999, t[1:]], h), "celsius"),
+        (lambda t, h: (t, h / 100), "humidity"),
+    ],
+)
+def test_one_column_in_another_unit_is_named_and_its_figures_stay(change, column, rng):
+    def write(name, celsius, humidity):
+        rows = zip(celsius, humidity, strict=True)
+        lines = (f"{'abc'[n % 3]},{t:.1f},{h:.3f},{n % 2}" for n, (t, h) in enumerate(rows))
+        Path(name).write_text("\n".join(["site,celsius,humidity,label", *lines]))
+        return name
+
+    hosts, own = rng.normal([[20], [50]], [[5], [15]], (2, 2, 200))
+    held = Host(write("tests.csv", *hosts)).read_on_node(write("own.csv", *change(*own)))
+    named = [warning for warning in held.warnings if "far from" in warning]
+    assert [warning.split(" is far")[0] for warning in named] == [f"Its column {column}"] * bool(
+        column
+    )
+    assert (f"Its column {column} goes from" in "".join(held.data.notes)) == bool(column)
+    assert "999" not in "".join(held.warnings)
+
+
+def test_images_of_16_bits_get_the_hosts_8():
+    write_images("tests", ["ant", "bee"], mode="L")
+    Path("deep/ant").mkdir(parents=True)
+    pixels = np.asarray(Image.open("tests/ant/0.png"))
+    for name in ("0", "1"):
+        Image.fromarray(257 * pixels.astype(np.uint16)).save(f"deep/ant/{name}.png")
+    host = Host("tests")
+    np.testing.assert_array_equal(
+        host.read_on_node("deep").data.train.inputs[0], host.data.test.inputs[0]
+    )
+
+
+def test_a_file_that_has_changed_since_it_was_imported_is_refused(tmp_path):
+    Path("helper.py").write_text("A = 1\n")
+    Path("models.py").write_text(MODELS + "import helper\n")
+    code = LoadedCode(["mnist", f"{tmp_path}/models.py:linear"])
+    Path("models.py").write_text(MODELS + "import helper  # this file is run anew\n")
+    code.check()
+    Path("helper.py").write_text("A = 2\n")
+    with pytest.raises(InputError, match="helper.py has changed since.*Start the node again"):
+        code.check()
+
+
+def test_a_schemes_imports_must_be_the_runs(tmp_path):
+    for side, value in (("host", 1), ("same", 1), ("other", 2)):
+        Path(side).mkdir()
+        Path(side, "gain.py").write_text(f"GAIN = {value}\n")
+        Path(side, "idea.py").write_text(
+            "import gain\nfrom ota_blocks.schemes.energy import Energy\nclass Idea(Energy): pass"
+        )
+    options = LinkOptions(scheme=f"{tmp_path}/host/idea.py:Idea")
+    run = welcome.scheme_of_run(options.make_scheme()) | {"link": welcome.link_of_run(options)}
+    assert "same" in welcome.link_for_run(run, [f"{tmp_path}/same/idea.py:Idea"]).scheme
+    with pytest.raises(InputError, match="a file that the scheme Idea imports is not the run's"):
+        welcome.link_for_run(run, [f"{tmp_path}/other/idea.py:Idea"])
 
 
 def test_code_is_matched_by_hash_and_never_named_by_path(tmp_path):

@@ -223,6 +223,8 @@ def test_nodes_in_namespaces_of_their_own_learn_disjoint_classes_under_keys(
     results = tmp_path / "host/run"
     summary = json.loads((results / "summary.json").read_text())
     assert (summary["final_accuracy"], summary["rounds_per_epoch"]) == (1, 80 // 30)
+    withheld = [row["withheld"] for row in read_table(results / "rounds.csv")]
+    assert summary["withheld_rounds"] == withheld.count(1)
     assert "from so many samples: 40, 20, 20" in "".join(summary["understood"])
     assert "It has 1 of the 4 classes: c" in (tmp_path / "garage/log").read_text()
     assert list((tmp_path / "garage/state").glob("run-*/*.npz"))
@@ -261,6 +263,32 @@ def test_a_node_without_data_says_so(bench, spawn):
     spawn("node", "--profile", "bench.toml", "--name", "attic")
     with pytest.raises(LinkError, match="node attic: the run learns on nodes.*--dataset"):
         open_link("emulated", profile="bench.toml", learn_on="nodes")
+
+
+@pytest.mark.slow
+def test_a_second_node_of_one_name_is_refused_and_unused_data_is_pointed_out(bench, caplog):
+    for name in NODES.values():
+        bench.start(name, bench.profile, "127.0.0.1:*", "--offline")
+    with open_link("emulated", profile="bench.toml", dimension=8) as link:
+        link.aggregate(np.ones((3, 8)))
+        second = bench.start("kitchen")
+        assert "another node named kitchen serves this run" in second.communicate(timeout=60)[0]
+        np.testing.assert_allclose(link.aggregate(np.ones((3, 8))), 1, atol=0.3)
+    assert caplog.text.count("Node attic: Its own data is not used") == 1
+
+
+@pytest.mark.slow
+def test_a_node_whose_imported_file_has_changed_says_so_on_both_sides(bench):
+    Path("gain.py").write_text("GAIN = 1\n")
+    Path("idea.py").write_text(
+        "import gain\nfrom ota_blocks.schemes.coherent import Coherent\nclass Idea(Coherent): pass"
+    )
+    node = bench.start("attic", bench.profile, "127.0.0.1:*", "--scheme", "idea.py:Idea")
+    assert any("waits for a run" in line for line in node.stdout)
+    Path("gain.py").write_text("GAIN = 20\n")
+    with pytest.raises(LinkError, match="node attic: its gain.py has changed"):
+        open_link("emulated", profile="bench.toml", learn_on="nodes", scheme="idea.py:Idea")
+    assert "its gain.py has changed" in node.communicate(timeout=60)[0]
 
 
 @pytest.mark.slow

@@ -105,6 +105,15 @@ def test_a_node_with_two_devices_is_alone_too_and_its_values_wait(federate):
     assert link.report["withheld"] == 0
 
 
+def test_a_node_with_nearly_all_the_weight_is_alone(federate):
+    federation = federate(threshold=0)
+    assert federation.link.collect(ZERO, weights=[1, 1, 1, 1, 100]).any()
+    assert not federation.link.collect(ZERO, weights=[1, 1, 1, 1, 1000]).any()
+    request = {"active": np.ones((5, 1), bool), "weights": np.array([1, 1, 1, 1, 1000])}
+    with pytest.raises(RefusalError, match="refuses to send alone"):
+        federation.nodes["c"].devices.send(request, {})
+
+
 def test_a_plan_that_chooses_one_node_is_withheld(federate, schemes):
     link = federate(scheme=schemes["BestDevices"], fraction=0.1).link
     assert not link.collect(ZERO).any()

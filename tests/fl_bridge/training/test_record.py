@@ -275,8 +275,8 @@ def test_another_scheme_for_a_config_is_told_what_it_inherits(run):
 
 def test_a_run_in_which_all_abstain_is_warned_of_once(run):
     flags = "--backend numpy --scheme vote --eval-every 2 --abstain-below"
-    assert run("a", f"{flags} 1e9").err.count("only noise moves the model") == 1
-    assert "only noise" not in run("b", f"{flags} 1e-9").err
+    assert run("a", f"{flags} 1e9").err.count("the model learns nothing") == 1
+    assert "learns nothing" not in run("b", f"{flags} 1e-9").err
 
 
 def test_pilots_are_counted_beside_the_symbols(run, tmp_path):
