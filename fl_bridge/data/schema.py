@@ -10,6 +10,8 @@ from fl_bridge.options.data import DATASETS
 from ota_blocks.core.arrays import Array
 
 _MOST_VALUES = 2**20
+_MOST_FEATURES = 10_000
+"""Wider rows are signals or pixels, whose values all have one unit."""
 
 
 class Schema(NamedTuple):
@@ -32,7 +34,9 @@ class Schema(NamedTuple):
     def of(cls, data: Dataset, form: Form) -> "Schema":
         """For ``data`` as it was read, which the model takes in this ``form``."""
         inputs, labels = data.train
-        has_features = inputs.ndim == 2 and not form.are_indices
+        has_features = (
+            inputs.ndim == 2 and inputs.shape[1] <= _MOST_FEATURES and not form.are_indices
+        )
         is_regression = data.targets.kind == "numbers"
         return cls(
             shape=data.input_shape,
