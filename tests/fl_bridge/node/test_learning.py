@@ -261,7 +261,7 @@ def test_measurements_that_are_taken_for_classes_stay_on_the_node(caplog):
 
 def test_targets_and_columns_in_another_unit_do_not_pass(rng):
     def write(name, unit, factor):
-        rows = (f"{rng.normal(70, 9):.1f} {unit},{factor * rng.normal(50, 5)}" for _ in range(30))
+        rows = (f"{rng.normal(70, 9):.1f} {unit},{factor * rng.uniform(1, 99)}" for _ in range(30))
         Path(name).write_text("\n".join(["weight,target", *rows]))
         return name
 
