@@ -15,7 +15,7 @@ from ota_blocks.core.errors import InputError, LinkError, blaming
 from ota_blocks.core.values import Real, Whole
 from ota_blocks.station.side_channel.client import ControlClient
 
-_ANSWER_SECONDS = 10.0
+_ANSWER_SECONDS, _FIRST_TRY_SECONDS = 10.0, 2.0
 
 
 class DeviceRound(NamedTuple):
@@ -37,17 +37,22 @@ class NodeClient:
         self._endpoint, self._client = endpoint, ControlClient("program", str(endpoint), -1)
 
     def call(self, service: str, seconds: float = _ANSWER_SECONDS, **fields: Any) -> Fields:
-        try:
-            return self._client.call(service, seconds, channel=self._channel, **fields)
-        except LinkError:
-            raise LinkError(
-                f"no node answers at {self._endpoint}. Start `ota-fl node` on this machine with "
-                f"--listen {self._endpoint}."
-            ) from None
+        """A call to a node that ends is lost, so it is made again, with ever more patience."""
+        deadline, patience = time.monotonic() + seconds, _FIRST_TRY_SECONDS
+        while (left := deadline - time.monotonic()) > 0:
+            with suppress(LinkError):
+                return self._client.call(
+                    service, min(patience, left), channel=self._channel, **fields
+                )
+            patience *= 2
+        raise LinkError(
+            f"no node answers at {self._endpoint}. Start `ota-fl node` on this machine with "
+            f"--listen {self._endpoint}."
+        )
 
-    def hand_over(self, task: int, update: Array | None) -> int:
+    def hand_over(self, task: int, update: Array | None, seconds: float = _ANSWER_SECONDS) -> int:
         """Return the device's number among all."""
-        return self.call(UPDATE_SERVICE, number=task, update=update)["device"]
+        return self.call(UPDATE_SERVICE, seconds, number=task, update=update)["device"]
 
     def close(self) -> None:
         self._client.close()
@@ -84,19 +89,19 @@ class OwnDevice:
                 self._open = told
                 yield DeviceRound(told["round"], np.array(told["model"]), told["settings"])
                 if self._open:
-                    self._answer(None)
+                    self._answer(None, self._wait)
 
     def send(self, update: Any) -> None:
         """Hand over this round's (dimension,) update: an array or a tensor, such as a gradient."""
         if not self._open:
             raise InputError("call send once in each round, inside `for round in device.rounds()`")
-        self._answer(checked_vector(update, len(self._open["model"]), "update"))
+        self._answer(checked_vector(update, len(self._open["model"]), "update"), self._wait)
 
     def close(self) -> None:
         """A round that is still open is missed at once, so that nobody waits for it."""
         with suppress(LinkError):
             if self._open:
-                self._answer(None)
+                self._answer(None, _ANSWER_SECONDS)
         self._node.close()
 
     def __enter__(self) -> "OwnDevice":
@@ -105,10 +110,10 @@ class OwnDevice:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _answer(self, update: Array | None) -> None:
+    def _answer(self, update: Array | None, seconds: float) -> None:
         assert self._open
         number, self._open = self._open["number"], None
-        self._node.hand_over(number, update)
+        self._node.hand_over(number, update, seconds)
 
 
 def open_device(

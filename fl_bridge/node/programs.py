@@ -1,5 +1,6 @@
 """The node's end of ``open_device``: it gives programs their rounds, and takes their updates."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ota_blocks.core.errors import InputError
 ROUND_SERVICE, UPDATE_SERVICE = "round", "update"
 DEFAULT_ENDPOINT = "127.0.0.1:5580"
 POLL_SECONDS = 0.5
+_REJOINING_SECONDS = 10.0
+"""For so long, a node that has just started may yet find its programs' run going on."""
 _SAT_OUT = "its program gave no update for this round."
 
 
@@ -22,10 +25,12 @@ class Programs:
         self._numbers, self._desk = numbers, desk
         self._samples: dict[int, int] = {}
         self._run: Fields = {}
+        self._may_rejoin_until = time.monotonic() + _REJOINING_SECONDS
 
     def begin(self, session: str, dimension: int, recipe: Fields | None) -> "Programs":
         self._samples = {}  # the last run's programs may have gone
         self._run = {"run": session, "dimension": dimension, "settings": _settings(recipe)}
+        self._may_rejoin_until = 0
         return self
 
     def release(self) -> None:
@@ -43,7 +48,10 @@ class Programs:
         channel = self._channel(message)
         if self._run and message["run"] in (None, self._run.get("run")):
             self._samples[channel] = int(message["samples"])
-        task, run = self._desk.next_task(POLL_SECONDS, channel), self._run
+        task = self._desk.next_task(POLL_SECONDS, channel)
+        if time.monotonic() < self._may_rejoin_until:
+            return {"run": message["run"]}
+        run = self._run
         if not task or not run or message["run"] not in (None, run["run"]):
             return {"run": run.get("run")}
         settings = dict(run["settings"])

@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import threading
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
@@ -21,6 +22,7 @@ from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.client import ControlClient
 from ota_radios import welcome
 from ota_radios.keys import address_for
+from ota_radios.node_names import HEARTBEAT_SECONDS
 from ota_radios.profile import Profile
 
 ASK_EVERY_SECONDS = 0.3
@@ -66,6 +68,7 @@ class Node:
 
     def serve(self) -> NoReturn:
         """Serve one run after another, until interrupted or a radio fails."""
+        threading.Thread(target=self._beat, daemon=True).start()
         with closing(self._client):
             while True:
                 log.info("Node %s waits for a run at %s.", self._name, self._hub.endpoint)
@@ -80,6 +83,15 @@ class Node:
                             self._ask(failure=UNREADABLE if is_private else str(error))
                         raise
                     log.warning("%s", error)
+
+    def _beat(self) -> NoReturn:
+        """Keep the node's name from a second one, also while it reads its data or opens radios."""
+        client = ControlClient(self._name, self._hub)
+        while True:
+            client.say(service=welcome.HEARTBEAT_SERVICE, instance=self._instance)
+            time.sleep(HEARTBEAT_SECONDS)
+            while client.hear(0):
+                pass
 
     def _serve_run(self, run: Fields) -> None:
         if self._backend not in (None, run["backend"]):

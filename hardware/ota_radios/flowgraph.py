@@ -71,7 +71,7 @@ class Bench(gr.top_block):
             stages = _stages_for_nodes(chain, station, profile, radio_options, air)
         else:
             source, stages = BridgeSource(options.devices, options.dimension), self.stages(chain)
-        server.services[welcome.SERVICE] = welcome.node_service(profile, server, run)
+        server.services |= welcome.node_services(profile, server, run)
         server.start()
 
         drivers = emulated_drivers(air) if air else real_drivers(profile)

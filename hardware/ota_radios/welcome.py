@@ -17,8 +17,10 @@ from ota_blocks.station.side_channel.server import ControlServer
 from ota_radios.node_names import NodeNames
 from ota_radios.profile import Profile
 
-SERVICE, RECIPE_SERVICE, SYMBOLS_SERVICE = "node", "recipe", "symbols"
-"""The last is a node's own, for its radios."""
+SERVICE, HEARTBEAT_SERVICE, RECIPE_SERVICE = "node", "heartbeat", "recipe"
+SYMBOLS_SERVICE = "symbols"
+"""A node's own, for its radios."""
+_TWIN = "A second node of this name was refused. Check that the right one runs."
 _FOR_A_DEVICE = (
     "devices",
     "dimension",
@@ -83,19 +85,29 @@ def link_for_run(run: Fields, own_schemes: Sequence[str]) -> LinkOptions:
     return LinkOptions(**told, scheme=name, scheme_options=scheme.as_dict())
 
 
-def node_service(
+def node_services(
     profile: Profile, server: ControlServer, run: Fields
-) -> Callable[[Fields], Fields]:
-    """Return the service that tells a node of this `run`.
+) -> dict[str, Callable[[Fields], Fields]]:
+    """Return the service that tells a node of this `run`, and that for its heartbeat.
 
     The node may add that it is `opening` a radio, what its drivers `printed`, a `warning`, or its
     `failure`.
     """
-    ours, names = introduction(profile), NodeNames()
+    ours = introduction(profile)
+
+    def tell_the_station(node: str, **news: object) -> None:
+        if own := [radio.name for radio in profile.radios if radio.node == node]:
+            server.inbox.put({"radio": own[0], **news})
+
+    names = NodeNames(on_twin=lambda node: tell_the_station(node, warning=_TWIN))
+
+    def heartbeat(message: Fields) -> Fields:
+        names.claim(message["radio"], str(message.get("instance")))
+        return {}
 
     def answer(message: Fields) -> Fields:
-        names.claim(message["radio"], str(message.get("instance")))
-        failure = message.get("failure")
+        heartbeat(message)
+        node, failure = message["radio"], message.get("failure")
         if message["version"] != ours["version"]:
             failure = (
                 f"the node has ota-fl {message['version']} and the training host "
@@ -103,17 +115,15 @@ def node_service(
             )
         elif message["bench"] != ours["bench"]:
             failure = "the node's profile is not the training host's. Copy the file again."
-        own = [radio.name for radio in profile.radios if radio.node == message["radio"]]
         for line in str(message.get("printed", "")).splitlines():
-            print(f"node {message['radio']}: {line}", file=sys.stderr, flush=True)
-        if own and message.get("opening"):
-            server.inbox.put({"radio": own[0], "opening": True})
-        if own and message.get("warning"):
-            server.inbox.put({"radio": own[0], "warning": message["warning"]})
+            print(f"node {node}: {line}", file=sys.stderr, flush=True)
+        if message.get("opening"):
+            tell_the_station(node, opening=True)
+        if message.get("warning"):
+            tell_the_station(node, warning=message["warning"])
         if not failure:
             return run | {"session": server.session}
-        if own:
-            server.inbox.put({"radio": own[0], "error": failure})
+        tell_the_station(node, error=failure)
         raise InputError(failure)
 
-    return answer
+    return {SERVICE: answer, HEARTBEAT_SERVICE: heartbeat}

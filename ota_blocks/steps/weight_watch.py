@@ -18,7 +18,7 @@ def _is_judged(rounds: int, judges_early: bool = True) -> bool:
     return rounds % _PERIOD == 0 or (judges_early and rounds in _EARLY_ROUNDS)
 
 
-def _outlier(weights: Array, deviation: float, rounds: int) -> int | None:
+def _outlier(weights: Array, deviation: float, rounds: float) -> int | None:
     """Return whose mean weight is too far from 1, if a round's has this standard ``deviation``."""
     worst = int(np.abs(weights - 1).argmax())
     allowed = _TOLERATED + _STANDARD_ERRORS * deviation / np.sqrt(rounds)
@@ -81,7 +81,7 @@ class PlanWatch:
 
     def __init__(self, scheme: GuardedScheme, devices: int) -> None:
         self._counts_on_chance = scheme.scheme.is_unbiased and not scheme.memories
-        self._chosen, self._available = np.zeros((2, devices))
+        self._chosen, self._available, self._changes, self._last = np.zeros((4, devices))
         self._rounds = 0
         self._has_had_fair_chances = self._is_done = False
 
@@ -90,6 +90,8 @@ class PlanWatch:
         if self._is_done:
             return None
         self._chosen += active.mean(axis=1)
+        self._changes += active[:, 0] != self._last
+        self._last = active[:, 0].copy()
         self._available += usable.mean(axis=1)
         self._rounds += 1
         warning = self._of_neglect(usable.any(axis=1))
@@ -101,6 +103,8 @@ class PlanWatch:
     def _of_neglect(self, is_usable: Array) -> str | None:
         """A rule that favours strong channels always leaves the same out, if they do not fade."""
         if self._has_had_fair_chances or self._chosen.mean() < _FAIR_CHANCES:
+            return None
+        if self._chosen.mean() * self._independence() < _FAIR_CHANCES and self._rounds < _PERIOD:
             return None
         self._has_had_fair_chances = True
         neglected = np.flatnonzero((self._chosen == 0) & is_usable)
@@ -116,11 +120,23 @@ class PlanWatch:
         rates = self._chosen[devices] / self._available[devices]
         if not rates.any():
             return None
-        deviation, rounds = _deviation_of_choice(rates.mean()), self._available[devices].min()
-        if _outlier(rates / rates.mean(), deviation, rounds) is None:
+        rounds = self._available[devices].min() * self._independence()
+        if _outlier(rates / rates.mean(), _deviation_of_choice(rates.mean()), rounds) is None:
             return None
         return (
-            f"The scheme's plan has chosen device {devices[rates.argmin()]} in {rates.min():.0%} "
-            f"of its rounds, and device {devices[rates.argmax()]} in {rates.max():.0%}. That "
-            "biases the mean, unless its factors make up for it. Carry would."
+            f"In {self._rounds:,} rounds, the scheme's plan has chosen device "
+            f"{devices[rates.argmin()]} in {rates.min():.0%} of its chances, and device "
+            f"{devices[rates.argmax()]} in {rates.max():.0%}. That biases the mean, unless its "
+            "factors make up for it. Carry would."
         )
+
+    def _independence(self) -> float:
+        """Where fading lasts, so do choices. A round then counts for (1 − ρ)/(1 + ρ) of a new draw.
+
+        Their correlation ρ shows in how much less often they change than independent ones would.
+        """
+        rates = self._chosen / self._rounds
+        if not (if_independent := np.sum(2 * rates * (1 - rates)) * self._rounds):
+            return 1.0
+        correlation = np.clip(1 - self._changes.sum() / if_independent, 0, 0.999)
+        return float((1 - correlation) / (1 + correlation))

@@ -57,7 +57,8 @@ class Ledger:
         samples_before = downlink.get(SAMPLES, self._nothing)
         checksums_before = downlink.get(CHECKSUMS, self._nothing)
         differs = (samples != samples_before) | (checksums != checksums_before)
-        for node in sorted(attendance.nodes_of(devices & differs & (self._applied != 0))):
+        devices = devices & (samples != 0)  # a node says 0 until its program has connected
+        for node in sorted(attendance.nodes_of(devices & differs & (samples_before != 0))):
             own = attendance.devices_of([node])
             self._frame.telemetry.warnings.append(
                 f"Node {node}'s data has changed: from round {self._frame.round + 1} it has "

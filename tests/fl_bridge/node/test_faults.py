@@ -3,6 +3,7 @@
 import logging
 import shutil
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from fl_bridge import LinkError
 from fl_bridge.node.journal import Journal
 from ota_blocks.core.errors import RepeatRoundError
+from ota_blocks.station.side_channel.client import IDLE_SECONDS
 from tests.fl_bridge.node.conftest import DIMENSION, gradient
 
 ZERO = np.zeros(DIMENSION, np.float32)
@@ -192,6 +194,17 @@ def test_other_data_on_a_node_is_noted(federate, wait_until):
     assert "Node b's data has changed" in link.warnings[0]
     assert "has 7 samples, and it had 2" in link.warnings[0]
     assert (link.samples().tolist(), link.census.samples.tolist()) == ([1, 3, 4, 1, 1], [1] * 5)
+
+
+def test_a_node_whose_program_has_not_told_its_samples_has_no_other_data(federate):
+    federation = federate()
+    link = federation.link
+    link.collect(ZERO)
+    federation.nodes["c"].greeting["samples"] = [0]
+    until = time.monotonic() + 3 * IDLE_SECONDS  # in which it says hello again
+    while time.monotonic() < until:
+        link.collect(ZERO)
+        assert not link.warnings
 
 
 def test_a_journal_is_private_and_has_a_version(tmp_path):

@@ -266,14 +266,23 @@ def test_a_node_without_data_says_so(bench, spawn):
 
 
 @pytest.mark.slow
-def test_a_second_node_of_one_name_is_refused_and_unused_data_is_pointed_out(bench, caplog):
-    for name in NODES.values():
-        bench.start(name, bench.profile, "127.0.0.1:*", "--offline")
+def test_a_second_node_of_one_name_is_refused_and_unused_data_is_pointed_out(
+    bench, wait_until, caplog
+):
+    nodes = [
+        bench.start(name, bench.profile, "127.0.0.1:*", "--offline") for name in NODES.values()
+    ]
+    twins = [nodes[0], bench.start("kitchen")]
+    for node in twins:
+        assert any("waits for a run" in line for line in node.stdout)
     with open_link("emulated", profile="bench.toml", dimension=8) as link:
-        link.aggregate(np.ones((3, 8)))
-        second = bench.start("kitchen")
-        assert "another node named kitchen serves this run" in second.communicate(timeout=60)[0]
+        wait_until(lambda: any(node.poll() for node in twins))
         np.testing.assert_allclose(link.aggregate(np.ones((3, 8))), 1, atol=0.3)
+    (refused,) = [node for node in twins if node.poll()]
+    said = refused.stdout.read()
+    assert "another node named kitchen serves this run" in said
+    assert "Opening radio" not in said
+    assert caplog.text.count("Node kitchen: A second node of this name was refused") == 1
     assert caplog.text.count("Node attic: Its own data is not used") == 1
 
 

@@ -15,24 +15,59 @@ from ota_blocks.station.side_channel.server import ControlServer
 TASK = Task(7, 0, np.ones(3, np.float32), [0], {})
 
 
-@pytest.fixture
-def node():
-    own, server = programs.Programs([4], desk := Desk()), ControlServer(Address(ANY_LOCAL_PORT))
+def start_node(endpoint=ANY_LOCAL_PORT):
+    own, server = programs.Programs([4], desk := Desk()), ControlServer(Address(endpoint))
     server.services[programs.ROUND_SERVICE] = own.give_round
     server.services[programs.UPDATE_SERVICE] = own.take_update
-    yield own.begin("first", 3, None), desk, server.start().endpoint
+    return own, desk, server.start()
+
+
+@pytest.fixture
+def node():
+    own, desk, server = start_node()
+    yield own.begin("first", 3, None), desk, server.endpoint
     server.close(wait=False)
 
 
-def test_a_run_that_ends_before_its_first_round_is_not_the_programs(node, wait_until):
-    own, desk, endpoint = node
-
+def double_each_model(endpoint):
     def serve():
-        with open_device(endpoint, samples=5, wait=20) as device:
+        with open_device(endpoint, samples=5, wait=60) as device:
             for round in device.rounds():
                 device.send(2 * round.model)
 
     (program := threading.Thread(target=serve, daemon=True)).start()
+    return program
+
+
+@pytest.mark.slow
+def test_a_program_goes_on_with_a_node_that_is_started_again(wait_until, request):
+    own, desk, server = start_node()
+    own.begin("first", 3, None)
+    desk.post(TASK)
+    program = double_each_model(server.endpoint)
+    assert desk.results(TASK, 10)
+    unanswered = threading.Event()
+    server.tell = lambda *answer: unanswered.set()
+    assert unanswered.wait(10)
+    server.close()
+
+    own, desk, server = start_node(server.endpoint)
+    request.addfinalizer(server.close)
+    answers = []
+    server.services[programs.ROUND_SERVICE] = lambda m: (
+        answers.append(own.give_round(m)) or answers[-1]
+    )
+    wait_until(lambda: answers, 20)  # before the node has found the run again
+    own.begin("first", 3, None)
+    desk.post(TASK)
+    assert desk.results(TASK, 10)[0].tolist() == [2, 2, 2]
+    own.release()
+    program.join(10)
+
+
+def test_a_run_that_ends_before_its_first_round_is_not_the_programs(node, wait_until):
+    own, desk, endpoint = node
+    program = double_each_model(endpoint)
     for run in ("second", "third"):
         wait_until(lambda: own.greeting()["samples"] == [5], 10)
         own.begin(run, 3, None)

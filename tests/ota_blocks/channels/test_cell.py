@@ -109,12 +109,17 @@ def test_an_infinite_cost_is_refused_at_any_seed_and_a_finite_one_is_not(seed):
 
 @pytest.mark.parametrize(
     ("options", "is_biased"),
-    [({"spread": 10}, True), ({"spread": 10, "carry": 1}, False), ({}, False)],
+    [
+        ({"spread": 10}, True),
+        ({"spread": 10, "carry": 1}, False),
+        ({}, False),
+        ({"doppler": 0.02}, False),
+    ],
 )
 def test_a_plan_that_prefers_near_devices_is_pointed_out(checkout, caplog, options, is_biased):
     estimates(np.eye(4), 500, scheme=f"{checkout}/examples/own_plan.py:BestDevices", **options)
     assert caplog.text.count("has chosen device 3 in") == is_biased
-    assert ("biases the mean" in caplog.text) == is_biased
+    assert bool(caplog.text) == is_biased
 
 
 @pytest.mark.parametrize("scheme", ["coherent", "energy", "one-bit"])
