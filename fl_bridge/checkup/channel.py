@@ -59,7 +59,7 @@ def _check_draws(channel: GuardedChannel, devices: int) -> Iterator[Finding]:
         f"Shapes are right and gains finite, and a round can be drawn again. It has {paths} "
         f"path(s), the last after {channel.delays.max():.3g} samples",
     )
-    if 0 < channel.delays.max() < 0.5:
+    if channel.loses_its_delays:
         yield Finding(NOTE, "Its delays all round to 0. They count in samples, and not in seconds")
     if not channel.heeds_doppler(Draw(0, 0, (devices, 1, paths, 1), 0.1)):
         yield Finding(NOTE, "doppler has no effect on it. draw.scatter() would heed that")

@@ -118,14 +118,8 @@ def _check_power(options: LinkOptions) -> Finding:
 
 
 def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
-    """With fading that silences a quarter of the devices, and without phase noise."""
-    values = trial_gradients((5, 16))
-    truth = values.mean(axis=0)
-    channel = {"threshold": 0.3} if scheme.has_threshold else {}
-    draws = estimates("numpy", [values] * BIAS_ROUNDS, None, phase_noise=0, **channel, **link)
-    # The gain along the true mean sums all elements up, and so shows a small common bias.
-    gains = draws @ truth / (truth @ truth)
-    errors = np.column_stack([(draws - truth) / SIZE, gains - 1]).astype(float)
+    deviations, gains = _faded_rounds(scheme, link, BIAS_ROUNDS)
+    errors = np.column_stack([deviations / SIZE, gains - 1]).astype(float)
     chance = _STANDARD_ERRORS * errors.std(axis=0) / np.sqrt(BIAS_ROUNDS) + 1e-4
     figures = f"over {BIAS_ROUNDS:,} rounds its gain is {gains.mean():.3f} ± {chance[-1]:.3f}"
     if (np.abs(errors.mean(axis=0)) < chance).all():
@@ -187,12 +181,22 @@ def _check_antennas(
 
 def _gain(scheme: GuardedScheme, link: dict[str, Any], present: Array) -> tuple[float, float]:
     """Return the estimates' gain along the true mean, and how far from 1 it may be by chance."""
-    values = trial_gradients((len(present), 16))
-    truth = values[present].mean(axis=0)
-    channel = {"threshold": 0.3} if scheme.has_threshold else {}
-    draws = estimates("numpy", [values] * _GAIN_ROUNDS, present, phase_noise=0, **channel, **link)
-    gains = draws @ truth / (truth @ truth)
+    _, gains = _faded_rounds(scheme, link, _GAIN_ROUNDS, present)
     return gains.mean(), _STANDARD_ERRORS * gains.std() / np.sqrt(_GAIN_ROUNDS) + _STILL_KEPT
+
+
+def _faded_rounds(
+    scheme: GuardedScheme, link: dict[str, Any], rounds: int, present: Array | None = None
+) -> tuple[Array, Array]:
+    """With fading that silences a quarter of five devices, and without phase noise.
+
+    Return each round's errors, and its gain along the true mean, which shows a small common bias.
+    """
+    values = trial_gradients((5, 16))
+    truth = (values if present is None else values[present]).mean(axis=0)
+    channel = {"threshold": 0.3} if scheme.has_threshold else {}
+    draws = estimates("numpy", [values] * rounds, present, phase_noise=0, **channel, **link)
+    return draws - truth, draws @ truth / (truth @ truth)
 
 
 def check_backends(devices: int, link: dict[str, Any], cure: str) -> Finding:

@@ -29,10 +29,11 @@ def named_code(words: Sequence[str]) -> tuple[str | None, str | None]:
 def main(arguments: argparse.Namespace) -> int:
     given = given_flags(arguments, LinkOptions)
     options, sound = LinkOptions.from_mapping(given), True
-    for name in (name for name in _FOR_A_CHANNEL if name in given and "channel" not in given):
-        raise InputError(
-            f"--{name} counts only for checking a channel. Add --channel, or leave it out."
-        )
+    for name in _FOR_A_CHANNEL:
+        if name in given and "channel" not in given:
+            raise InputError(
+                f"--{name} counts only for checking a channel. Add --channel, or leave it out."
+            )
     if "channel" in given:
         options.make_channel()  # one that cannot be loaded is bad input, as a scheme is
         sound = show(f"Channel {options.channel}", check_channel(options))

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from fl_bridge.plots.style import HEIGHT, WIDTH, data_title, plain, source_title, tidy
 from fl_bridge.scores.metrics import metric_in
+from ota_blocks.channel.cell import LOSS_OPTIONS
 from ota_blocks.schemes.option_names import marked_in, nested
 
 
@@ -55,5 +56,5 @@ def _channel(ours: Mapping[str, Any]) -> Iterator[str]:
     for name in ("antennas", "subcarriers"):
         if ours.get(name, 1) != 1:
             yield f"{ours[name]} {name}"
-    if any(ours.get(name) for name in ("path_loss", "spread", "cell_radius")):
+    if any(ours.get(name) for name in LOSS_OPTIONS):
         yield "path loss"

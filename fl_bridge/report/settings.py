@@ -14,7 +14,7 @@ from fl_bridge.studies.tables import ENDED, Row, Tables
 from ota_blocks.core.arrays import Array
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import shipped_schemes
-from ota_blocks.schemes.option_names import PREFIX, UNSET
+from ota_blocks.schemes.option_names import marked_in, nested
 from ota_blocks.steps.sound_options import BEYOND_THE_PAPER
 
 COLLAPSE = 1.5
@@ -41,13 +41,9 @@ class Setting:
         """Whether the paper's closed forms speak of it."""
         if "channel" not in self.options:  # on radios, or from before there was a choice
             return True
-        known = LinkOptions.definitions()
-        for name in ("channel", *BEYOND_THE_PAPER):
-            # A user's scheme may have taken the plain name.
-            value = self.options.get(PREFIX + name, self.options.get(name))
-            if value not in (None, UNSET, known[name].default):
-                return False
-        return True
+        ours, known = nested(self.options, marked_in(self.options)), LinkOptions.definitions()
+        names = "channel", *BEYOND_THE_PAPER
+        return all(ours.get(name) in (None, known[name].default) for name in names)
 
     @property
     def guess(self) -> float:

@@ -37,6 +37,11 @@ class GuardedChannel:
                 f"from 0 to {LONGEST_DELAY:,} samples"
             )
 
+    @property
+    def loses_its_delays(self) -> bool:
+        """Whether it has some, and all round to 0 samples."""
+        return bool(0 < self.delays.max() < 0.5)
+
     def gains(self, draw: Draw) -> Array:
         if not self.is_users:
             return np.asarray(self.channel.gains(draw), np.complex64)

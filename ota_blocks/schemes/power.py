@@ -90,8 +90,10 @@ def _is_unsettled(terms: Array, is_cut_off: bool) -> bool:
     """
     if np.sqrt(len(terms)) * terms.std() > _MOST_UNCERTAIN * terms.sum():
         return True
+    if is_cut_off:
+        return False
     deepest = terms[terms > np.quantile(terms, 1 - _DEEPEST)]
-    return not is_cut_off and bool(deepest.sum() > _MOST_FOR_THE_DEEPEST * terms.sum())
+    return bool(deepest.sum() > _MOST_FOR_THE_DEEPEST * terms.sum())
 
 
 def scale_for(wanted: float, power: float) -> float:

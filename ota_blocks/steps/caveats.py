@@ -44,7 +44,7 @@ def _of_the_prefix(options: Any, channel: GuardedChannel, seed: int) -> str | No
         return None
     latest = timing_offsets(options.timing_offset, options.devices, seed).max()
     if (reach := int(np.rint(channel.delays.max()) + latest)) <= options.cyclic_prefix:
-        if 0 < channel.delays.max() < 0.5:
+        if channel.loses_its_delays:
             return "The channel is flat, since all its delays round to 0 samples."
         return None
     return (
@@ -67,7 +67,7 @@ def _of_the_snr(options: Any, run: LongTerm) -> str | None:
 
 
 def _of_a_fixed_power(options: Any, run: LongTerm) -> str | None:
-    power = options.power_limit or UNIT_BUDGET * options.guarded.plans
+    power = options.power_limit or (UNIT_BUDGET if options.guarded.plans else 0)
     if not power or power * run.mean_gains.min() >= _AMPLE_SNR * options.thermal_noise:
         return None
     weakest = 10 * np.log10(power * run.mean_gains.min() / options.thermal_noise)

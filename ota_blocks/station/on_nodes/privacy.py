@@ -13,7 +13,6 @@ _NEARLY_ALL = 0.99
 def lone_node(node_of_device: Sequence[str], sending: Array, weights: Array | None) -> str | None:
     """Return the node that has all or nearly all the weight of the (K,) ``sending`` devices."""
     heard = sending * (1.0 if weights is None else weights)
-    for node in set(node_of_device):
-        if heard[np.isin(node_of_device, node)].sum() > _NEARLY_ALL * heard.sum():
-            return node
-    return None
+    nodes, of_device = np.unique(node_of_device, return_inverse=True)
+    by_node = np.bincount(of_device, heard)
+    return str(nodes[by_node.argmax()]) if by_node.max() > _NEARLY_ALL * heard.sum() else None
