@@ -90,9 +90,9 @@ def _options_of(kind: str, shipped: Mapping[str, type[HasOptions]]) -> dict[str,
 
 def _is_told(options: "LinkOptions") -> bool:
     """Whether anything would act on the assumed phase noise. A user's scheme may."""
-    scheme = options.make_scheme()
-    ends_in_time = options.carry == "auto" and scheme.knowledge == "phase"
-    weighs = scheme.as_dict().get("estimator", "practical") != "practical"
+    guarded = options.guarded_scheme()
+    ends_in_time = options.carry == "auto" and guarded.needs_phase
+    weighs = guarded.scheme.as_dict().get("estimator", "practical") != "practical"
     return ends_in_time or weighs or is_factory(options.scheme)
 
 

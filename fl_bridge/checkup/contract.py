@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
-from ota_blocks.channel.knowledge import as_known
+from ota_blocks.channel.knowledge import as_known, rayleigh_magnitudes
 from ota_blocks.channel.model import fading
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame_parts import RoundPlan
@@ -56,6 +56,8 @@ class Trial:
             noise=1e-4,
             budget=1.0,
             by_antenna=self.gains[:, None].copy(),
+            mean_magnitudes=rayleigh_magnitudes(ones),
+            joint_gains=np.ones(1, complex) if self.scheme.has_joint_pilot else None,
         )
         return self.scheme.plan(channels, reports, self._round(STATION))
 

@@ -17,7 +17,7 @@ def spoiled_round(link: Link, is_connected: bool) -> str | None:
     options = link.options
     if is_connected and is_factory(options.scheme):  # its code is the flowgraph's to run
         return None
-    if options.make_scheme().knowledge != "phase":
+    if not options.guarded_scheme().needs_phase:
         return None
     ages = symbol_ages(options.symbols_sent(), options.block_symbols, options.resync)
     if options.subcarriers:

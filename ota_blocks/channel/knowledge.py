@@ -36,6 +36,11 @@ def active_probability(threshold: float, fading_power: float) -> float:
     return float(np.exp(-threshold / fading_power))
 
 
+def rayleigh_magnitudes(mean_gains: Array) -> Array:
+    """E|h| = √(π β)/2 for h ~ CN(0, β)."""
+    return np.sqrt(np.pi * mean_gains) / 2
+
+
 ANTENNAS = option(1, Whole(1, 1024), "Number of antennas N at the base station.")
 THRESHOLD = option(
     0.01,

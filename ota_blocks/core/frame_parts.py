@@ -44,6 +44,8 @@ class Csi:
     threshold: float
     noise: float
     """The variance of the noise on a received symbol."""
+    mean_magnitudes: Array | None = None
+    """(K,) means of |h|, for a scheme that plans."""
     block_symbols: int = 0
     budget: float | None = None
     """The power P that a device may use, if one is set."""
@@ -85,6 +87,8 @@ class RoundPlan:
     """(K, B) what each device multiplies its symbols by. Old recordings lack them."""
     scale: float | None = None
     """All devices also multiply by this, for their power, and the base station divides by it."""
+    measured_noise: float | None = None
+    """On radios: the variance of the noise on this round's symbols, before the scale is undone."""
     turn_power: float | None = None
     """The transmit power of devices that send in turn."""
     block_length: int = 0

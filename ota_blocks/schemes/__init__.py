@@ -4,6 +4,7 @@ Each shipped scheme is one file here, and is named after it. ``CONTRIBUTING.md``
 one. What is imported below is public.
 """
 
+from ota_blocks.core.arrays import Array
 from ota_blocks.core.options import option
 from ota_blocks.core.symbols import from_symbols, to_symbols
 from ota_blocks.core.values import Choice, Flag, Real, Whole
@@ -14,6 +15,7 @@ from ota_blocks.schemes.round import Round
 from ota_blocks.schemes.scheme import InTurn, Scheme
 
 __all__ = [
+    "Array",
     "Channels",
     "Choice",
     "Flag",

@@ -23,6 +23,7 @@ MOST_POWER_GAIN = 1e4
 """Over the larger of unit power and the values' own. More would hide the thermal noise."""
 _DIVERGED = 1e15
 """Inputs above this overflow float32 when squared, through no fault of the scheme."""
+_FOR_ANTENNAS = "beamforming, blind, energy, ncairfl or vote"
 _AXES = {
     "transmit": "a row for each device, of as many symbols as the method symbols says",
     "precoder": "a factor for each entry of the channel",
@@ -42,6 +43,9 @@ class GuardedScheme:
         self.takes_turns = isinstance(scheme, InTurn)
         self.plans = isinstance(scheme, PlanningScheme)
         self.has_threshold = knows_fading(self.knowledge) and not self.plans
+        self.has_joint_pilot = isinstance(scheme, PlanningScheme) and scheme.joint_pilot is True
+        self.needs_phase = self.knowledge == "phase" or self.has_joint_pilot
+        self.takes_weights = bool(scheme.is_unbiased) or scheme.takes_weights is True
         self.memories = declared(type(scheme), Remembered)
         # The unbiased estimator may overflow by design, and the checks take time.
         self.is_shipped = self.origin.name in shipped_schemes()
@@ -86,7 +90,7 @@ class GuardedScheme:
         if self.knowledge == "phase":
             raise InputError(
                 f"the scheme {self.origin.name} inverts one channel's phase, and each of the "
-                f"{antennas} antennas has another. Use energy or vote, or a PlanningScheme whose "
+                f"{antennas} antennas has another. Use {_FOR_ANTENNAS}, or a PlanningScheme whose "
                 "plan has a combiner."
             )
         if self.takes_turns or not self.receives_on_antennas:
@@ -94,10 +98,10 @@ class GuardedScheme:
 
     def lacks_antennas(self, antennas: int) -> str:
         cure = "Give it the method receive_on_antennas(totals, round)"
-        if self.plans:
+        if self.is_shipped or self.takes_turns:
+            cure = f"Use {_FOR_ANTENNAS}"
+        elif self.plans:
             cure = "Return Plan(factors, combiner=m), or give it receive_on_antennas(totals, round)"
-        elif self.takes_turns:
-            cure = "Use energy or vote"
         return (
             f"the scheme {self.origin.name} does not say how to use {antennas} antennas. {cure}, "
             "or leave antennas out."

@@ -32,6 +32,10 @@ class Channels:
     """The mean |x|² that each device may send in this round."""
     by_antenna: Array | None = None
     """(K, N) as ``gains``, which for several antennas holds the root of the mean of their |h|²."""
+    mean_magnitudes: Array | None = None
+    """(K,) means of |h|. Free-running radios do not know them."""
+    joint_gains: Array | None = None
+    """(N,) Σ_k h_k / √mean_gains[k] with its error, if the scheme has a ``joint_pilot``."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +54,12 @@ class PlanningScheme(Scheme):
     y_s = Σ_k h_k exp(jφ_k,s) · factors[k] · transmit(values)[k, s] + w_s
     """
 
+    joint_pilot: bool = False
+    """Whether all devices first send one pilot at once, which shows ``channels.joint_gains``."""
+
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        warn_of_misspelt(cls, PlanningScheme, ["report"])
+        warn_of_misspelt(cls, PlanningScheme, ["report", "joint_pilot"])
 
     def report(self, values: Array, round: Round) -> Array:
         """Return the real (K, N) numbers that the devices tell. Each costs a symbol of airtime."""

@@ -76,9 +76,9 @@ class Round:
 
     @property
     def thermal_noise(self) -> float:
-        """The variance of the noise in ``total``, in simulation."""
+        """The variance of the noise in ``total``. On radios it is measured."""
         return self._look_up(
-            "thermal_noise", _IN_A_MODEL if "share" in self._known else _IN_RECEIVE
+            "thermal_noise", _NOT_MEASURED if "share" in self._known else _IN_RECEIVE
         )
 
     def _plan(self, wanted: str) -> RoundPlan:
@@ -98,9 +98,9 @@ class _Notes(dict[str, Any]):
 
 
 _IN_RECEIVE = "only the base station knows it, so use it in receive"
-_IN_A_MODEL = (
-    "this backend cannot give what only a channel model knows. Estimate it from the symbols, or "
-    "make it an option"
+_NOT_MEASURED = (
+    "this flowgraph or recording does not state its noise. Estimate it from the symbols, or make "
+    "it an option"
 )
 _AFTER_THE_PLAN = (
     "use it in transmit or receive, which follow the plan. In GRC, put a Sound Model block first"

@@ -31,6 +31,8 @@ class Scheme(HasOptions, ABC):
     """
     is_unbiased: bool = True
     """Whether, without phase noise, its estimates are right on average over the rounds."""
+    takes_weights: bool = False
+    """Whether devices can have unequal weights in spite of a bias. An unbiased scheme's can."""
     usual_step: float = USUAL_STEP
     """The learning rate of a run that names none. An estimate of ±1 needs a smaller one."""
     pairs_in_order: bool = False

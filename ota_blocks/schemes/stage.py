@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ota_blocks.channel.knowledge import active_probability, is_active
+from ota_blocks.channel.knowledge import active_probability, is_active, rayleigh_magnitudes
 from ota_blocks.channel.model import fading
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
@@ -91,6 +91,7 @@ class ChannelAwareStage(SchemeStage):
             usable=usable,
             threshold=threshold,
             noise=0.0,
+            mean_magnitudes=rayleigh_magnitudes(self._mean_gains) if self.guarded.plans else None,
             block_symbols=self.block_symbols,
             chance=active_probability(threshold, self.fading_power),
         )

@@ -47,7 +47,7 @@ def carried_dimension(
     ``auto`` ends a round while the phase holds, with OFDM after one or more whole OFDM symbols. A
     scheme that needs no phase gets the ⌈D/2⌉ symbols that the paper's takes.
     """
-    if carry == "auto" and scheme.knowledge != "phase":
+    if carry == "auto" and not scheme.needs_phase:
         carry = max(scheme.symbols(1), symbol_count(dimension))
     elif carry == "auto" and phase_noise:
         width, length = (subcarriers, subcarriers + cyclic_prefix) if subcarriers else (1, 1)
@@ -126,9 +126,7 @@ class CarryStage(_ShorteningStage, ChannelAwareStage):
         self._symbols = self.guarded.symbols(self.sent)
         self._blocks = block_count(self._symbols, self.block_symbols)
         self._rows = slice(self.first_device, self.first_device + self.devices)
-        self._choice = ElementChoice(
-            self.carry_order, self.sent, self.dimension, self.guarded.scheme
-        )
+        self._choice = ElementChoice(self.carry_order, self.sent, self.dimension, self.guarded)
         self._buffers = CarryBuffers(self._rows, self.dimension)
 
     @property

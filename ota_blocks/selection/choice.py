@@ -8,7 +8,7 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.kept import Kept
-from ota_blocks.schemes.scheme import Scheme
+from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.selection.priority import priority_selection, trusted_sizes, updated_sizes
 
 
@@ -33,7 +33,7 @@ _KEYS = [f"carry.{name}" for name in _History._fields]
 class ElementChoice:
     """Chooses ``count`` of the elements in each round, in cyclic ``order`` or by priority."""
 
-    def __init__(self, order: str, count: int, dimension: int, scheme: Scheme) -> None:
+    def __init__(self, order: str, count: int, dimension: int, scheme: GuardedScheme) -> None:
         self._order, self._count, self._dimension, self._scheme = order, count, dimension, scheme
         self._kept = Kept(self._empty())
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ota_blocks.core.arrays import Array
-from ota_blocks.schemes.scheme import Scheme
+from ota_blocks.schemes.guard import GuardedScheme
 
 _LEAST_WEIGHT = 0.1
 _FLOOR = 0.05
@@ -28,13 +28,13 @@ def priority_selection(waits: Array, sizes: Array, seen: Array, count: int) -> A
     return np.flatnonzero(chosen)
 
 
-def trusted_sizes(sizes: Array, scheme: Scheme) -> Array:
+def trusted_sizes(sizes: Array, scheme: GuardedScheme) -> Array:
     """Return the sizes as they are for an analog sum with phase, and otherwise their roots.
 
     Signs, and noise, do not grow while an element waits. So one that was sent sooner by chance
     looks larger, by just enough to keep its lead. With the root, that lead fades.
     """
-    return sizes if scheme.knowledge == "phase" and scheme.is_unbiased else np.sqrt(sizes)
+    return sizes if scheme.needs_phase and scheme.takes_weights else np.sqrt(sizes)
 
 
 def updated_sizes(sizes: Array, received: Array, waits: Array, seen: Array) -> Array:

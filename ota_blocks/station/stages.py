@@ -16,6 +16,7 @@ from ota_blocks.core.frame import Frame
 from ota_blocks.core.frame_parts import Csi, RoundPlan
 from ota_blocks.core.stage import DIMENSION, SEED, Port
 from ota_blocks.core.symbols import from_symbols, symbol_count
+from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.loading import origin_of
 from ota_blocks.schemes.scheme import InTurn, Scheme
 from ota_blocks.schemes.stage import SCHEME, SchemeStage
@@ -31,13 +32,19 @@ _BACK_OFF = 10.0
 
 
 def check_fits_radios(scheme: Scheme, are_free: bool) -> None:
+    if GuardedScheme(scheme).has_joint_pilot:
+        raise InputError(
+            f"the scheme {origin_of(scheme).name} counts on fading that averages out over many "
+            "antennas, and a bench has one receiver. Use the backend sim or numpy, or another "
+            "scheme."
+        )
     if are_free and scheme.knowledge == "phase":
         raise InputError(
             f"the scheme {origin_of(scheme).name} needs each device's phase, and transmitters "
-            "without a shared reference lose theirs within a millisecond. Use --scheme energy or "
-            "vote. Or feed all transmitters one 10 MHz and one PPS signal, and set their "
-            'clock_source and time_source to "external" (both to "mimo" on an N210 that a MIMO '
-            "cable feeds). Separate GPSDOs are not steady enough."
+            "without a shared reference lose theirs within a millisecond. Use --scheme energy, "
+            "ncairfl or vote. Or feed all transmitters one 10 MHz and one PPS signal, and set "
+            'their clock_source and time_source to "external" (both to "mimo" on an N210 that a '
+            "MIMO cable feeds). Separate GPSDOs are not steady enough."
         )
     if isinstance(scheme, InTurn):
         raise InputError(
@@ -98,6 +105,7 @@ class SoundStage(_StationStage):
             usable=found.usable[:, None],
             threshold=threshold,
             noise=UNIT_BUDGET * found.noise / budget_as_received,
+            mean_magnitudes=None if self.station.air.free else np.abs(found.gains) / unit,
         )
         self._warn_of_silence(found, present, frame)
         return values
@@ -144,6 +152,7 @@ class UplinkStage(_StationStage):
         result, costs = self.station.add_up(self._request(payload, csi, plan, frame))
 
         plan.scale, is_blank = result.precoded.scale / payload.unit, not payload.powers.any()
+        plan.measured_noise = result.reception.noise * (not is_blank)
         if frame.selection.carried is not None and result.missed is not None:
             missed = np.where(plan.active[:, 0], result.missed, 1)
             frame.downlink["missed"] = missed.astype(np.float32)

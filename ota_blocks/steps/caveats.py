@@ -13,6 +13,7 @@ from ota_blocks.steps.plan import UNIT_BUDGET
 
 _FAR_FROM_UNIT_DB, _HOPELESS_SNR_DB, _UNLIKE_CHANCES = 20, -20, 0.02
 _AMPLE_SNR = 100
+_ONLY_SCATTER = ("rayleigh", "room")
 
 
 def channel_caveats(options: Any, channel: GuardedChannel, run: LongTerm, draw: Draw) -> list[str]:
@@ -22,6 +23,7 @@ def channel_caveats(options: Any, channel: GuardedChannel, run: LongTerm, draw: 
         _of_the_prefix(options, channel, draw.seed),
         _of_the_snr(options, run),
         _of_chances(run),
+        _of_a_joint_pilot(options, channel),
     ]
     return [caveat for caveat in found if caveat]
 
@@ -74,6 +76,16 @@ def _of_a_fixed_power(options: Any, run: LongTerm) -> str | None:
     return (
         f"The devices' power is limited to {power:g}, so the weakest arrives with {weakest:.0f} dB "
         "at most. Give snr, or a higher limit."
+    )
+
+
+def _of_a_joint_pilot(options: Any, channel: GuardedChannel) -> str | None:
+    if not options.guarded.has_joint_pilot or channel.origin.name in _ONLY_SCATTER:
+        return None
+    return (
+        "A joint pilot gives the mean only if the devices' gains are independent and average to 0. "
+        f"A line of sight biases the estimate, which on awgn is {options.devices} times too large. "
+        "Use the channel rayleigh, or the scheme beamforming."
     )
 
 

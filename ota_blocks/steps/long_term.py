@@ -5,7 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ota_blocks.channel.knowledge import active_probability, as_known, is_active, knows_fading
+from ota_blocks.channel.knowledge import (
+    active_probability,
+    as_known,
+    is_active,
+    knows_fading,
+    rayleigh_magnitudes,
+)
 from ota_blocks.channel.sample import Sample
 from ota_blocks.core.arrays import Array
 from ota_blocks.schemes.guard import GuardedScheme
@@ -40,6 +46,13 @@ class LongTerm:
     def is_above_threshold(self, powers: Array, references: Array) -> Array:
         """For (K, n) values of |h|². One that only rounding puts below it, as for AWGN, is not."""
         return is_active(powers * _ROUNDING, self.threshold, references[:, None])
+
+    @cached_property
+    def mean_magnitudes(self) -> Array:
+        """(K,) means of |h|."""
+        if not self._sample:
+            return rayleigh_magnitudes(self.mean_gains)
+        return self.amplitudes * np.abs(self._sample().gains).mean(axis=1, dtype=float)
 
     @cached_property
     def chances(self) -> Array:

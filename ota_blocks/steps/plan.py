@@ -10,6 +10,7 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.frame_parts import Csi, RoundPlan
+from ota_blocks.core.randomness import complex_normal
 from ota_blocks.schemes.guard import GuardedScheme
 from ota_blocks.schemes.planning import Channels, Plan
 from ota_blocks.schemes.round import Round
@@ -65,6 +66,7 @@ def own_plan(
     reporting = csi.heard & frame.present(round.devices)
     reports = reports * reporting[:, None]
     plans, by_antenna = [], _known_by_antenna(scheme, csi)
+    joint_gains = _joint_gains(csi, round) if scheme.has_joint_pilot else None
     for block, gains in enumerate(known_gains(scheme, csi).T):
         usable = csi.usable[:, block]
         channels = Channels(
@@ -74,6 +76,8 @@ def own_plan(
             noise=csi.noise,
             budget=csi.budget or UNIT_BUDGET,
             by_antenna=by_antenna[:, :, block] * usable[:, None],
+            mean_magnitudes=None if csi.mean_magnitudes is None else csi.mean_magnitudes.copy(),
+            joint_gains=None if joint_gains is None else joint_gains[:, block],
         )
         plans.append(scheme.plan(channels, reports, round))
     factors = np.column_stack([plan.factors for plan in plans])
@@ -91,6 +95,19 @@ def own_plan(
     if frame.selection.cleared is not None:
         frame.downlink["missed"] = (~plan.active[:, 0]).astype(np.float32)
     return plan
+
+
+def _joint_gains(csi: Csi, round: Round) -> Array:
+    """Return the (N, B) sums Σ_k h_k/√β_k, as one pilot from all devices shows them.
+
+    The weakest device sends it at the budget, which so decides the error.
+    """
+    by_antenna = csi.gains[:, None] if csi.by_antenna is None else csi.by_antenna
+    factors = csi.usable / np.sqrt(csi.mean_gains)[:, None]
+    sums = np.einsum("knb,kb->nb", by_antenna, factors)
+    power = min(csi.budget or UNIT_BUDGET, csi.power_limit or np.inf)
+    error = csi.noise * factors.max(axis=0) ** 2 / power
+    return sums + np.sqrt(error) * complex_normal(round.rng("joint pilot"), sums.shape, 1.0)
 
 
 def _combiners(scheme: GuardedScheme, plans: list[Plan], antennas: int) -> Array | None:

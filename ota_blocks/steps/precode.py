@@ -123,12 +123,12 @@ class InvertChannelStage(ChannelAwareStage):
         if sounded and frame.weights is not None:
             sounded = int(np.count_nonzero(frame.present(self.devices, self.first_device)))
         if csi.taps is None:
-            count = pilots(self._symbols, sounded, self.block_symbols)
+            of_a_device = pilots(self._symbols, 1, self.block_symbols)
         else:
-            count = Grid(
-                self._symbols, csi.subcarriers, csi.cyclic_prefix, self.block_symbols
-            ).pilots(sounded)
-        frame.telemetry.report["pilots"] = count
+            grid = Grid(self._symbols, csi.subcarriers, csi.cyclic_prefix, self.block_symbols)
+            of_a_device = grid.pilots(1)
+        joint = of_a_device // 2 if self.guarded.has_joint_pilot else 0  # it has no feedback
+        frame.telemetry.report["pilots"] = sounded * of_a_device + joint
 
     def _scale(self, unprecoded: Array, precoded: Array, csi: Csi, frame: Frame) -> float | None:
         """It needs two numbers of each device: its symbols' mean power, and their peak."""

@@ -72,7 +72,7 @@ class ReceiveStage(SchemeStage):
         telemetry.scheme_options = self._scheme_options
         telemetry.about["scheme_sha256"] = self.guarded.origin.sha256
         telemetry.about["usual_step"] = scheme.usual_step
-        telemetry.about["weights"] = "any" if scheme.is_unbiased else "equal"
+        telemetry.about["weights"] = "any" if self.guarded.takes_weights else "equal"
         if frame.control == "hello":
             telemetry.warnings += _caveats(self.guarded, telemetry.settings)
 
@@ -129,7 +129,8 @@ class ReceiveStage(SchemeStage):
         known["share"], known["turnout"] = plan.share, plan.turnout
         prefix = frame.csi.cyclic_prefix if frame.csi else 0
         known["coherence"] = self._coherence(self.phase_noise, plan.block_carriers, prefix)
-        if (noise := frame.telemetry.settings.get("thermal_noise")) is not None:
+        noise = frame.telemetry.settings.get("thermal_noise", plan.measured_noise)
+        if noise is not None:
             if plan.combiner is not None:
                 noise *= float(np.mean(np.sum(np.abs(plan.combiner) ** 2, axis=0)))
             known["thermal_noise"] = noise / (plan.scale or 1.0) ** 2
@@ -172,7 +173,7 @@ def _caveats(scheme: GuardedScheme, settings: dict[str, Any]) -> list[str]:
                 "Their airtime means little: its mean is infinite with threshold = 0, and a "
                 "turn takes one symbol with thermal_noise = 0. Make both larger than 0."
             )
-    elif settings.get("csi_error") and scheme.knowledge != "phase" and scheme.scheme.is_unbiased:
+    elif settings.get("csi_error") and not scheme.needs_phase and scheme.scheme.is_unbiased:
         caveats.append(
             "With csi_error, this scheme's estimate is biased: the error adds to each channel's "
             "power, so a device that knows |ĥ|² arrives with 1 + csi_error/|ĥ|² times its energy."

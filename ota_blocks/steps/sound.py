@@ -137,6 +137,7 @@ class SoundModelStage(ChannelAwareStage):
             usable=usable & frame.present(self.devices)[:, None],
             threshold=run.threshold,
             noise=self.thermal_noise,
+            mean_magnitudes=run.mean_magnitudes if self.guarded.plans else None,
             block_symbols=self.block_symbols,
             chance=float(run.chances.mean()),
             limits_each_device=self.power_rule == "budget",

@@ -102,6 +102,11 @@ class PlanWatch:
 
     def _of_neglect(self, is_usable: Array) -> str | None:
         """A rule that favours strong channels always leaves the same out, if they do not fade."""
+        if self._available.any() and not self._chosen.any() and _is_judged(self._rounds):
+            return (
+                f"In {self._rounds:,} rounds, the scheme's plan has chosen no device, so nothing "
+                "is learned. Raise snr, or ask less of the devices."
+            )
         if self._has_had_fair_chances or self._chosen.mean() < _FAIR_CHANCES:
             return None
         if self._chosen.mean() * self._independence() < _FAIR_CHANCES and self._rounds < _PERIOD:
