@@ -24,7 +24,6 @@ from fl_bridge.options.run import RunOptions
 from fl_bridge.training.federation import OnThisHost
 from fl_bridge.training.state import State
 from fl_bridge.training.trainer import Trainer
-from ota_blocks.schemes.loading import shipped_schemes
 
 REPEATS = 7
 PARTS = ("gradients", "channel", "testing")
@@ -145,8 +144,7 @@ def main(options: RunOptions) -> None:
         ]
         ours += [
             _ours(f"`sim`, {name}", replace(paper, backend="sim", scheme=name), data, stack)
-            for name in shipped_schemes()
-            if name != paper.scheme
+            for name in ("energy", "vote", "one-bit", "digital")
         ]
         large = [_ours("`numpy`, general path", mlp, data, stack)]
         _race(

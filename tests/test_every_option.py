@@ -24,6 +24,7 @@ OF_A_LINK = [
     ("knowledge", "mean", {"scheme": "energy"}),
     ("repeats", 2, {"scheme": "energy"}),
     ("abstain_below", 1, {"scheme": "vote"}),
+    ("max_mse", 1, {"scheme": "beamforming", "snr": 0}),
     ("snr", 0, {}),
     ("carry_order", "priority", {"carry": 2}),
     ("channel", "awgn", {}),

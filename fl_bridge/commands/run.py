@@ -5,6 +5,7 @@ examples:
   ota-fl run --phase-noise high --carry auto       a countermeasure
   ota-fl run --scheme energy --phase-noise 2.5     a scheme that needs no phase
   ota-fl run --scheme energy --antennas 8 --spread 20 --snr 20
+  ota-fl run --config cotaf                        one of the field's methods, by name
   ota-fl run --dataset photos/ --model net.py:make --block-symbols 879
   ota-fl run --backend emulated --profile four-usrps --rounds 50
   ota-fl run --resume --out runs/mine --epochs 10
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge import cli
+from fl_bridge.options.config_names import config_path, shipped_configs
 from fl_bridge.options.data import DataOptions
 from fl_bridge.options.flags import add_flags, flag_of, given_flags, peek, typed_channel
 from fl_bridge.options.learning import LearningOptions
@@ -59,7 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--live", dest="in_window", action="store_true", help="Watch the run in a window."
     )
     run.add_argument(
-        "--config", type=Path, metavar="FILE", help="A TOML file of options. Flags win over it."
+        "--config",
+        metavar="FILE",
+        help=f"A TOML file of options, or one of {', '.join(shipped_configs())}. Flags win.",
     )
     run.add_argument(
         "--resume", action="store_true", help="Carry on with the run in --out, or extend it."
@@ -74,7 +78,7 @@ def named_code(words: Sequence[str]) -> tuple[str | None, str | None]:
     """Return the scheme and the channel: of the flags, the config, or the run that is resumed."""
     typed = peek(words, "--scheme", "--config", "--resume", "--out", "--connect")
     names = [
-        typed.config,
+        typed.config and config_path(typed.config),
         typed.resume is not None and typed.out and Path(typed.out, "config.toml"),
     ]
     files = [Path(name).expanduser() for name in names if name and not typed.connect]
@@ -134,7 +138,8 @@ def main(arguments: argparse.Namespace) -> int:
     flags, from_file = given_flags(arguments, RunOptions), {}
     if arguments.config:
         scheme = flags.get("scheme") or _resumed_scheme(arguments, flags)
-        from_file = read_config(arguments.config, scheme, "connect" in flags, flags.get("channel"))
+        path = config_path(arguments.config)
+        from_file = read_config(path, scheme, "connect" in flags, flags.get("channel"))
     of_channel = {} if "connect" in flags | from_file else _split_off_channel(from_file, flags)
     if "scheme" in flags and "scheme" in from_file and flags["scheme"] != from_file["scheme"]:
         from_file = _for_another_scheme(from_file, flags)

@@ -113,12 +113,12 @@ class ModelUplink:
             devices = self._seating.devices_of(replies, answered, connected)
         weights = np.zeros(link.options.devices)  # a weight of 0 is an absent device
         weights[devices] = self.weights_of(replies)
-        if not link.is_unbiased and len(set(weights[weights > 0])) > 1:
+        if not link.takes_weights and len(set(weights[weights > 0])) > 1:
             raise InputError(
                 f"the scheme {link.options.scheme} cannot weight clients by {weight_key!r}, "
                 "as it does not estimate a mean. Pass weighted=False."
             )
-        gives_signs = not link.is_unbiased and link.usual_step != USUAL_STEP
+        gives_signs = not link.takes_weights and link.usual_step != USUAL_STEP
         step = self._step or (link.usual_step if gives_signs else 1)
         figures = {}
         if self.node_round and isinstance(link, NodeLink):

@@ -75,7 +75,7 @@ class Link(ABC):
         self._unknown: dict[str, Any] = {}
         self._downlink: Kept[dict[str, Array]] = Kept({})
         self._news: dict[str, Any] = {}
-        self._takes_weights = ""
+        self._takes_weights, self._declares_a_bias = "", False
         self._serial = 0
         self._closed = False
 
@@ -86,7 +86,12 @@ class Link(ABC):
 
     @property
     def is_unbiased(self) -> bool:
-        """Whether the scheme estimates the mean itself, so that devices can have weights."""
+        """Whether the scheme's estimate is right on average, without phase noise."""
+        return self.takes_weights and not self._declares_a_bias
+
+    @property
+    def takes_weights(self) -> bool:
+        """Whether devices can have unequal weights."""
         return self._takes_weights != "equal"
 
     def aggregate(self, gradients: Any, weights: Any = None, present: Any = None) -> Any:
@@ -185,6 +190,7 @@ class Link(ABC):
         self.channel_sha256 = about.get("channel_sha256", "")
         self._placement = about.get("placement", {})
         self._takes_weights = about.get("weights", "")
+        self._declares_a_bias = about.get("has_bias", False)
         self.usual_step = about.get("usual_step", USUAL_STEP)
         return about
 
@@ -249,7 +255,7 @@ class Link(ABC):
                 "this flowgraph runs an earlier ota-fl, which would ignore weights and absent "
                 "devices. Update ota-fl there."
             )
-        if not self.is_unbiased and not np.isin(checked, (0, 1)).all():
+        if not self.takes_weights and not np.isin(checked, (0, 1)).all():
             raise InputError(
                 f"the scheme {self.options.scheme} cannot weight devices: it declares a bias, "
                 "which may undo weights, as a sign does. Give equal weights, or use "

@@ -73,6 +73,7 @@ class ReceiveStage(SchemeStage):
         telemetry.about["scheme_sha256"] = self.guarded.origin.sha256
         telemetry.about["usual_step"] = scheme.usual_step
         telemetry.about["weights"] = "any" if self.guarded.takes_weights else "equal"
+        telemetry.about["has_bias"] = not scheme.is_unbiased
         if frame.control == "hello":
             telemetry.warnings += _caveats(self.guarded, telemetry.settings)
 

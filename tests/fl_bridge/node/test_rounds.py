@@ -61,6 +61,10 @@ def schemes(checkout, tmp_path):
         {"scheme": "TopK", "carry": 6, "threshold": 0.3},
         {"scheme": "BestDevices", "carry": 4},
         {"scheme": "Loudest"},
+        {"scheme": "power-control", "carry": 4},
+        {"scheme": "beamforming"},
+        {"scheme": "gbma"},
+        {"scheme": "ncairfl", "carry": 8},
     ],
     ids=str,
 )
@@ -72,7 +76,7 @@ def test_the_symbols_are_those_that_the_host_would_make(federate, schemes, optio
         who = {}
         if is_uneven:
             who["present"] = np.roll([1, 1, 1, 0, 0], number)
-            who["weights"] = [1, 2, 3, 4, 5] if link.is_unbiased else None
+            who["weights"] = [1, 2, 3, 4, 5] if link.takes_weights else None
         due = host.aggregate(gradients(model, number), **who)
         estimate = link.collect(model, **who)
         # An absent node takes back what it had missed a round later, which rounds differently.

@@ -183,7 +183,7 @@ def test_digital_without_noise_takes_a_symbol_for_each_device(caplog):
 def test_a_shipped_scheme_passes_the_check(ota_fl, scheme):
     result = ota_fl("check", "--scheme", scheme)
     assert result.status == 0, result.out
-    assert ("No bias" in result.out) == (scheme not in ("vote", "one-bit"))
+    assert ("No bias" in result.out) == (scheme not in ("vote", "one-bit", "power-control"))
 
 
 @pytest.mark.parametrize(

@@ -113,3 +113,20 @@ def test_the_reported_weights_are_true_for_a_scheme_that_inverts_nothing(still_r
     assert np.ptp(true) > 0.3
     reported = [link.report[f"device{k}_weight"] for k in range(3)]
     np.testing.assert_allclose(reported, true, rtol=0.12)
+
+
+class Measuring(Energy):
+    """Its estimate is the noise that it was told, over the noise on symbols that nobody sends."""
+
+    def receive(self, total, round):
+        return np.full(round.elements, round.thermal_noise / np.var(total[200:]))
+
+
+@pytest.mark.parametrize("profile", ["four-usrps", "four-usrps-free"])
+def test_a_scheme_is_told_the_measured_noise(profile):
+    gradients = np.zeros((3, 1000))
+    gradients[:, :20] = 1e3
+    options = {"dimension": 1000, "scheme": Measuring, "permutation": "original"}
+    with open_link("emulated", profile=profile, **options) as link:
+        ratios = [link.aggregate(gradients)[0] for _ in range(5)]
+    assert 10 * np.log10(np.mean(ratios)) == pytest.approx(0, abs=1.5)
