@@ -57,4 +57,5 @@ def reproduce(backend: str, trials: int) -> Outcome:
         mean, margin = map(float, mean_and_margin(np.array(snr_db(cut_off, trials, backend))))
         measured[cut_off] = Measured(mean, mean - margin, mean + margin)
     title = "BAA: the SNR in dB, by the share of subchannels that is cut off"
-    return Outcome(title, "cut_off", "snr_db", measured, REFERENCES)
+    labels = "Share that is cut off", "SNR (dB)"
+    return Outcome(title, "cut_off", "snr_db", labels, measured, REFERENCES)

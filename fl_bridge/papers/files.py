@@ -29,7 +29,7 @@ def _figure(outcome: Outcome, source: str) -> Figure:
         label = reference.source[0].upper() + reference.source[1:]
         places, values = zip(*reference.values.items(), strict=True)
         axis.plot(places, values, marker, fillstyle="none", markersize=8, label=label)
-    axis.set(xlabel=outcome.x_name, ylabel=outcome.y_name)
+    axis.set(xlabel=outcome.labels[0], ylabel=outcome.labels[1])
     axis.set_title(outcome.title, fontsize="medium")
     axis.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False, fontsize="small")
     return figure

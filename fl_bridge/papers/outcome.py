@@ -33,6 +33,8 @@ class Outcome:
     title: str
     x_name: str
     y_name: str
+    labels: tuple[str, str]
+    """Of the figure's axes."""
     measured: dict[float, Measured]
     references: list[Reference]
 

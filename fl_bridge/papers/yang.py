@@ -41,4 +41,5 @@ def reproduce(backend: str, trials: int) -> Outcome:
         interval = binomtest(feasible, trials).proportion_ci(CONFIDENCE)
         measured[float(antennas)] = Measured(feasible / trials, *interval)
     title = f"Yang et al.: the chance that {DEVICES} devices meet an MSE of {MOST_MSE_DB} dB"
-    return Outcome(title, "antennas", "chance", measured, REFERENCES)
+    labels = "Antennas", "Chance"
+    return Outcome(title, "antennas", "chance", labels, measured, REFERENCES)

@@ -51,10 +51,11 @@ def opened(ota_fl, monkeypatch):
 
 @pytest.fixture
 def serve(opened, compiled, spawn, free_endpoint, tmp_path):
-    """Start ota_fl_scheme with a user's block in the place of the shipped one."""
+    """Start ota_fl_scheme with another block in the place of its scheme's."""
 
-    def run(scheme, id, **parameters):
-        environment = opened(scheme).environment | {"HOME": compiled.environment["HOME"]}
+    def run(scheme, id, *flags, **parameters):
+        environment = opened(*filter(None, [scheme])).environment
+        environment |= {"HOME": compiled.environment["HOME"]}
         graph = yaml.safe_load(grc_flowgraphs.paths()["ota_fl_scheme"].read_text())
         (block,) = (block for block in graph["blocks"] if block["name"] == "scheme")
         block |= {"id": id, "parameters": parameters}
@@ -62,7 +63,7 @@ def serve(opened, compiled, spawn, free_endpoint, tmp_path):
         (folder / "own.grc").write_text(yaml.dump(graph))
         subprocess.run(["grcc", "own.grc"], cwd=folder, env=environment, check=True, timeout=200)
         program = [compiled.python, "ota_fl_scheme.py"]
-        spawn("--endpoint", free_endpoint, program=program, cwd=folder, env=environment)
+        spawn("--endpoint", free_endpoint, *flags, program=program, cwd=folder, env=environment)
         return free_endpoint
 
     return run
@@ -91,6 +92,17 @@ def test_a_scheme_may_plan_or_remember_in_the_flowgraph(serve, checkout, rng, fi
     scheme = f"{checkout / 'examples' / file}:{name}"
     endpoint = serve(scheme, f"ota_user_{file[:-3]}_{name.lower()}", fraction="0.3")
     assert_same_as_numpy(endpoint, rng, scheme=scheme, fraction=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scheme", "antennas"),
+    [("power-control", 1), ("gbma", 1), ("beamforming", 3), ("blind", 3), ("ncairfl", 2)],
+)
+def test_a_baselines_block_is_the_numpy_backend(serve, rng, scheme, antennas):
+    flags = "--antennas", antennas, "--thermal-noise", 0.1
+    endpoint = serve(None, f"ota_scheme_{scheme.replace('-', '_')}", *flags)
+    assert_same_as_numpy(endpoint, rng, scheme=scheme, antennas=antennas, thermal_noise=0.1)
 
 
 @pytest.mark.slow
