@@ -107,7 +107,7 @@ def literal(text: str) -> str:
 
 def _label(entry: PaletteEntry, name: str) -> str:
     label = name.replace("_", " ").strip().capitalize()
-    label = re.sub(r"^(Csi|Snr)\b", lambda match: match[0].upper(), label)
+    label = re.sub(r"^(Csi|Snr)\b|\bmse\b", lambda match: match[0].upper(), label)
     return entry.overrides.get(name, {}).get("label", label)
 
 

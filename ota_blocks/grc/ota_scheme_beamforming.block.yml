@@ -7,7 +7,7 @@ flags:
 - show_id
 parameters:
 - id: max_mse
-  label: Max mse
+  label: Max MSE
   dtype: real
   default: '0.0'
   hide: none
@@ -20,5 +20,5 @@ documentation: |-
 
   This block is a variable. Give its ID as the Scheme of every block that has one, and give the blocks between Transmit and Receive the dimension 2 * ID.symbols(dimension).
 
-  Max mse: Drop devices until the sum's MSE is at most this, for symbols of unit power; 0 keeps all.
+  Max MSE: Drop devices until the sum's MSE is at most this, for symbols of unit power; 0 keeps all.
 file_format: 1
