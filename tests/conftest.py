@@ -62,12 +62,6 @@ def own_environment(monkeypatch, tmp_path_factory):
     monkeypatch.delenv("OTA_FL_DATA", raising=False)
 
 
-@pytest.fixture(autouse=True)
-def short_monte_carlo(monkeypatch):
-    """Each report measures the moments. The test that judges them takes more rounds."""
-    monkeypatch.setattr("fl_bridge.report.monte_carlo.ROUNDS", 20)
-
-
 @pytest.fixture(scope="session")
 def checkout():
     return Path(__file__).resolve().parent.parent

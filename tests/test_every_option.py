@@ -69,6 +69,7 @@ REACHING_OUT = {
     "learn_on": "fl_bridge/node/test_over_radios.py",
     "node_deadline": "fl_bridge/node/test_over_radios.py",
     "record": "fl_bridge/lab/test_replay.py",
+    "tensorboard": "fl_bridge/training/test_scalar_board.py",
     "recording": "fl_bridge/lab/test_replay.py",
     "record_limit": "fl_bridge/lab/test_replay.py",
     "driver_log": "fl_bridge/links/test_opening_radios.py",

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
-from fl_bridge.checkup.scheme import check_backends, check_imports, estimates, quiet_links
+from fl_bridge.checkup.scheme import check_backends, check_imports, estimates
+from fl_bridge.links.link import quiet_links
 from ota_blocks.channel.sample import ROUNDS, sample_of
 from ota_blocks.channels.draw import Draw
 from ota_blocks.channels.guard import GuardedChannel

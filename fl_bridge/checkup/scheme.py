@@ -1,10 +1,8 @@
 """Is a scheme sound? The steps stop at a fault that leaves nothing to measure."""
 
 import ast
-import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,11 +12,12 @@ import numpy as np
 from fl_bridge.checkup.contract import SIZE, Trial, check_contract, trial_gradients
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.links import open_link
+from fl_bridge.links.link import quiet_links
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.catalogue import Origin
 from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.live_objects import in_memory
 from ota_blocks.core.neighbours import import_statements
-from ota_blocks.core.options import no_idle_warnings
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.power import decibels
 from ota_blocks.schemes.guard import GuardedScheme
@@ -58,17 +57,6 @@ def check_scheme(options: LinkOptions) -> Iterator[Finding]:
                 )
     except (InputError, LinkError, FloatingPointError) as error:
         yield Finding(FAIL, str(error))
-
-
-@contextmanager
-def quiet_links() -> Iterator[None]:
-    log = logging.getLogger("fl_bridge.links.link")
-    log.disabled = True
-    try:
-        with no_idle_warnings():
-            yield
-    finally:
-        log.disabled = False
 
 
 def check_imports(origin: Origin) -> Iterator[Finding]:
@@ -200,6 +188,8 @@ def _faded_rounds(
 
 
 def check_backends(devices: int, link: dict[str, Any], cure: str) -> Finding:
+    if in_memory(link):
+        return Finding(NOTE, "No file holds it, so it runs on numpy alone, and sim was not tried")
     rounds = list(trial_gradients((4, devices, 101)))
     here, there = (estimates(backend, rounds, seed=1, **link) for backend in ("numpy", "sim"))
     if np.abs(here - there).max() > 1e-4 * np.abs(here).max():

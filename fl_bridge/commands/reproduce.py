@@ -7,7 +7,8 @@ from fl_bridge import cli
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.options.flags import flag_of, given_flags
 from fl_bridge.options.run import RunOptions
-from fl_bridge.studies.command_line import SweepOptions, add_sweep_flags, run_sweep
+from fl_bridge.studies.command_line import add_sweep_flags, run_sweep
+from fl_bridge.studies.options import SweepOptions
 from fl_bridge.studies.study import SHIPPED, read_study
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.values import Choice

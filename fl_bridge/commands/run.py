@@ -19,25 +19,15 @@ from pathlib import Path
 from typing import Any
 
 from fl_bridge import cli
-from fl_bridge.options.config_names import config_path, shipped_configs
+from fl_bridge.options.config_names import shipped_configs
 from fl_bridge.options.data import DataOptions
-from fl_bridge.options.flags import add_flags, flag_of, given_flags, peek, typed_channel
+from fl_bridge.options.flags import add_flags, given_flags, peek, typed_channel
 from fl_bridge.options.learning import LearningOptions
+from fl_bridge.options.merging import merged, stored_channel, stored_scheme
 from fl_bridge.options.run import (
     RunOptions,
-    channel_in,
-    overridden,
-    read_config,
-    scheme_in,
-    usual_options,
 )
-from ota_blocks.channel.cell import LOSS_OPTIONS
-from ota_blocks.core.options import no_effect
-from ota_blocks.core.toml_file import read_toml
-from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import SIMULATION_ONLY, shipped_channel_options, shipped_scheme_options
-from ota_blocks.schemes.loading import load_scheme, shipped_schemes
-from ota_blocks.schemes.option_names import NESTED, declared_by
 from ota_radios.radio_options import RadioOptions
 
 _SENDING = ("scheme", "permutation", "carry", "carry_order", "assumed_phase_noise")
@@ -77,77 +67,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def named_code(words: Sequence[str]) -> tuple[str | None, str | None]:
     """Return the scheme and the channel: of the flags, the config, or the run that is resumed."""
     typed = peek(words, "--scheme", "--config", "--resume", "--out", "--connect")
-    names = [
-        typed.config and config_path(typed.config),
-        typed.resume is not None and typed.out and Path(typed.out, "config.toml"),
-    ]
-    files = [Path(name).expanduser() for name in names if name and not typed.connect]
-    files = [file for file in files if file.is_file()]
-    scheme = typed.scheme
-    for file in files:
-        scheme = scheme or scheme_in(read_toml(file), file)
-    channel = typed_channel(words, scheme)
-    for file in files:
-        channel = channel or channel_in(read_toml(file), file, declared_by(scheme))
-    return scheme, channel
-
-
-def _split_off_channel(config: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    """Take the options of a user's channel out of the config. Return those that still count."""
-    old, new = config.get("channel"), flags.get("channel", config.get("channel"))
-    nested_options = config.get(NESTED, {})
-    names = declared_by(None, old or new) & nested_options.keys()
-    own = {name: nested_options.pop(name) for name in names}
-    for name in sorted(own.keys() - declared_by(None, new)):
-        log.warning("%s", no_effect(name, own.pop(name), f"the config's channel, {old}"))
-    return own
-
-
-def _for_another_scheme(config: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    """Leave out what the flag's scheme lacks, and warn of what it inherits unasked."""
-    old, new = config["scheme"], flags["scheme"]
-    theirs = {name: known.default for name, known in load_scheme(new).definitions().items()}
-    usual = usual_options(shipped_schemes()[old]) if old in shipped_schemes() else {}
-    fields = {*RunOptions.__dataclass_fields__, *shipped_channel_options()} - {NESTED}
-    ours = {name: value for name, value in config.items() if name in fields}
-    inherited = {k: v for k, v in config.items() if k not in {*fields, NESTED}}
-    inherited |= config.get(NESTED, {})
-    typed = flags.get(NESTED, flags)
-
-    for name, value in inherited.items():
-        if name not in theirs and value != usual.get(name):
-            log.warning("%s", no_effect(name, value, f"the config's scheme, {old}"))
-        elif name in theirs and name not in typed and value != theirs[name]:
-            _warn_of_kept(name, value, theirs[name], old, new)
-    step = load_scheme(new).usual_step
-    if "learning_rate" not in flags and ours.get("learning_rate", step) != step:
-        _warn_of_kept("learning_rate", ours["learning_rate"], step, old, new)
-    kept = {name: value for name, value in inherited.items() if name in theirs}
-    return ours | ({NESTED: kept} if is_factory(new) else kept)
-
-
-def _warn_of_kept(name: str, value: object, usual: object, old: str, new: str) -> None:
-    log.warning(
-        "%s",
-        f"{name} = {value} is kept from the config, which is for the scheme {old}. To give {new} "
-        f"its usual one, add {flag_of(name)} {usual}.",
-    )
+    stored = typed.config, typed.out if typed.resume is not None else None
+    if typed.connect:
+        stored = None, None
+    scheme = typed.scheme or stored_scheme(*stored)
+    return scheme, typed_channel(words, scheme) or stored_channel(*stored, scheme)
 
 
 def main(arguments: argparse.Namespace) -> int:
-    flags, from_file = given_flags(arguments, RunOptions), {}
-    if arguments.config:
-        scheme = flags.get("scheme") or _resumed_scheme(arguments, flags)
-        path = config_path(arguments.config)
-        from_file = read_config(path, scheme, "connect" in flags, flags.get("channel"))
-    of_channel = {} if "connect" in flags | from_file else _split_off_channel(from_file, flags)
-    if "scheme" in flags and "scheme" in from_file and flags["scheme"] != from_file["scheme"]:
-        from_file = _for_another_scheme(from_file, flags)
-    if of_channel:
-        from_file[NESTED] = from_file.get(NESTED, {}) | of_channel
-    if flags.keys() & LOSS_OPTIONS:
-        from_file = {name: value for name, value in from_file.items() if name not in LOSS_OPTIONS}
-    given = overridden(from_file, flags)
+    given = merged(arguments.config, given_flags(arguments, RunOptions), arguments.resume)
 
     from fl_bridge.training.live import LiveProgress
     from fl_bridge.training.progress import TerminalProgress
@@ -159,13 +87,6 @@ def main(arguments: argparse.Namespace) -> int:
     status = _announce(summary, folder.path)
     progress.linger(summary["status"])
     return status
-
-
-def _resumed_scheme(arguments: argparse.Namespace, flags: dict[str, Any]) -> str | None:
-    stored = Path(flags.get("out", ""), "config.toml")
-    if arguments.resume and "out" in flags and stored.is_file():
-        return scheme_in(read_toml(stored), stored)
-    return None
 
 
 def _announce(summary: dict[str, Any], folder: Path) -> int:

@@ -37,7 +37,7 @@ def _parts(made: Any, reading: Reading) -> list[Part]:
             return _named_parts(made)
         return read_named(map(str, made), lambda key: _array(made[key]), reading)
     if not isinstance(made, (tuple, list)) or _is_pair(made) or _are_samples(made):
-        return _split(made, None, "all that it returned")
+        return _split(made, None, "all of it")
     if len(made) == 4 and all(map(_is_array, made)):
         return _four_arrays(*map(_array, made))
     roles = _ROLES_BY_COUNT.get(len(made))

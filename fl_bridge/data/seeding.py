@@ -22,3 +22,16 @@ def seeded_globally(seed: int) -> Iterator[None]:
         random.setstate(states[0])
         np.random.set_state(states[1])  # noqa: NPY002
         torch.set_rng_state(states[2])
+
+
+@contextmanager
+def torch_restored() -> Iterator[None]:
+    """Put back PyTorch's generator and its number of threads, which a learner sets as it goes."""
+    import torch
+
+    state, threads = torch.get_rng_state(), torch.get_num_threads()
+    try:
+        yield
+    finally:
+        torch.set_rng_state(state)
+        torch.set_num_threads(threads)

@@ -25,5 +25,6 @@ def draw_variance_by_lag(devices: Mapping[str, Fit], base: Fit | None, backend: 
         axes[1].set_title("Common to all: the base station's", fontsize=10)
     for axis in axes:
         axis.set(xlabel="Lag (symbols)", ylabel="Variance of the phase's change (rad²)")
+    axes[0].set(xlabel="Lag (symbols), log scale", ylabel=f"{axes[0].get_ylabel()}, log scale")
     figure.suptitle(f"Measured on {source_title(backend)}. Lines: Wiener fits", fontsize=10)
     return figure

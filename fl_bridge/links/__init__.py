@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fl_bridge.links.backends import BACKEND_NAMES, BACKENDS
-from fl_bridge.links.flowgraph import FlowgraphLink
+from fl_bridge.links.flowgraph import FlowgraphLink, needs_a_file
 from fl_bridge.links.in_process import InProcessLink
 from fl_bridge.links.link import Link
 from fl_bridge.links.orders import OwnOrder
@@ -15,6 +15,7 @@ from ota_blocks.channels.channel import Channel
 from ota_blocks.channels.loading import channel_origin
 from ota_blocks.core.catalogue import Origin
 from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.live_objects import in_memory
 from ota_blocks.core.options import HasOptions
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.loading import origin_of
@@ -61,6 +62,18 @@ def open_link_for(
     link = _open(backend, connect, options, own_order, recipe)
     link._orders.own = own_order
     return link
+
+
+def check_fits_backend(backend: str, options: dict[str, Any]) -> None:
+    """Refuse, before a study starts, parsed options with which no link would open."""
+    if backend == "numpy" or "connect" in options:
+        return
+    for kind in in_memory({name: options.get(name) for name in ("scheme", "channel")}):
+        raise needs_a_file(backend, kind)
+    if BACKENDS[backend].on_radios:
+        from fl_bridge.links.radio import settle
+
+        settle(backend, options)
 
 
 def _by_name(

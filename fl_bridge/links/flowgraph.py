@@ -36,6 +36,13 @@ _WITHOUT_THEIR_BLOCKS = {"permutation": "original", "phase_noise": 0.0, "carry":
 log = logging.getLogger(__name__)
 
 
+def needs_a_file(backend: str, kind: str) -> InputError:
+    return InputError(
+        f"the backend {backend} runs a {kind} in another process, so it must be a class at the top "
+        "level of a .py file. Move it there, or use the backend numpy."
+    )
+
+
 class FlowgraphLink(Link):
     def __init__(
         self,
@@ -82,10 +89,7 @@ class FlowgraphLink(Link):
         }
         for kind, origin in origins.items():
             if is_factory(origin.name) and not origin.file:
-                raise InputError(
-                    f"the backend {backend} runs a {kind} in another process, so it must be a "
-                    "class at the top level of a .py file. Move it there, or use the backend numpy."
-                )
+                raise needs_a_file(backend, kind)
         import_path = [folder for origin in origins.values() for folder in origin.import_path]
         given = {"link": options.as_nested(), "import_path": import_path, **(extra or {})}
         process = RadioProcess(module, given, log_path)

@@ -2,7 +2,8 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX
 from ota_blocks.core.kept import Kept
+from ota_blocks.core.options import no_idle_warnings
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.option_names import NESTED, flattened
@@ -262,6 +264,17 @@ class Link(ABC):
                 "an unbiased scheme such as coherent or energy."
             )
         return checked
+
+
+@contextmanager
+def quiet_links() -> Iterator[None]:
+    """For a caller that opens many links, and gives their warnings itself."""
+    log.disabled = True
+    try:
+        with no_idle_warnings():
+            yield
+    finally:
+        log.disabled = False
 
 
 def _prefixed(fields: Mapping[str, Any], prefix: str) -> dict[str, Array]:

@@ -39,7 +39,7 @@ def open_radio_link(
 
     The ``recipe`` is for nodes that learn from a data set.
     """
-    options, profile, radio = _settle(backend, keywords)
+    options, profile, radio = settle(backend, keywords)
     check_fits_radios(options.make_scheme(), profile.air.free and not probe)
     if radio.learns_on_nodes:
         check_fits_nodes(profile, options.permutation, own_order)
@@ -71,7 +71,7 @@ def open_radio_link(
     return kind.launch("ota_radios.flowgraph", backend, options, extra, patience, radio.driver_log)
 
 
-def _settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profile, RadioOptions]:
+def settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profile, RadioOptions]:
     extra = RadioOptions.definitions()
     known = [*LinkOptions.definitions(), *extra]
     if not is_factory(str(keywords.get("scheme"))):

@@ -90,7 +90,7 @@ def given_flags(arguments: argparse.Namespace, options: type[Options]) -> dict[s
     """Return the options that were typed, parsed."""
     known, typed = options.definitions(), vars(arguments)
     given = parse_options(known, {name: text for name, text in typed.items() if name in known})
-    if own := typed.get(NESTED):
+    if NESTED in options.__dataclass_fields__ and (own := typed.get(NESTED)):
         texts = {
             name: typed[_OF_THE_SCHEME + name] for name in own if _OF_THE_SCHEME + name in typed
         }

@@ -26,7 +26,7 @@ from ota_blocks.schemes.option_names import (
 from ota_blocks.schemes.scheme import Scheme
 from ota_radios.radio_options import RadioOptions
 
-PLACES = ("data_dir", "offline", "out")
+PLACES = ("data_dir", "offline", "out", "tensorboard")
 """Options that say where things are, and change no number."""
 CODE_OPTIONS = ("model", "loss", "permutation", "scheme", "channel")
 FILE_OPTIONS = (*CODE_OPTIONS, "profile")
@@ -61,6 +61,9 @@ class RunOptions(DataOptions, LearningOptions, RadioOptions, LinkOptions):
         None, Text(), "Train through the running flowgraph at this endpoint, and start none."
     )
     record: bool = option(False, Flag(), "Save the base station's samples in --out, as SigMF.")
+    tensorboard: bool = option(
+        False, Flag(), "Also write the tests for TensorBoard, into the folder tensorboard in --out."
+    )
     out: str | None = option(None, FilePath(), "Folder for the results; by default one in runs/.")
 
     @classmethod
@@ -74,6 +77,12 @@ class RunOptions(DataOptions, LearningOptions, RadioOptions, LinkOptions):
 LINK_KEYWORDS = {"connect", *LinkOptions.definitions(), *RadioOptions.definitions()}
 LINK_KEYWORDS &= RunOptions.definitions().keys()
 """The options of a run that go to ``open_link``."""
+
+
+def link_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of some parsed options that go to ``open_link``."""
+    keywords = {name: value for name, value in given.items() if name in LINK_KEYWORDS}
+    return keywords | {NESTED: given.get(NESTED, {})}
 
 
 def usual_options(scheme: type[Scheme]) -> dict[str, Any]:

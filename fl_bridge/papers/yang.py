@@ -27,7 +27,12 @@ REFERENCES = [
 def sum_mse(antennas: int, rounds: int, symbols: int = _SYMBOLS, **options: Any) -> Array:
     """Return each round's MSE of the sum."""
     values = np.full((DEVICES, 2 * symbols), np.sqrt(0.5), np.float32)
-    setting = {"scheme": "beamforming", "antennas": antennas, "snr": 0, "phase_noise": 0}
+    setting: dict[str, Any] = {
+        "scheme": "beamforming",
+        "antennas": antennas,
+        "snr": 0,
+        "phase_noise": 0,
+    }
     with open_link(devices=DEVICES, dimension=2 * symbols, **setting, **options) as link:
         errors = (DEVICES * (link.aggregate(values) - values[0]) for _ in range(rounds))
         return np.array([2 * np.mean(error**2) for error in errors])

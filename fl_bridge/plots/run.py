@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from fl_bridge.plots.style import HEIGHT, WIDTH, data_title, plain, source_title, tidy
-from fl_bridge.scores.metrics import metric_in
+from fl_bridge.scores.metrics import MANY_EPOCHS, metric_in
 from ota_blocks.channel.cell import LOSS_OPTIONS
 from ota_blocks.schemes.option_names import marked_in, nested
 
@@ -19,13 +19,19 @@ def draw_run(
     figure = Figure(figsize=(WIDTH, HEIGHT))
     axis = figure.add_axes((0.105, 0.13, 0.865, 0.74))
     tidy(axis)
-    epochs = [row["round"] / summary["rounds_per_epoch"] for row in rows]
+    by_epoch = bool(rows) and rows[-1]["round"] >= MANY_EPOCHS * summary["rounds_per_epoch"]
+    places = [row["round"] / (summary["rounds_per_epoch"] if by_epoch else 1) for row in rows]
     metric = metric_in(rows[0] if rows else ())
     scores = [max(0, 100 * row[metric.column]) for row in rows]
-    axis.plot(epochs, scores, marker="o" if len(rows) <= 60 else "", markersize=3)
-    axis.set(xlabel="Epoch", ylabel=metric.axis_label, ylim=(0, 100), xlim=(0, None))
+    axis.plot(places, scores, marker="o" if len(rows) <= 60 else "", markersize=3)
+    axis.set(
+        xlabel="Epoch" if by_epoch else "Round",
+        ylabel=metric.axis_label,
+        ylim=(0, 100),
+        xlim=(0, None),
+    )
 
-    data = data_title(summary["dataset"], bool(summary["dataset_stands_in_for"]))
+    data = plain(data_title(summary["dataset"], bool(summary["dataset_stands_in_for"])))
     backend = source_title(config["backend"])
     settings = ", ".join(_settings(config, summary))
     axis.set_title(f"{data}, {config['devices']} devices, {backend}\n{settings}", fontsize=10)

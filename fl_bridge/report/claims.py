@@ -48,15 +48,20 @@ class Judgement:
     evidence: list[Interval]
 
 
-def comparable_groups(settings: list[Setting]) -> list[list[Setting]]:
-    """Group the settings that differ only in phase noise and permutation, as the paper's do."""
+def papers_groups(settings: list[Setting]) -> list[list[Setting]]:
+    """Return the groups that are the paper's experiment: its four orders at its phase noise.
+
+    Within a group, only phase noise and permutation differ.
+    """
     groups: dict[str, list[Setting]] = {}
     for setting in settings:
-        if setting.options.get("scheme", "coherent") != "coherent" or setting.metric != ACCURACY:
-            continue  # the paper claims nothing of it
-        rest = {k: v for k, v in setting.options.items() if k not in ("phase_noise", "permutation")}
-        groups.setdefault(repr(sorted(rest.items())), []).append(setting)
-    return [g for g in groups.values() if len({s.options["permutation"] for s in g}) > 1]
+        is_coherent = setting.options.get("scheme", "coherent") == "coherent"
+        is_plain = is_coherent and not setting.options.get("carry")
+        if is_plain and setting.metric == ACCURACY and setting.has_papers_channel:
+            rest = setting.options | {"phase_noise": None, "permutation": None}
+            groups.setdefault(repr(sorted(rest.items())), []).append(setting)
+    cases = [(level, name) for level in ("low", "high") for name in ("original", *PERMUTED)]
+    return [group for group in groups.values() if all(_find(group, *case) for case in cases)]
 
 
 def judge(group: list[Setting]) -> list[Judgement]:

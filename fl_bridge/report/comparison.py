@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_bridge.plots.comparison import Condition, Score
-from fl_bridge.report.settings import COLLAPSE, Setting, describe
+from fl_bridge.report.naming import describe
+from fl_bridge.report.settings import COLLAPSE, Setting
 from fl_bridge.scores.confidence import mean_and_margin
 from fl_bridge.scores.metrics import Metric
 
@@ -39,14 +40,14 @@ class Comparison(NamedTuple):
     def target(self) -> float:
         """A round accuracy, in %, 2 points or more below the best, but well above guessing."""
         settings = [s for cell in self.cells.values() for s in cell.values()]
-        best = max(s.accuracy.mean(axis=0).max() for s in settings)
+        best = max(s.scores(s.curve).mean(axis=0).max() for s in settings)
         return float(max(5 * ((best - 2) // 5), np.ceil(COLLAPSE * settings[0].guess), 1))
 
     def by_accuracy(self) -> dict[Condition, dict[str, Score]]:
-        """Score the last epoch's accuracy. A rival is close if its paired interval reaches 0."""
+        """Score the end of each curve. A rival is close if its paired interval reaches 0."""
         scores = {}
         for condition, cell in self.cells.items():
-            means = {name: float(s.accuracy[:, -1].mean()) for name, s in cell.items()}
+            means = {name: float(s.scores(s.curve)[:, -1].mean()) for name, s in cell.items()}
             best = cell[max(means, key=lambda name: means[name])]
             scores[condition] = {
                 name: Score(means[name], s is best, s is best or _is_close(s, best))
@@ -55,11 +56,13 @@ class Comparison(NamedTuple):
         return scores
 
     def by_airtime(self) -> dict[Condition, dict[str, Score]]:
-        """Score the airtime up to the first epoch that reaches the target, or else infinity."""
+        """Score the airtime up to where the curve reaches the target, or else infinity."""
         scores, target = {}, self.target
         for condition, cell in self.cells.items():
             costs = {
-                name: float(s.airtime[s.accuracy.mean(axis=0) >= target].min(initial=np.inf))
+                name: float(
+                    min(s.airtime[s.scores(s.curve).mean(axis=0) >= target], default=np.inf)
+                )
                 for name, s in cell.items()
             }
             wins = {name: cost == min(costs.values()) < np.inf for name, cost in costs.items()}
@@ -68,7 +71,9 @@ class Comparison(NamedTuple):
 
 
 def _is_close(setting: Setting, best: Setting) -> bool:
-    ours, theirs = (dict(zip(s.trials, s.accuracy[:, -1], strict=True)) for s in (setting, best))
+    ours, theirs = (
+        dict(zip(s.curve, s.scores(s.curve)[:, -1], strict=True)) for s in (setting, best)
+    )
     gaps = np.array([theirs[seed] - ours[seed] for seed in ours if seed in theirs])
     if len(gaps) < 2:
         return False

@@ -2,139 +2,70 @@
 
 import base64
 import logging
-from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import jinja2
-import numpy as np
 
-from fl_bridge.plots.style import rendered
-from fl_bridge.report import claims
-from fl_bridge.report.figures import figures, radio_figures, sources_of
-from fl_bridge.report.monte_carlo import measure_moments
-from fl_bridge.report.settings import COLLAPSE, Setting, describe, settings_of
-from fl_bridge.scores.confidence import mean_and_margin
-from fl_bridge.studies.tables import MANIFEST, Row, Run, Tables, read_csv, write_csv
-from fl_bridge.training.folder import RunFolder
-from fl_bridge.training.table import read_table
-from ota_blocks.core.errors import InputError, LinkError
+from fl_bridge.plots.style import in_print_style, rendered
+from fl_bridge.report import claims, latex
+from fl_bridge.report.kinds import ERROR_CURVE, kind_of
+from fl_bridge.report.of_errors import content_of_errors
+from fl_bridge.report.of_training import content_of_training
+from fl_bridge.report.parts import Content
+from fl_bridge.report.view import View
+from fl_bridge.studies.tables import write_csv
 from ota_blocks.core.files import write_atomically
 
-MOMENTS = "moments.csv"
-_EARLY_EPOCH = 6
+_DOTS_PER_INCH, _SCREEN_DOTS_PER_INCH = 200, 135
 
 log = logging.getLogger(__name__)
 
 
-def write_report(folder: Path, out: Path) -> Path:
-    """Draw the run or sweep in ``folder`` into ``out``, and return the page."""
-    tables = _tables_in(folder)
-    settings = settings_of(tables)
-    if not settings:
-        raise InputError(f"no run in {folder} has ended yet. Resume it, or call the sweep again.")
-    (out / "figures").mkdir(parents=True, exist_ok=True)
-    notices = _notices(tables)
-    try:
-        moments = _moments(folder, out) if any(s.has_papers_channel for s in settings) else []
-    except LinkError as error:
-        moments = []
-        notices.append(f"The figure of bias and variance needs GNU Radio, and is left out: {error}")
-    for notice in notices:
+def write_report(folder: Path, out: Path, view: View | None = None) -> Path:
+    """Draw the results in ``folder`` into ``out``, and return the page."""
+    if kind_of(folder) is ERROR_CURVE:
+        content = content_of_errors(folder, view or View())
+    else:
+        content = content_of_training(folder, out, view or View())
+    for notice in content.notices:
         log.warning("%s", notice)
+    return write_content(content, folder, out)
 
-    embedded = []
-    of_radios = radio_figures(read_table(RunFolder(folder).rounds), settings)
-    for name, figure, caption in chain(of_radios, figures(tables, settings, moments)):
-        png = rendered(figure, "png")
-        write_atomically(out / "figures" / f"{name}.png", png)
-        write_atomically(out / "figures" / f"{name}.pdf", rendered(figure, "pdf"))
-        embedded.append((name, base64.b64encode(png).decode(), caption))
 
-    last = max(setting.accuracy.shape[1] for setting in settings)
-    epochs = sorted({min(_EARLY_EPOCH, last), last})
+def write_content(content: Content, folder: Path, out: Path) -> Path:
+    _write_tables(content, out / "tables")
+    figures = _write_figures(content, out / "figures")
     template = Path(__file__).with_name("page.html").read_text("utf-8")
     page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
-        name=folder.resolve().name,
-        sources=sources_of(settings),
-        has_papers_channel=all(setting.has_papers_channel for setting in settings),
-        notices=notices,
-        verdicts=_verdicts(settings),
-        claims=claims,
-        collapse=COLLAPSE,
-        epochs=epochs,
-        metrics=list(dict.fromkeys(setting.metric.title for setting in settings)),
-        rows=[_table_row(setting, settings, epochs) for setting in settings],
-        figures=embedded,
-        common=tables.common,
+        name=folder.resolve().name, content=content, figures=figures, claims=claims
     )
     write_atomically(out / "report.html", page)
     return out / "report.html"
 
 
-def _tables_in(path: Path) -> Tables:
-    if (path / MANIFEST).exists():
-        return Tables.read(path)
-    folder = RunFolder(path)
-    if not folder.config.exists():
-        raise InputError(f"{path} is no run's or sweep's folder. Name one that --out named.")
-    summary, options = folder.read_summary(), folder.read_config()
-    # One run is drawn as far as it came.
-    status = "diverged" if summary["status"] == "diverged" else "finished"
-    runs = [Run(folder, options, status)]
-    classes = {summary["dataset"]: summary["classes"]}
-    return Tables.of(runs, [], classes, bool(summary["dataset_stands_in_for"]))
+def _write_tables(content: Content, place: Path) -> None:
+    place.mkdir(parents=True, exist_ok=True)
+    for table in content.tables:
+        write_csv(place / f"{table.name}.csv", table.as_records())
+        write_atomically(place / f"{table.name}.tex", latex.as_latex(table))
+    write_atomically(place / "preview.tex", latex.preview(content.tables))
 
 
-def _notices(tables: Tables) -> list[str]:
-    notices = []
-    if tables.is_stand_in:
-        notices.append("MNIST could not be had: these results are on Fashion-MNIST.")
-    if unfinished := {
-        r.get("point") for r in tables.results if r["status"] in ("failed", "missing")
-    }:
-        notices.append(f"{len(unfinished)} points failed or have not ended, and are left out.")
-    return notices
-
-
-def _moments(folder: Path, out: Path) -> list[Row]:
-    for place in (folder, out):
-        if (place / MOMENTS).exists():
-            return read_csv(place / MOMENTS, text_columns=("estimator",))
-    log.info("Measuring the estimate's bias and variance through GNU Radio")
-    rows = measure_moments()
-    write_csv(out / MOMENTS, rows)
-    return rows
-
-
-def _verdicts(settings: list[Setting]) -> list[tuple[str, list[claims.Judgement]]]:
-    groups = claims.comparable_groups(settings)
-    verdicts = []
-    for group in groups:
-        own = [
-            f"{name} = {value}"
-            for name, value in group[0].options.items()
-            if name not in ("phase_noise", "permutation")
-            and any(other[0].options.get(name) != value for other in groups)
-        ]
-        verdicts.append((", ".join(own), claims.judge(group)))
-    return verdicts
-
-
-def _table_row(setting: Setting, settings: list[Setting], epochs: list[int]) -> dict[str, Any]:
-    accuracy = setting.accuracy
-    columns = [
-        (*mean_and_margin(accuracy[:, epoch - 1]), np.median(accuracy[:, epoch - 1]))
-        if epoch <= accuracy.shape[1]
-        else (np.nan, np.nan, np.nan)
-        for epoch in epochs
-    ]
-    return {
-        "label": describe(setting, settings),
-        "trials": len(accuracy),
-        "accuracy": columns,
-        "collapses": setting.collapses,
-        "symbols": round(setting.symbols[-1] / max(setting.rounds[-1], 1)),
-        "pilots": round(setting.pilots[-1] / max(setting.rounds[-1], 1)),
-        "snr": setting.snr_sent,
-    }
+def _write_figures(content: Content, place: Path) -> list[tuple[str, str, int, str]]:
+    """Return each one's name, its PNG for the page, its width there, and its caption."""
+    place.mkdir(exist_ok=True)
+    embedded = []
+    with in_print_style():
+        for name, figure, caption, rows in content.figures:
+            write_csv(place / f"{name}.csv", rows)
+            if figure is None:
+                log.warning("%s", caption)
+                content.notices.append(caption)
+                continue
+            png = rendered(figure, "png", _DOTS_PER_INCH)
+            figure.set_layout_engine("none")  # which has done its work, and is slow
+            write_atomically(place / f"{name}.png", png)
+            write_atomically(place / f"{name}.pdf", rendered(figure, "pdf"))
+            width = round(_SCREEN_DOTS_PER_INCH * figure.get_figwidth())
+            embedded.append((name, base64.b64encode(png).decode(), width, caption))
+    return embedded

@@ -1,25 +1,36 @@
 """A sweep's rows, gathered into settings with their trials."""
 
 from collections import defaultdict
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fl_bridge.links.backends import BACKENDS
-from fl_bridge.options.run import usual_options
-from fl_bridge.scores.metrics import ACCURACY, R2, Metric, metric_in
+from fl_bridge.scores.metrics import ACCURACY, MANY_EPOCHS, R2, Metric, metric_in
 from fl_bridge.studies.tables import ENDED, Row, Tables
 from ota_blocks.core.arrays import Array
 from ota_blocks.link_options import LinkOptions
-from ota_blocks.schemes.loading import shipped_schemes
 from ota_blocks.schemes.option_names import marked_in, nested
 from ota_blocks.steps.sound_options import BEYOND_THE_PAPER
 
+Trials = dict[int, list[Row]]
+"""Each seed's rows."""
 COLLAPSE = 1.5
-"""A trial has collapsed if it diverged, or ends below half its best epoch's accuracy, or below
-this many times that of guessing."""
+"""A trial has collapsed if it diverged, or ends below half its best score, or below this many
+times that of guessing."""
+
+
+def stacked(trials: Trials, column: str) -> Array:
+    """Return (trials, rows). A diverged trial still counts: it stays where it ended."""
+    length = max(map(len, trials.values()))
+    padded = [rows + rows[-1:] * (length - len(rows)) for rows in trials.values()]
+    return np.array([[row.get(column, np.nan) for row in rows] for rows in padded])
+
+
+def column_of(trials: Trials, name: str) -> Array:
+    """Return a count, such as the round, along the longest trial."""
+    return np.array([row.get(name, 0) for row in max(trials.values(), key=len)], int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +39,20 @@ class Setting:
 
     options: dict[str, Any]
     label: str
-    trials: dict[int, list[Row]]
-    """Each seed's rows, epoch by epoch."""
+    trials: Trials
+    """Epoch by epoch, of the runs that were tested."""
     classes: int
+    tests: Trials = field(default_factory=dict)
+    """The same test by test, if that is known."""
+    devices: Trials = field(default_factory=dict)
+    untested: list[str] = field(default_factory=list)
+    """The status of each run that ended before its first test."""
+    goes_by_epoch: bool = True
 
     @property
     def metric(self) -> Metric:
-        return metric_in(self._longest[0]) if self.classes else R2
+        first = next(iter(self.trials.values()), [{}])[0]
+        return metric_in(first) if self.classes else R2
 
     @property
     def has_papers_channel(self) -> bool:
@@ -51,35 +69,46 @@ class Setting:
         return 100 / self.classes if self.metric == ACCURACY else 0.0
 
     @property
+    def curve(self) -> Trials:
+        """The rows by which it is drawn and compared."""
+        return self.trials if self.goes_by_epoch else self.tests
+
+    @property
+    def ending(self) -> str:
+        return "The mean of the last epoch" if self.goes_by_epoch else "The last test"
+
+    def scores(self, trials: Trials) -> Array:
+        """(trials, rows), in %. For regression it is R², and no less than 0."""
+        return 100 * np.fmax(stacked(trials, self.metric.column), 0)
+
+    @property
     def accuracy(self) -> Array:
-        """(trials, epochs), in %. A diverged trial still counts: it stays where it ended.
-
-        For regression it is R², and no less than 0.
-        """
-        epochs = max(len(rows) for rows in self.trials.values())
-        padded = [rows + rows[-1:] * (epochs - len(rows)) for rows in self.trials.values()]
-        column, guess = self.metric.column, self.guess / 100
-        return 100 * np.fmax([[row.get(column, guess) for row in r] for r in padded], 0)
+        """(trials, epochs) scores."""
+        return self.scores(self.trials)
 
     @property
-    def symbols(self) -> Array:
-        """(epochs,) symbols used up to the end of each epoch."""
-        return np.array([row.get("symbols", 0) for row in self._longest])
+    def epochs(self) -> Array:
+        return column_of(self.trials, "epoch")
 
     @property
-    def pilots(self) -> Array:
-        """(epochs,) symbols of a simulation's soundings. On radios they are among the others."""
-        return np.array([row.get("pilots", 0) for row in self._longest])
+    def rounds_per_epoch(self) -> int | None:
+        """Known only if a second epoch has begun."""
+        return int(column_of(self.trials, "round")[0]) if len(self.epochs) > 1 else None
+
+    def per_round(self, count: str) -> float:
+        """For symbols, or for a simulation's pilots. On radios those are among the symbols."""
+        return column_of(self.trials, count)[-1] / max(column_of(self.trials, "round")[-1], 1)
 
     @property
     def counts_pilots(self) -> bool:
         """The first release's simulations did not."""
-        rows = [row for row in self._longest if "round" in row]
-        return BACKENDS[self.options["backend"]].on_radios or all("pilots" in row for row in rows)
+        has_them = all("pilots" in rows[0] for rows in self.trials.values())
+        return BACKENDS[self.options["backend"]].on_radios or has_them
 
     @property
     def airtime(self) -> Array:
-        return np.add(self.symbols, self.pilots, dtype=float)
+        """The symbols used up to each row of the curve."""
+        return column_of(self.curve, "symbols") + column_of(self.curve, "pilots")
 
     @property
     def snr_sent(self) -> float:
@@ -91,52 +120,54 @@ class Setting:
         return float(10 * np.log10(power * self.options.get("fading_power", 1) / noise))
 
     @property
-    def rounds(self) -> Array:
-        return np.array([row.get("round", 0) for row in self._longest])
-
-    @property
     def collapses(self) -> int:
-        diverged = [rows[-1]["status"] == "diverged" for rows in self.trials.values()]
-        least = np.maximum(self.accuracy.max(axis=1) / 2, COLLAPSE * self.guess)
-        return int(np.sum((self.accuracy[:, -1] < np.maximum(least, 1e-9)) | diverged))
-
-    @property
-    def _longest(self) -> list[Row]:
-        return max(self.trials.values(), key=len)
+        count = self.untested.count("diverged")
+        if not self.trials:
+            return count
+        diverged = [rows[-1]["status"] == "diverged" for rows in self.curve.values()]
+        scores = self.scores(self.curve)
+        least = np.maximum(scores.max(axis=1) / 2, COLLAPSE * self.guess)
+        return count + int(np.sum((scores[:, -1] < np.maximum(least, 1e-9)) | diverged))
 
 
 def settings_of(tables: Tables) -> list[Setting]:
     """Return the settings in the study's order, without the trials that have not ended."""
     names = [name for name in tables.varied if name != "seed"]
-    groups: dict[tuple[Any, ...], dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row in tables.results:
+    epochs, tests, devices = (
+        _by_setting(rows, names) for rows in (tables.results, tables.metrics, tables.devices)
+    )
+    tested = {
+        key: {seed: rows for seed, rows in trials.items() if "round" in rows[0]}
+        for key, trials in epochs.items()
+    }
+    has_tests = all(tests[key].keys() == trials.keys() for key, trials in tested.items())
+    is_long = all(max(map(len, t.values())) >= MANY_EPOCHS for t in tested.values() if t)
+    settings = []
+    for key, trials in epochs.items():
+        label, *values = key
+        options = tables.common | {
+            k: v for k, v in zip(names, values, strict=True) if v is not None
+        }
+        setting = Setting(
+            options=options,
+            label=label,
+            trials=tested[key],
+            classes=tables.classes[options["dataset"]],
+            tests=dict(tests[key]) if has_tests else {},
+            devices=dict(devices[key]),
+            untested=[rows[0]["status"] for rows in trials.values() if "round" not in rows[0]],
+            goes_by_epoch=is_long or not has_tests,
+        )
+        settings.append(setting)
+    return settings
+
+
+def _by_setting(rows: list[Row], names: list[str]) -> dict[tuple[Any, ...], Trials]:
+    groups: dict[tuple[Any, ...], Trials] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
         if row["status"] in ENDED:
             trial = groups[(row.get("label", ""), *map(row.get, names))][row["seed"]]
             # Two points come to the same run if a flowgraph overrules what they differ in.
             if not trial or trial[0].get("point") == row.get("point"):
                 trial.append(row)
-    settings = []
-    for (label, *values), trials in groups.items():
-        varied = {k: v for k, v in zip(names, values, strict=True) if v is not None}
-        options = tables.common | varied
-        settings.append(Setting(options, label, dict(trials), tables.classes[options["dataset"]]))
-    return settings
-
-
-def describe(setting: Setting, among: list[Setting]) -> str:
-    """Name a setting by its label, and by the options that tell it from others with that label."""
-    alike = [other.options for other in among if other.label == setting.label]
-    words = [setting.label] if setting.label else []
-    scheme = setting.options.get("scheme", "")
-    usual = usual_options(shipped_schemes()[scheme]) if scheme in shipped_schemes() else {}
-    for name, value in setting.options.items():
-        # What only comes with the scheme tells nothing that the scheme's name does not.
-        is_usual = name in usual and value == usual[name]
-        others = [o for o in alike if not is_usual or o.get("scheme") == scheme]
-        if any(options.get(name) != value for options in others):
-            if isinstance(value, str) and name != "carry":
-                words.append(Path(value).name)
-            elif value != 0 or name in ("phase_noise", "snr") or isinstance(value, bool):
-                words.append(f"{name} = {value}")
-    alone = "permutation" if scheme in ("", "coherent") else "scheme"
-    return ", ".join(words) or Path(setting.options[alone]).name
+    return groups

@@ -1,5 +1,7 @@
 """Confidence intervals over trials."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -19,3 +21,18 @@ def mean_and_margin(trials: Array, comparisons: int = 1) -> tuple[Array, Array]:
         return mean, np.full_like(mean, np.inf)
     quantile = stdtrit(count - 1, 1 - (1 - CONFIDENCE) / (2 * comparisons))
     return mean, quantile * np.std(trials, axis=0, ddof=1) / np.sqrt(count)
+
+
+def ratio_and_margin(above: Array, below: Array) -> tuple[float, float]:
+    """Return Σ above / Σ below over the trials, and its margin by the delta method."""
+    ratio = above.sum() / below.sum()
+    _, margin = mean_and_margin((above - ratio * below) / below.mean())
+    return float(ratio), float(margin)
+
+
+def decibels_with_interval(mean: Any, margin: Any) -> tuple[Any, Any, Any]:
+    """Return a mean in dB, and its interval's ends. By the delta method, they stay finite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        level = 10 * np.log10(mean)
+        half = np.where(mean > 0, np.divide(10 / np.log(10) * margin, mean), 0)
+    return level, level - half, level + half

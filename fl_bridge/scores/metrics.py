@@ -25,6 +25,8 @@ class Metric(NamedTuple):
 
 
 ACCURACY, R2 = Metric("accuracy", "accuracy"), Metric("r2", "R²")
+MANY_EPOCHS = 10
+"""From so many on, a curve goes by epoch, and not by round."""
 
 
 def metric_in(columns: Container[str]) -> Metric:

@@ -5,7 +5,7 @@ import json
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from fl_bridge.studies.study import Point
 from fl_bridge.studies.tables import differing
 from fl_bridge.training.folder import RunFolder
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.live_objects import in_memory, live_objects
 from ota_blocks.core.values import is_factory
 from ota_blocks.schemes.loading import load_scheme
 from ota_blocks.schemes.option_names import NESTED, PREFIX, users_definitions
@@ -57,9 +58,11 @@ OnProgress = Callable[[Job, float], None]
 """Told which share of a job is done. 1 means that it has ended, well or not."""
 
 
-def plan(points: list[Point], out: Path) -> tuple[list[Job], list[str]]:
+def plan(
+    points: list[Point], out: Path, tell: Callable[[str], None] = log.info
+) -> tuple[list[Job], list[str]]:
     """Return one job for each distinct point, and the options in which they differ."""
-    datasets = _datasets_of(points)
+    datasets = datasets_of([_options_of(point) for point in points], tell)
     points = [
         replace(point, given=defaults_for(data, point.given) | point.given)
         for point, data in zip(points, datasets, strict=True)
@@ -98,14 +101,13 @@ def named_files(given: dict[str, Any]) -> dict[str, Path]:
     return {name: path for name, path in paths.items() if path.is_absolute() and path.is_file()}
 
 
-def _datasets_of(points: list[Point]) -> list[Dataset]:
+def datasets_of(every: Sequence[RunOptions], tell: Callable[[str], None]) -> list[Dataset]:
     """Return each point's, and read each only once."""
-    every = [_options_of(point) for point in points]
     read: dict[object, Dataset] = {}
     for options in every:
         if (source := source_of(options)) not in read:
             read[source] = data = load_dataset(options)
-            log.info("%s", announcement(data, options.learns_on_nodes))
+            tell(announcement(data, options.learns_on_nodes))
     return [read[source_of(options)] for options in every]
 
 
@@ -141,6 +143,9 @@ def _identity(point: Point, options: RunOptions, data: Dataset) -> str:
     if str(options.model).startswith("torchvision."):
         decisive["model rule"] = 2  # the first gave them 1,000 outputs, whatever the data
     decisive["dataset"] = data.asked_as or data.name, data.fingerprint
+    for name in in_memory(point.given):
+        if name != "dataset":  # which has a fingerprint
+            decisive[f"{name} object"] = live_objects[point.given[name]].token
     for name, path in named_files(point.given).items():
         decisive[f"{name} file"] = hashlib.sha256(path.read_bytes()).hexdigest()
     digest = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode())

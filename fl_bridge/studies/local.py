@@ -3,23 +3,21 @@
 import logging
 import multiprocessing
 import os
-import threading
-from collections.abc import Mapping
-from contextlib import suppress
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from multiprocessing import forkserver
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from fl_bridge.data.dataset import Dataset
 from fl_bridge.studies.jobs import Job, OnProgress
+from fl_bridge.studies.processes import become_a_worker, packed_objects, unpack_objects
 from fl_bridge.training.progress import Progress
 
 _STOP_SECONDS = 15.0
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_locally(jobs: list[Job], processes: int, on_progress: OnProgress) -> None:
@@ -33,9 +31,11 @@ def run_locally(jobs: list[Job], processes: int, on_progress: OnProgress) -> Non
             while waiting and len(running) < processes:
                 job = waiting.pop()
                 reader, writer = context.Pipe(duplex=False)
-                arguments = job.point.given, job.data, job.folder.path, writer
+                given = job.point.given
+                arguments = given, packed_objects(given), job.data, job.folder.path, writer
                 process = context.Process(target=_work, args=arguments)
-                process.start()
+                with _main_module_hidden():
+                    process.start()
                 writer.close()
                 running[reader] = job, process
             ready: list[Any] = wait(list(running))
@@ -61,9 +61,20 @@ def _start_server() -> None:
     working_folder = Path.cwd()
     os.chdir(Path(__file__).parents[2])
     try:
-        forkserver.ensure_running()
+        with _main_module_hidden():
+            forkserver.ensure_running()
     finally:
         os.chdir(working_folder)
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """Or each process would first run the user's script, and with it the sweep, again."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _take_news(job: Job, news: str, on_progress: OnProgress) -> None:
@@ -92,19 +103,16 @@ class _PipeProgress(Progress):
         self._pipe.send_bytes(f"share {row['round'] / self._total}".encode())
 
 
-def _work(given: dict[str, Any], data: Dataset, folder: Path, pipe: Connection) -> None:
-    os.setpgrp()  # Ctrl-C is the parent's to pass on
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+def _work(
+    given: dict[str, Any], objects: bytes, data: Dataset, folder: Path, pipe: Connection
+) -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    become_a_worker(parent.join)
     logging.basicConfig(format=f"{folder.name}: %(message)s")
     from fl_bridge.studies.worker import run_point
 
+    unpack_objects(objects)
     with suppress(KeyboardInterrupt):
         failure = run_point(given, data, folder, _PipeProgress(pipe))
         pipe.send_bytes(f"failure {failure}".encode(errors="backslashreplace"))
-
-
-def _end_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent
-    parent.join()
-    os._exit(1)

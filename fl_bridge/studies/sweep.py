@@ -1,25 +1,27 @@
 """Running what is missing of a study, and gathering its results."""
 
 import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
-
+from fl_bridge.links import check_fits_backend
 from fl_bridge.links.backends import BACKENDS
-from fl_bridge.options.run import RunOptions, for_showing
+from fl_bridge.options.run import CODE_OPTIONS, RunOptions, for_showing, link_keywords
 from fl_bridge.studies.cluster import run_on_cluster
 from fl_bridge.studies.jobs import Job, OnProgress, plan
-from fl_bridge.studies.local import run_locally, usable_cores
+from fl_bridge.studies.local import run_locally
+from fl_bridge.studies.options import SweepOptions
+from fl_bridge.studies.processes import needs_the_bench, usable_cores
 from fl_bridge.studies.study import Study
-from fl_bridge.studies.tables import GRADIENTS, MANIFEST, RESULTS, Run, Tables
-from fl_bridge.training.folder import locked
+from fl_bridge.studies.tables import DEVICES, GRADIENTS, MANIFEST, METRICS, RESULTS, Run, Tables
+from fl_bridge.training.display import Display
+from fl_bridge.training.folder import locked, unused_folder
+from fl_bridge.training.scalar_board import check_installed
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.live_objects import in_memory, refuse_in_memory
 from ota_blocks.core.stage import MAX_VALUES
 from ota_blocks.link_options import SIMULATION_ONLY
 from ota_blocks.schemes.option_names import NESTED, PREFIX, flattened
@@ -32,35 +34,29 @@ _LATER_OPTIONS = ("learn_on", "node_deadline", "channel", *BEYOND_THE_PAPER)
 log = logging.getLogger(__name__)
 
 
-def sweep(study: Study, out: Path, processes: int | None, scheduler: str | None) -> list[Job]:
-    """Run the points that ``out`` does not have yet. Return all the study's jobs."""
-    jobs, varied = plan(study.points(), out)
+def sweep(
+    study: Study, out: Path | None, how: SweepOptions, display: Display
+) -> tuple[Path, list[Job]]:
+    """Run the points that ``out`` does not have yet. Return the folder and all the study's jobs."""
+    how.warn_of_idle(how.definitions())
+    points, out = how.points_of(study), out or unused_folder("sweep")
+    jobs, varied = plan(points, out, display.tell)
     _warn_of_idle(jobs)
-    shares_a_bench = any(_needs_the_bench(job.options) for job in jobs)
-    if shares_a_bench and scheduler:
-        raise InputError(
-            "real radios, nodes or a running flowgraph take one run at a time, not a cluster"
-        )
-    if scheduler and any(job.options["record"] for job in jobs):
-        raise InputError("recordings are not brought back from a cluster. Record locally.")
-    if not (out / MANIFEST).exists():
-        for name in (RESULTS, GRADIENTS, "config.toml"):
-            if (out / name).exists():
-                raise InputError(f"{out / name} exists and is not a sweep's. Choose another --out.")
-
+    _check_places(jobs, out, how)
     with locked(out):
         missing = [job for job in jobs if not job.is_done]
-        log.info("%d points, %d of them to run, into %s", len(jobs), len(missing), out)
+        display.tell(f"{len(jobs)} points, {len(missing)} of them to run, into {out}")
         if any(job.is_done and job.options.get("learn_on") == "nodes" for job in jobs):
             log.warning(
                 "The sweep cannot see the nodes' data. If that has changed, use a new --out."
             )
         try:
-            with _progress(len(jobs), len(jobs) - len(missing)) as on_progress:
-                if scheduler and missing:
-                    run_on_cluster(missing, scheduler, on_progress)
+            with _progress(len(jobs), len(jobs) - len(missing), display) as on_progress:
+                if how.scheduler and missing:
+                    run_on_cluster(missing, how.scheduler, on_progress)
                 elif missing:
-                    count = 1 if shares_a_bench else processes or usable_cores()
+                    shares_a_bench = any(needs_the_bench(job.options) for job in jobs)
+                    count = 1 if shares_a_bench else how.jobs or usable_cores()
                     run_locally(missing, count, on_progress)
         finally:
             runs = [Run(j.folder, _in_force(j), j.outcome()[0], j.point.label) for j in jobs]
@@ -69,7 +65,33 @@ def sweep(study: Study, out: Path, processes: int | None, scheduler: str | None)
                 name = run.options["dataset"]
                 classes[name] = max(classes.get(name, 0), job.data.classes)
             Tables.of(runs, varied, classes, any(job.data.is_stand_in for job in jobs)).write(out)
-    return jobs
+    return out, jobs
+
+
+def _check_places(jobs: list[Job], out: Path, how: SweepOptions) -> None:
+    """Refuse at once what cannot run where it is to, or would overwrite other results."""
+    for job in jobs:
+        if in_memory(job.point.given):
+            check_fits_backend(job.options["backend"], link_keywords(job.point.given))
+        if job.options["tensorboard"]:
+            check_installed()
+        if not how.scheduler:
+            continue
+        if needs_the_bench(job.options):
+            raise InputError(
+                "real radios, nodes or a running flowgraph take one run at a time, not a cluster"
+            )
+        if job.options["record"]:
+            raise InputError("recordings are not brought back from a cluster. Record locally.")
+        if job.options["tensorboard"]:
+            raise InputError(
+                "TensorBoard's files are not brought back from a cluster. Leave it out."
+            )
+        refuse_in_memory({name: job.point.given.get(name) for name in CODE_OPTIONS}, "A cluster")
+    if not (out / MANIFEST).exists():
+        for name in (RESULTS, GRADIENTS, METRICS, DEVICES, "config.toml", "mse.csv"):
+            if (out / name).exists():
+                raise InputError(f"{out / name} exists and is not a sweep's. Choose another --out.")
 
 
 def _warn_of_idle(jobs: list[Job]) -> None:
@@ -110,17 +132,11 @@ def _in_force(job: Job) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in absent}
 
 
-def _needs_the_bench(options: dict[str, Any]) -> bool:
-    if BACKENDS[options["backend"]].is_real or "connect" in options:
-        return True
-    return "profile" in options and bool(load_profile(options["profile"]).nodes)
-
-
 @contextmanager
-def _progress(total: int, done: int) -> Iterator[OnProgress]:
+def _progress(total: int, done: int, display: Display) -> Iterator[OnProgress]:
     shares: dict[Path, float] = {}
     layout = "{l_bar}{bar}| {n:.1f}/{total} points [{elapsed}<{remaining}]"
-    bar = tqdm(total=total, initial=done, disable=None, bar_format=layout, smoothing=0, miniters=0)
+    style = {"bar_format": layout, "smoothing": 0, "miniters": 0}
 
     def on_progress(job: Job, share: float) -> None:
         nonlocal done
@@ -129,10 +145,10 @@ def _progress(total: int, done: int) -> Iterator[OnProgress]:
             del shares[job.folder.path]
             done += 1
             status, reason = job.outcome()
-            if status != "finished" or not sys.stderr.isatty():
+            if status != "finished" or not display.has_a_bar:
                 line = f"[{done}/{total}] {job.folder.path.name} {status}. {reason}"
-                log.info("%s", line.strip())
+                display.tell(line.strip())
         bar.update(done + sum(shares.values()) - bar.n)
 
-    with bar, logging_redirect_tqdm():
+    with display.bar(total=total, initial=done, **style) as bar:
         yield on_progress

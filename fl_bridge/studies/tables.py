@@ -1,6 +1,7 @@
 """A sweep's tables: all that a report needs, without the points' folders."""
 
 import csv
+import functools
 import io
 import json
 from dataclasses import dataclass
@@ -19,11 +20,13 @@ from ota_blocks.schemes.option_names import names_users_code
 
 FORMAT_VERSION = 1
 MANIFEST, RESULTS, GRADIENTS = "sweep.json", "results.csv", "gradients.csv"
+METRICS, DEVICES = "metrics.csv", "devices.csv"
 LARGE_GRADIENT = 1e-3
 """The paper says that most elements exceed this."""
 ENDED = ("finished", "diverged")
 _MAX_GRADIENT_ROWS = 5000
-_TEXT_COLUMNS = ("point", "label", "status")
+_TEXT_COLUMNS = ("point", "label", "status", "message", "unsettled")
+COUNTS = ("round", "epoch", "symbols", "pilots", "device", "trials")
 
 Row = dict[str, Any]
 
@@ -50,6 +53,10 @@ class Tables:
     classes: dict[str, int]
     """The number of classes in each data set."""
     is_stand_in: bool
+    metrics: list[Row]
+    """A row for each point and test. Tables that were kept without it have none."""
+    devices: list[Row]
+    """In a cell, a row for each point and device."""
 
     @classmethod
     def of(
@@ -61,7 +68,10 @@ class Tables:
         varied.append("seed")
         common = {k: v for k, v in ended[0].items() if k not in (*varied, *PLACES)}
         results = [row for run in runs for row in _result_rows(run, varied)]
-        return cls(common, varied, results, _gradient_rows(runs, varied), classes, is_stand_in)
+        heads = {run.folder.path: _head(run, varied) for run in runs}
+        metrics, devices = (_gathered(heads, name) for name in (METRICS, DEVICES))
+        gradients = _gradient_rows(runs, varied)
+        return cls(common, varied, results, gradients, classes, is_stand_in, metrics, devices)
 
     def write(self, folder: Path) -> None:
         manifest = {
@@ -74,25 +84,51 @@ class Tables:
         write_atomically(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
         write_csv(folder / RESULTS, self.results)
         write_csv(folder / GRADIENTS, self.gradients)
+        write_csv(folder / METRICS, self.metrics)
+        if self.devices or (folder / DEVICES).exists():
+            write_csv(folder / DEVICES, self.devices)
 
     @classmethod
     def read(cls, folder: Path) -> "Tables":
         manifest = read_versioned_json(folder / MANIFEST, FORMAT_VERSION)
-        varied = manifest["varied"]
-        results = read_csv(folder / RESULTS, text_columns=(*_TEXT_COLUMNS, *varied))
-        with blaming(folder / RESULTS):
-            for row in results:
-                is_users = names_users_code(manifest["common"] | row)
-                row |= {name: _value(name, row[name], is_users) for name in varied if name in row}
-        is_stand_in = bool(manifest["dataset_stands_in_for"])
+        common, varied = manifest["common"], manifest["varied"]
+        results = read_points(folder / RESULTS, common, varied)
+
+        def of_points(name: str) -> list[Row]:
+            if (folder / METRICS).exists():
+                return (
+                    read_points(folder / name, common, varied) if (folder / name).exists() else []
+                )
+            # An earlier release left these in the points' own folders.
+            heads = {
+                folder / Path(row["point"]).name: {
+                    k: v for k, v in row.items() if k in (*_TEXT_COLUMNS, *varied)
+                }
+                for row in results
+                if "point" in row
+            }
+            return _gathered(heads, name)
+
         return cls(
-            manifest["common"],
-            varied,
-            results,
-            read_csv(folder / GRADIENTS) if (folder / GRADIENTS).exists() else [],
-            manifest["classes"],
-            is_stand_in,
+            common=common,
+            varied=varied,
+            results=results,
+            gradients=read_csv(folder / GRADIENTS) if (folder / GRADIENTS).exists() else [],
+            classes=manifest["classes"],
+            is_stand_in=bool(manifest["dataset_stands_in_for"]),
+            metrics=of_points(METRICS),
+            devices=of_points(DEVICES),
         )
+
+
+def read_points(path: Path, common: Row, varied: list[str]) -> list[Row]:
+    """Read a table in which the ``varied`` options have columns."""
+    rows = read_csv(path, text_columns=(*_TEXT_COLUMNS, *varied))
+    with blaming(path):
+        for row in rows:
+            is_users = names_users_code(common | row)
+            row |= {name: _value(name, row[name], is_users) for name in varied if name in row}
+    return rows
 
 
 def differing(every: list[dict[str, Any]]) -> list[str]:
@@ -101,6 +137,7 @@ def differing(every: list[dict[str, Any]]) -> list[str]:
     return [n for n in names if n not in PLACES and len({repr(e.get(n)) for e in every}) > 1]
 
 
+@functools.lru_cache(4096)
 def _value(name: str, cell: str, is_users: bool) -> Any:
     """A user's scheme or channel may have taken one of our names for other values."""
     if name not in RunOptions.__dataclass_fields__:
@@ -153,13 +190,26 @@ def _cell(value: Any) -> Any:
     return list(value) if isinstance(value, tuple) else value
 
 
-def _result_rows(run: Run, varied: list[str]) -> list[Row]:
-    head = {
+def _head(run: Run, varied: list[str]) -> Row:
+    return {
         "point": run.folder.path.name,
         **({"label": run.label} if run.label else {}),
         **{name: run.options.get(name) for name in varied},
         "status": run.status,
     }
+
+
+def _gathered(heads: dict[Path, Row], name: str) -> list[Row]:
+    """Return the rows of one table in all the points' folders."""
+    return [
+        head | {k: int(v) if k in COUNTS else v for k, v in row.items()}
+        for point, head in heads.items()
+        for row in read_table(point / name)
+    ]
+
+
+def _result_rows(run: Run, varied: list[str]) -> list[Row]:
+    head = _head(run, varied)
     epochs = epoch_means(read_table(run.folder.metrics))
     rows = [head | {"epoch": row["epoch"]} | _short(row) for row in epochs] or [head]
     if run.status == "finished" and epochs and run.folder.magnitudes.exists():

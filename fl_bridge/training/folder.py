@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from fl_bridge.options.run import read_record
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.files import write_atomically
+from ota_blocks.core.live_objects import in_memory
 from ota_blocks.core.toml_file import check_format_version
 
 FORMAT_VERSION = 1
@@ -45,6 +46,12 @@ def new_folder(kind: str) -> Path:
             break
         except FileExistsError:
             continue
+    return path
+
+
+def unused_folder(kind: str) -> Path:
+    """Return a new folder's name. It is not made yet, since the options may prove wrong."""
+    (path := new_folder(kind)).rmdir()
     return path
 
 
@@ -107,7 +114,10 @@ class RunFolder:
     def write_config(self, options: dict[str, Any]) -> None:
         values = {name: value for name, value in options.items() if name != "out"}
         text = tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
-        write_atomically(self.config, f"# Repeat with: ota-fl run --config config.toml\n{text}")
+        heading = "Repeat with: ota-fl run --config config.toml"
+        if objects := in_memory(values):
+            heading = f"This cannot repeat the run. No file holds its {' and '.join(objects)}."
+        write_atomically(self.config, f"# {heading}\n{text}")
 
     def read_summary(self) -> dict[str, Any]:
         return read_versioned_json(self.summary, FORMAT_VERSION)

@@ -11,6 +11,7 @@ from fl_bridge.training.federation import DivergedError
 from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.progress import Progress
 from fl_bridge.training.record import note_warnings
+from fl_bridge.training.scalar_board import ScalarBoard
 from fl_bridge.training.table import Table
 from fl_bridge.training.trainer import Trainer
 from ota_blocks.core.errors import LinkError
@@ -27,16 +28,23 @@ class Loop:
             Table(path, trainer.state.table_bytes.get(path.name, 0))
             for path in (folder.metrics, folder.rounds)
         )
+        self._board: ScalarBoard | None = None
         self._clock = time.perf_counter()
         self._was_silent = False
 
     def run(self) -> tuple[str, str]:
         """Return the run's status, and the reason if that is not "finished"."""
+        if not self._trainer.options.tensorboard:
+            return self._run()
+        with ScalarBoard(self._folder) as self._board:
+            return self._run()
+
+    def _run(self) -> tuple[str, str]:
         trainer, state = self._trainer, self._trainer.state
         self._progress.follow(trainer, self._metrics.path)
         self._progress.start(state.round, trainer.total_rounds)
         try:
-            with _stop_requests() as stop:
+            with _stop_requests(self._progress.owns_signals) as stop:
                 while state.round < trainer.total_rounds and not stop.is_set():
                     self._round()
                     if time.perf_counter() - self._clock > CHECKPOINT_SECONDS:
@@ -77,6 +85,8 @@ class Loop:
         trainer = self._trainer
         row = trainer.test()
         self._metrics.append(row)
+        if self._board:
+            self._board.add(row)
         if row.get("power") == 0 and not self._was_silent:
             log.warning(
                 "No device has sent anything since the last test, so the model learns nothing. "
@@ -103,7 +113,7 @@ class Loop:
 
 
 @contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
+def _stop_requests(owns_signals: bool) -> Iterator[threading.Event]:
     """Let Ctrl-C and SIGTERM end the run between two rounds. A second one ends it at once."""
     requested = threading.Event()
 
@@ -113,7 +123,7 @@ def _stop_requests() -> Iterator[threading.Event]:
         requested.set()
 
     on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    numbers = (signal.SIGINT, signal.SIGTERM) if owns_signals and on_main_thread else ()
     previous = {number: signal.signal(number, request) for number in numbers}
     try:
         yield requested

@@ -13,6 +13,7 @@ from fl_bridge.training.folder import RunFolder
 from fl_bridge.training.table import as_csv, epoch_means, mean_over_rounds, read_table
 from fl_bridge.training.trainer import Trainer
 from ota_blocks.core.files import write_arrays, write_atomically
+from ota_blocks.core.live_objects import in_memory
 
 
 def write_results(
@@ -58,6 +59,7 @@ def write_results(
         "setting_changes": state.setting_changes,
         "notes": state.notes,
         "file_hashes": state.file_hashes,
+        "in_memory": in_memory(vars(options)),
         "versions": state.versions,
     }
     if options.learns_on_nodes:

@@ -17,15 +17,17 @@ from fl_bridge.links import open_link_for
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.link import Link
 from fl_bridge.links.nodes import Census, NodeLink, check_fits_nodes
-from fl_bridge.options.run import LINK_KEYWORDS, RunOptions
+from fl_bridge.options.run import CODE_OPTIONS, LINK_KEYWORDS, RunOptions
 from fl_bridge.training import record, resuming
 from fl_bridge.training.advice import spoiled_round
 from fl_bridge.training.folder import LOCK, RunFolder, locked, new_folder
 from fl_bridge.training.participation import devices_drawn
 from fl_bridge.training.progress import Progress
+from fl_bridge.training.scalar_board import check_installed
 from fl_bridge.training.state import State
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.core.live_objects import refuse_in_memory
 from ota_blocks.schemes.option_names import NESTED, nested
 from ota_blocks.station.stages import check_fits_radios
 from ota_radios.profile import load_profile
@@ -194,6 +196,10 @@ def _open(backend: str, dimension: int, keywords: dict[str, Any], recipe: Fields
 
 def _options_of(given: dict[str, Any]) -> RunOptions:
     options = RunOptions.from_mapping(given)
+    if options.tensorboard:
+        check_installed()
+    if options.learns_on_nodes:
+        refuse_in_memory({k: getattr(options, k) for k in CODE_OPTIONS}, "Nodes")
     if options.record and not options.profile:
         raise InputError("--record needs the backend usrp or emulated, and a profile")
     if options.profile and not options.connect and BACKENDS[options.backend].on_radios:

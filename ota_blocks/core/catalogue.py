@@ -4,7 +4,6 @@ import functools
 import hashlib
 import importlib
 import inspect
-import os
 import pkgutil
 import sys
 from collections.abc import Collection
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ota_blocks.core.errors import InputError, blaming
+from ota_blocks.core.live_objects import file_of, is_in_memory, live_objects, reference_in_file
 from ota_blocks.core.users_code import load_factory, users_code
 from ota_blocks.core.values import NameOrFactory, is_factory
 
@@ -72,7 +72,7 @@ class Catalogue(Generic[Item]):
         if not self._is_one(found):
             raise InputError(f"{name} must be a subclass of {self._package}.{self._base.__name__}")
         source = name.rpartition(":")[0]
-        file = source if source.endswith(".py") else sys.modules[source].__file__ or ""
+        file = source if source.endswith(".py") else _file_of_module(source)
         # A class of its own for each name, since a file may only pass on another file's class.
         kind = type(found.__name__, (found,), {"__doc__": found.__doc__, "__module__": __name__})
         self._origins[kind] = Origin(name, file, file_hash(file))
@@ -93,12 +93,8 @@ class Catalogue(Generic[Item]):
         if kind in self.shipped.values() or kind in self._origins:
             return self._origins[kind]
         # It was given as a class, and from now on has a name too.
-        module = sys.modules.get(kind.__module__)
-        file = getattr(module, "__file__", None) or ""
-        if file.endswith(".py") and getattr(module, kind.__name__, None) is kind:
-            file = os.path.normpath(Path(file).absolute())  # as load will spell it
-            source = kind.__module__ if "." in kind.__module__ else file
-            self._origins[kind] = Origin(f"{source}:{kind.__name__}", file, file_hash(file))
+        if file := file_of(kind):
+            self._origins[kind] = Origin(reference_in_file(kind, file), file, file_hash(file))
         else:
             self._origins[kind] = Origin(f"own_{len(self._origins)}:{kind.__name__}")
         return self._origins[kind]
@@ -108,7 +104,15 @@ class Catalogue(Generic[Item]):
         return inspect.isclass(value) and self._base in value.__mro__
 
 
+def _file_of_module(name: str) -> str:
+    return getattr(sys.modules.get(name), "__file__", None) or ""
+
+
 def _is_current(kind: type, origin: Origin) -> bool:
+    if origin.name in live_objects:
+        return live_objects[origin.name].factory is kind.__base__
+    if is_in_memory(origin.name):
+        return False
     source, _, name = origin.name.rpartition(":")
     if not origin.file or source.endswith(".py"):
         return origin.sha256 == file_hash(origin.file)

@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any
 
 from ota_blocks.core.errors import InputError
+from ota_blocks.core.live_objects import is_in_memory, live_objects
 from ota_blocks.core.neighbours import (
     Neighbours,
     import_statements,
@@ -26,6 +27,7 @@ from ota_blocks.core.values import is_factory, suggestion
 _neighbours: dict[str, Neighbours] = {}
 _contested: dict[str, set[str]] = {}
 """Both are by the reference that was loaded."""
+_being_run: list[Path] = []
 _run_as_files: "weakref.WeakSet[ModuleType]" = weakref.WeakSet()
 
 
@@ -58,6 +60,13 @@ def contested_imports(reference: str) -> list[str]:
 
 
 def load_factory(reference: str) -> Callable[..., Any]:
+    if reference in live_objects:
+        return live_objects[reference].factory
+    if is_in_memory(reference):
+        raise InputError(
+            f"{reference} was an object in a Python program, and no file holds it. Give it to "
+            "fl_bridge.train again, or put it in a .py file and name that."
+        )
     source, _, name = reference.rpartition(":")
     if source.endswith(".py"):
         module = _run_file(Path(source), reference)
@@ -121,13 +130,25 @@ def _run_file(path: Path, reference: str) -> ModuleType:
         assert spec
         sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
         _run_as_files.add(module)
+        _being_run.append(path)
         try:
             # Not through Python's cache, which misses an edit of the same size within a second.
             exec(compile(path.read_bytes(), path, "exec"), vars(module))
         except BaseException:
             sys.modules.pop(spec.name, None)
             raise
+        finally:
+            _being_run.remove(path)
     return module
+
+
+def refuse_while_loading(call: str) -> None:
+    """A script that is loaded for its class or model must not start its own work again."""
+    if _being_run:
+        raise InputError(
+            f"{_being_run[-1]} calls {call} while it is loaded for a class or a function. Move "
+            'that call under `if __name__ == "__main__":`.'
+        )
 
 
 def _package_of(path: Path) -> tuple[str, ...]:

@@ -2,7 +2,6 @@
 
 import json
 import runpy
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -60,10 +59,10 @@ def test_a_finished_run_keeps_the_versions_that_ran_it(stored, ota_fl):
 
 
 @pytest.mark.slow
-def test_a_sweep_finds_its_points_and_is_drawn(stored, ota_fl, checkout):
+def test_a_sweep_finds_its_points_and_is_drawn(stored, ota_fl):
     for folder in ("sweep", "runs/sort"):
-        shutil.copy(checkout / "docs/results/paper/moments.csv", folder)  # saves measuring them
         assert ota_fl("report", folder).status == 0
+        assert list(Path(folder).glob("figures/accuracy-0.*.pdf"))
     assert "2 points, 0 of them to run" in ota_fl("sweep", "study.toml", "--out", "sweep").err
     assert rows("sweep/results.csv") == rows(FIXTURES / "sweep/results.csv")
 

@@ -2,7 +2,6 @@
 
 import importlib
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -61,8 +60,7 @@ def test_a_schemes_flags_still_reach_it(stored, ota_fl):
 
 
 @pytest.mark.slow
-def test_a_sweep_finds_its_points_and_is_drawn(stored, ota_fl, checkout):
-    shutil.copy(checkout / "docs/results/paper/moments.csv", "sweep")  # saves measuring them
+def test_a_sweep_finds_its_points_and_is_drawn(stored, ota_fl):
     assert ota_fl("report", "sweep").status == 0
     assert "2 points, 0 of them to run" in ota_fl("sweep", "study.toml", "--out", "sweep").err
     assert rows("sweep/results.csv") == rows(FIXTURES / "sweep/results.csv")

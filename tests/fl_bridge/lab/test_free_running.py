@@ -16,15 +16,12 @@ EMULATED = "--backend", "emulated", "--profile"
 
 
 @pytest.mark.slow
-def test_a_run_with_carry_resumes_and_reports_its_radios(ota_fl, data_dir, tmp_path, checkout):
+def test_a_run_with_carry_resumes_and_reports_its_radios(ota_fl, data_dir, tmp_path):
     text = shipped_profile("four-usrps-free").read_text() + 'unplugged_antenna = "tx1"'
     (profile := tmp_path / "bench.toml").write_text(text)
     flags = "--scheme", "energy", "--carry", 200, "--data-dir", data_dir, "--out", tmp_path
     assert ota_fl("run", *EMULATED, profile, *flags, "--rounds", 3).status == 0
     assert ota_fl("run", "--resume", "--out", tmp_path, "--rounds", 6).status == 0
-    (tmp_path / "moments.csv").write_bytes(
-        (checkout / "docs/results/paper/moments.csv").read_bytes()
-    )
     assert ota_fl("report", tmp_path).status == 0
     assert (tmp_path / "figures" / "radios.png").exists()
     (note,) = json.loads((tmp_path / "summary.json").read_text())["notes"]

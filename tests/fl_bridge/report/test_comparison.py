@@ -6,7 +6,8 @@ import pytest
 from fl_bridge.plots.comparison import Condition
 from fl_bridge.report import claims
 from fl_bridge.report.comparison import Comparison
-from fl_bridge.report.settings import Setting, describe
+from fl_bridge.report.naming import describe
+from fl_bridge.report.settings import Setting
 
 
 def setting(scheme, snr, accuracies, symbols=10, pilots=0, **options):
@@ -61,17 +62,30 @@ def test_a_name_has_the_snr_and_nothing_that_comes_with_the_scheme():
     ]
     rivals = [replace(rival, label="") for rival in rivals]
     assert [describe(rival, rivals) for rival in rivals] == [
-        "vote, snr = 0",
-        "energy, snr = 9, mean",
-        "energy, snr = 9, magnitude",
-        "coherent, snr = 9, learning_rate = 0.02",
+        "vote, SNR 0 dB",
+        "energy, SNR 9 dB, knowledge mean",
+        "energy, SNR 9 dB, knowledge magnitude",
+        "coherent, SNR 9 dB, learning rate 0.02",
     ]
 
 
-def test_the_papers_claims_are_judged_on_its_scheme_alone():
-    for scheme, groups in {"coherent": 1, "energy": 0}.items():
-        both = [setting(scheme, 0, [[1]], permutation=name) for name in ("roll", "flip")]
-        assert len(claims.comparable_groups(both)) == groups
+@pytest.mark.parametrize(
+    ("scheme", "options", "left_out", "groups"),
+    [
+        ("coherent", {}, 0, 1),
+        ("coherent", {}, 1, 0),
+        ("energy", {}, 0, 0),
+        ("coherent", {"carry": 9}, 0, 0),
+        ("coherent", {"channel": "rayleigh", "spread": 9}, 0, 0),
+    ],
+)
+def test_the_papers_claims_are_judged_on_its_experiment_alone(scheme, options, left_out, groups):
+    settings = [
+        setting(scheme, 0, [[1]], permutation=name, phase_noise=level, **options)
+        for name in ("original", "roll", "flip", "sort")
+        for level in (0.0005, 0.02)
+    ]
+    assert len(claims.papers_groups(settings[left_out:])) == groups
 
 
 @pytest.mark.slow

@@ -5,12 +5,14 @@ import shutil
 import pytest
 
 from fl_bridge.report import monte_carlo
+from fl_bridge.report.of_training import content_of_training
+from fl_bridge.report.view import View
 from fl_bridge.studies.tables import read_csv
 from ota_blocks.physics.theory import moments
 
 
 @pytest.fixture(autouse=True)
-def enough_rounds(monkeypatch, short_monte_carlo):
+def enough_rounds(monkeypatch):
     monkeypatch.setattr(monte_carlo, "ROUNDS", 200)
 
 
@@ -22,9 +24,10 @@ def test_reproduce_runs_the_study_and_draws_it(ota_fl, data_dir, tmp_path):
     page = (out / "report.html").read_text()
     assert len(re.findall(r"<b>(holds|does not hold|cannot tell)</b>", page)) == 5
     assert "<b>study" not in page
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 5
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 8
     names = ["accuracy-0.0005", "accuracy-0.02", "gradients", "moments", "phase-paths"]
-    files = {f"{name}.{suffix}" for name in names for suffix in ("png", "pdf")}
+    names += ["nmse", "accuracy-by-phase_noise", "nmse-by-phase_noise"]
+    files = {f"{name}.{suffix}" for name in names for suffix in ("png", "pdf", "csv")}
     assert {path.name for path in (out / "figures").iterdir()} == files
 
     for row in read_csv(out / "moments.csv", ("estimator",)):
@@ -41,14 +44,24 @@ def test_reproduce_runs_the_study_and_draws_it(ota_fl, data_dir, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_run_is_drawn_and_a_missing_gnu_radio_is_stated(ota_fl, data_dir, tmp_path, monkeypatch):
+def test_a_run_is_drawn_without_the_paper(ota_fl, data_dir, tmp_path):
     ota_fl("run", "--backend", "numpy", "--epochs", 2, "--data-dir", data_dir, "--out", tmp_path)
-    monkeypatch.setenv("OTA_FL_RADIO_PYTHON", "/bin/false")
     assert ota_fl("report", tmp_path).status == 0
     page = (tmp_path / "report.html").read_text()
-    accuracy = json.loads((tmp_path / "summary.json").read_text())["epoch_accuracy"][1]
-    assert f">{100 * accuracy:.1f}<" in page
-    assert "needs GNU Radio, and is left out" in page
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    for accuracy in (summary["epoch_accuracy"][1], summary["final_accuracy"]):
+        assert f">{100 * accuracy:.1f}<" in page
+    assert {path.stem for path in tmp_path.glob("figures/*")} == {"accuracy-0.0005", "nmse"}
+    assert "Dahl" not in page
+
+
+def test_a_missing_gnu_radio_is_stated(checkout, tmp_path, monkeypatch):
+    for name in ("results.csv", "sweep.json"):
+        shutil.copy(checkout / "docs/results/readings" / name, tmp_path)
+    monkeypatch.setenv("OTA_FL_RADIO_PYTHON", "/bin/false")
+    content = content_of_training(tmp_path, tmp_path, View())
+    assert len(content.verdicts) == 2
+    assert "needs GNU Radio, and is left out" in content.notices[0]
 
 
 def test_a_folder_without_results(ota_fl, tmp_path):

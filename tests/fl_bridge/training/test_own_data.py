@@ -31,7 +31,7 @@ def run(ota_fl, tmp_path, monkeypatch, rng):
     return start
 
 
-def test_a_regression_is_learnt_recorded_and_reported(run, ota_fl, checkout):
+def test_a_regression_is_learnt_recorded_and_reported(run, ota_fl):
     table = "--dataset t.csv --label-column price --device-column shop --rounds 60"
     assert "add --loss mse" in run(table).err
     table += " --loss mse --weight-by samples"
@@ -45,7 +45,6 @@ def test_a_regression_is_learnt_recorded_and_reported(run, ota_fl, checkout):
     assert summary["final_rmse"] == pytest.approx(300 * (1 - summary["final_r2"]) ** 0.5, rel=0.4)
     assert f"R² {summary['final_r2']:.3f}" in result.out
     assert "devices = 3" in Path("out/config.toml").read_text()
-    Path("out/moments.csv").symlink_to(checkout / "docs/results/paper/moments.csv")
     assert ota_fl("report", "out").status == 0
     text = Path("out/report.html").read_text("utf-8")
     assert ("Test R² (%)" in text, f"{100 * summary['epoch_r2'][-1]:.1f}" in text) == (True, True)

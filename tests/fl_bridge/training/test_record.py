@@ -109,13 +109,12 @@ def test_radios_behind_connect_are_known_for_radios(run, flowgraph, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_sweep_on_radios_publishes_the_benchs_settings(run, ota_fl, checkout, tmp_path):
+def test_a_sweep_on_radios_publishes_the_benchs_settings(run, ota_fl, tmp_path):
     study = 'backend = "emulated"\nprofile = "one-b210"\ndataset = "d.npz"\nrounds = 2\n'
     (tmp_path / "s.toml").write_text(study)
     assert ota_fl("sweep", "s.toml", "--out", "s").status == 0
     common = json.loads((tmp_path / "s/sweep.json").read_text())["common"]
     assert (common["devices"], common["phase_noise"], "thermal_noise" in common) == (2, 0, False)
-    (tmp_path / "s/moments.csv").symlink_to(checkout / "docs/results/paper/moments.csv")
     assert ota_fl("report", "s").status == 0
     page = (tmp_path / "s/report.html").read_text()
     assert ("emulated radios" in page, "0.0005" in page, "2e-08" in page) == (True, False, False)

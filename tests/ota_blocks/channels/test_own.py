@@ -279,7 +279,7 @@ def test_a_run_records_it_with_its_hash_and_carries_on(
     config, _ = run("f", f"--config {tmp_path}/e/config.toml --cell-radius 10")
     assert (config["cell_radius"], "spread" in config) == (10, False)
     assert ota_fl("report", tmp_path / "a").status == 0
-    assert "with other fading" in (tmp_path / "a/report.html").read_text()
+    assert "Dahl" not in (tmp_path / "a/report.html").read_text()
     assert not list((tmp_path / "a").rglob("moments.*"))  # which are Rayleigh's
 
 

@@ -1,0 +1,1 @@
+"""A link's error without training: ``ota-fl mse``."""

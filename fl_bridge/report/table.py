@@ -1,0 +1,85 @@
+"""A table of a report, for the page, a terminal and a CSV file."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fl_bridge.report.layout import Member, differing, factors, numeric, shared_by
+from fl_bridge.report.naming import describe, title_of
+from fl_bridge.studies.tables import Row
+
+NOTHING = "–"
+
+
+class Number(NamedTuple):
+    mean: float
+    margin: float = math.inf
+    style: str = ".1f"
+    mark: str = ""
+
+    def __str__(self) -> str:
+        if math.isnan(self.mean):
+            return NOTHING
+        mean = format(self.mean, self.style)
+        if 0 < self.margin < math.inf:
+            mean += " ± " + format(self.margin, self.style if "f" in self.style else ".2g")
+        return mean + self.mark
+
+
+Cell = Number | str
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    columns: dict[str, list[Cell]]
+    method: str
+
+    @property
+    def rows(self) -> list[tuple[Cell, ...]]:
+        return list(zip(*self.columns.values(), strict=True))
+
+    def as_records(self) -> list[Row]:
+        records: list[Row] = [{} for _ in self.rows]
+        for heading, cells in self.columns.items():
+            has_margins = any(isinstance(c, Number) and c.margin < math.inf for c in cells)
+            for record, cell in zip(records, cells, strict=True):
+                record[heading] = _plain(cell.mean) if isinstance(cell, Number) else cell
+                if has_margins and isinstance(cell, Number):
+                    record[f"{heading} ±"] = _plain(cell.margin)
+        return records
+
+    def as_text(self) -> str:
+        columns = [[heading, *map(str, cells)] for heading, cells in self.columns.items()]
+        widths = [max(map(len, column)) for column in columns]
+        padded = [
+            [text.rjust(width) if number else text.ljust(width) for text in column]
+            for number, (column, width) in enumerate(zip(columns, widths, strict=True))
+        ]
+        return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+
+
+def _plain(value: float) -> Any:
+    return float(f"{value:.6g}") if math.isfinite(value) else None
+
+
+def naming_columns(members: Sequence[Member]) -> dict[str, list[Cell]]:
+    """Return each member's name, and a column for each number that was varied or tuned."""
+    told_by = factors(members)
+    tuned = {"learning_rate"} & {*differing(members)}
+    apart = numeric(members, dict.fromkeys([*told_by, *tuned]))
+    shared = [shared_by([member], apart) for member in members]
+    columns: dict[str, list[Cell]] = {"Setting": [describe(s, shared, told_by) for s in shared]}
+    for name in apart:
+        columns[title_of(name)] = [Number(m.options[name], style=".10g") for m in members]
+    return columns
+
+
+def filled(
+    members: Sequence[Member], columns: dict[str, Callable[[Member], Cell]]
+) -> dict[str, list[Cell]]:
+    """Leave out a column that has nothing."""
+    found = {heading: [*map(cell, members)] for heading, cell in columns.items()}
+    return {k: cells for k, cells in found.items() if any(str(c) != NOTHING for c in cells)}
