@@ -9,7 +9,7 @@ from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 
-PARTS = ["speed", "startup", "scaling", "channels", "combiner", "radios"]
+PARTS = ["speed", "startup", "scaling", "channels", "combiner", "error_curves", "radios"]
 # The first two take 15 and 40 minutes. Their tables are in the docs' pages of those names.
 ON_REQUEST = ["free_running", "federation", "tricks"]
 

@@ -97,7 +97,8 @@ def test_the_commands_work(page, own_checkout, ota_fl, spawn, write_idx, tmp_pat
 
 
 @each_page_with(lambda page: blocks(page, "python"))
-def test_the_python_snippets_work(page):
+def test_the_python_snippets_work(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for code in blocks(page, "python"):
         exec(code, {})
 
