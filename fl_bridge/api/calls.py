@@ -13,6 +13,7 @@ from fl_bridge.options.run import RunOptions
 from fl_bridge.report.view import View
 from fl_bridge.studies.options import SweepOptions
 from fl_bridge.studies.study import Study, Typed, read_study
+from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import parse_options
 from ota_blocks.schemes.option_names import (
     NESTED,
@@ -128,7 +129,6 @@ def check(**options: Any) -> None:
     Raises ValueError if one is a fault.
     """
     from fl_bridge.checkup.own_code import check_own_code
-    from ota_blocks.core.errors import InputError
     from ota_blocks.link_options import LinkOptions
 
     with Names("check") as names:
@@ -151,6 +151,10 @@ def _parsed(options: dict[str, Any], config: str | None, resume: bool) -> dict[s
 
 
 def _study(names: Names, study: Place | None, typed: Typed, kind: type[RunOptions]) -> Study:
+    for name in sorted(typed.options.keys() & {"config", "resume"}):
+        raise InputError(f"only train takes {name}. Leave it out.")
+    if callable(typed.options.get("callback")):
+        raise InputError("only train takes a callback, since points run in other processes")
     named = Typed(
         names.in_options(typed.options),
         names.in_grid(typed.vary),

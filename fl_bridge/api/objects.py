@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from fl_bridge.options.run import CODE_OPTIONS
 from ota_blocks.channels.channel import Channel
 from ota_blocks.channels.loading import shipped_channels
@@ -36,7 +38,7 @@ class Names(ExitStack):
         return brought | given
 
     def in_grid(self, grid: Mapping[str, Any]) -> dict[str, list[Any]]:
-        if not isinstance(grid, Mapping):
+        if not isinstance(grid, Mapping) or any(map(_is_joined, grid.values())):
             raise InputError('vary must be a dict of lists, such as {"snr": [0, 10, 20]}')
         lists = {name: _listed(values) for name, values in grid.items()}
         for name, values in lists.items():
@@ -71,6 +73,11 @@ class Names(ExitStack):
         return self._known[id(value)]
 
 
+def _is_joined(values: Any) -> bool:
+    """Whether it is written as for --vary."""
+    return isinstance(values, str) and "," in values
+
+
 def _listed(values: Any) -> list[Any]:
     is_many = isinstance(values, (list, tuple, range)) or getattr(values, "ndim", 0) > 0
     return list(values) if is_many else [values]
@@ -83,6 +90,8 @@ def _factory_of(option: str, value: Any) -> tuple[Callable[..., Any], str]:
     if option == "model" and torch and isinstance(value, torch.nn.Module):
         return lambda: copy.deepcopy(value), title
     if option == "dataset" and not callable(value):
+        if isinstance(value, np.ndarray) or hasattr(value, "iloc"):
+            raise InputError("dataset needs labels too: give (inputs, labels), or a table's file")
         return lambda: value, "data"
     if isinstance(value, (Scheme, Channel)):
         return type(value), title

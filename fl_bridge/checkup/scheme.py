@@ -111,6 +111,9 @@ def _check_bias(scheme: GuardedScheme, link: dict[str, Any]) -> Finding:
     chance = _STANDARD_ERRORS * errors.std(axis=0) / np.sqrt(BIAS_ROUNDS) + 1e-4
     figures = f"over {BIAS_ROUNDS:,} rounds its gain is {gains.mean():.3f} ± {chance[-1]:.3f}"
     if (np.abs(errors.mean(axis=0)) < chance).all():
+        if not scheme.scheme.is_unbiased:
+            where = "equal devices and almost no noise"
+            return Finding(OK, f"It declares a bias, which does not show with {where}: {figures}")
         return Finding(OK, f"No bias without phase noise: {figures}")
     figures += f", and the worst element is off by {np.abs(errors.mean(axis=0))[:-1].max():.0%}"
     if not scheme.scheme.is_unbiased:

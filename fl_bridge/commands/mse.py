@@ -94,7 +94,8 @@ def _varied(texts: list[str]) -> dict[str, list[Any]]:
         typed, _, listed = text.partition("=")
         name = typed.strip().lstrip("-").lower().replace("-", "_")
         values = [value.strip() for value in re.split(r",(?![^\[]*\])", listed)]
-        if not name or not all(values):
+        is_a_range = re.fullmatch(r"[-\d.e ]+(:[-\d.e ]+)+", listed)
+        if not name or not all(values) or is_a_range:
             raise InputError(f"--vary takes an option and its values, as snr=0,10,20, not {text!r}")
         if name in grid:
             raise InputError(f"{name} is varied twice. Give all its values in one --vary.")

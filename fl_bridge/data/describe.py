@@ -31,6 +31,12 @@ def for_summary(data: Dataset, is_for_tests: bool = False) -> dict[str, Any]:
     return {"classes": data.classes, **meaning, "understood": describe(data, is_for_tests)}
 
 
+def input_scaling(data: Dataset) -> dict[str, Any]:
+    """The model gets (input − offset) / scale."""
+    offset, scale = (np.asarray(each).tolist() for each in (data.form.offset, data.form.scale))
+    return {"input_offset": offset, "input_scale": scale}
+
+
 def _targets(data: Dataset) -> str:
     kind, count, names = data.targets[:3]
     named = f": {listed(names)}" if names and names != (*map(str, range(len(names))),) else ""

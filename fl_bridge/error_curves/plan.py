@@ -99,5 +99,9 @@ def _warn_of_idle(cases: list[Case], ignored: list[str]) -> None:
     for name in sorted(warnings.keys() - counting):
         log.warning("%s", warnings[name])
     if names := [name for name in ignored if name not in counting]:
-        cure = " Add --values gradients for a model's." if {*names} & {*OF_GRADIENTS} else ""
+        cure = (
+            " For a model's gradients, set values to gradients."
+            if {*names} & {*OF_GRADIENTS}
+            else ""
+        )
         log.warning("Nothing is trained, so these have no effect: %s.%s", ", ".join(names), cure)

@@ -100,7 +100,7 @@ def _notes(cases: list[Case], rows: list[Row], varied: list[str]) -> Iterator[st
         yield (
             f"The mean {first['unsettled']} does not settle{where}. A few rounds decide it, so "
             "its interval is too narrow. It may be infinite, as for inversion with no threshold. "
-            "Raise threshold, or try more rounds."
+            "Raise threshold, or for beamforming antennas or max_mse. Or try more rounds."
         )
     yield from _of_defaults(cases)
     if any(case.delays_values for case in cases):

@@ -37,7 +37,7 @@ def measure_study(
     rounds = sum(case.options.rounds * len(case.seeds) for case in cases)
 
     with results_folder(str(out) if out else None, "mse", _TAKEN) as path:
-        display.tell(f"{len(cases):,} points, {rounds:,} rounds in all, into {path}")
+        display.tell(f"{len(cases):,} point(s), {rounds:,} rounds in all, into {path}")
         try:
             with (
                 display.bar(total=rounds, unit=" rounds", unit_scale=True) as bar,

@@ -36,6 +36,7 @@ class NodeOptions(Options):
     state_dir: str | None = option(
         None,
         FilePath(),
-        "Where it keeps carry's buffers and a scheme's memory, by default in "
+        "Where it keeps carry's buffers and a scheme's memory: a folder of this node's own, by "
+        "default "
         "~/.local/share/ota-fl/nodes/NAME.",
     )

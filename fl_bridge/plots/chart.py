@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fl_bridge.plots.style import COLUMN_WIDTH, PAGE_WIDTH, label_for, line_style, tidy
@@ -14,6 +15,7 @@ from ota_blocks.core.arrays import Array
 
 MOST_PANELS, MOST_LINES = 30, 40
 _REFERENCE = {"color": "black", "linestyle": "--", "marker": "", "zorder": 3}
+_CROSS: dict[str, Any] = {"color": "black", "linestyle": "", "marker": "x", "markersize": 7}
 _FEW_POINTS = 10
 _LETTER, _ROW, _ROW_WITH_MATHS = 0.056, 0.145, 0.18
 """In inches: the room that a legend takes."""
@@ -48,6 +50,8 @@ class Chart:
     """Whether intervals are bars at each point, and not bands."""
     columns: int = 0
     """Of panels, if their order asks for so many."""
+    doubt: str = ""
+    """What a cross means."""
 
     @property
     def lines(self) -> list[Line]:
@@ -77,6 +81,11 @@ def draw_chart(chart: Chart) -> Figure:
     rows = math.ceil(count / columns)
     width = COLUMN_WIDTH if count == 1 else PAGE_WIDTH
     labels = {line.name: label_for(line.name, int(width / _LETTER) - 10) for line in chart.lines}
+    has_crosses = any(
+        line.is_doubtful is not None and line.is_doubtful.any() for line in chart.lines
+    )
+    if has_crosses:
+        labels[chart.doubt] = chart.doubt
     longest = max(len(part) for label in labels.values() for part in label.split("\n"))
     across = max(1, min(len(labels), int(width / (0.55 + _LETTER * longest))))
     tallest = max(label.count("\n") + 1 for label in labels.values())
@@ -94,6 +103,8 @@ def draw_chart(chart: Chart) -> Figure:
             drawn[line.name] = _plot(axis, chart, line, styles[line.name])
         heading = ", ".join(filter(None, [chart.title, title])) if count == 1 else title
         axis.set_title(_heading(heading, int(0.75 * width / columns / _LETTER)))
+    if has_crosses:
+        drawn[chart.doubt] = Line2D([], [], **_CROSS)
     for axis in axes[count:]:
         axis.set_visible(False)
     x_label, y_label = _scale_x(axes[0], chart, columns), _scale_y(axes[0], chart)
@@ -137,12 +148,12 @@ def _plot(axis: Any, chart: Chart, line: Line, style: dict[str, Any]) -> Any:
     every = 1 if chart.has_bars else math.ceil(len(x) / _FEW_POINTS)
     (drawn,) = axis.plot(x, mean, markevery=every, **style)
     if chart.has_bars or len(x) == 1:
-        known = np.isfinite(line.high - line.low)
+        known = np.isfinite(line.low) & np.isfinite(line.high)
         axis.vlines(x[known], line.low[known], line.high[known], style["color"], linewidth=0.8)
     else:
         axis.fill_between(x, line.low, line.high, color=style["color"], alpha=0.12, linewidth=0)
     if line.is_doubtful is not None:
-        axis.plot(x[line.is_doubtful], mean[line.is_doubtful], "kx", markersize=8)
+        axis.plot(x[line.is_doubtful], mean[line.is_doubtful], **_CROSS)
     return drawn
 
 

@@ -1,7 +1,7 @@
 """A figure of one number for each setting, against an option that was varied."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,13 @@ _WIDE = 30
 """An option whose values span this factor gets a logarithmic axis."""
 
 
+class Doubt(NamedTuple):
+    """Which points get a cross, and why."""
+
+    reason: str
+    holds_for: Callable[[Any], bool]
+
+
 def usual_axes(members: Sequence[Named]) -> list[str]:
     return numeric(members, factors(members), may_lack=True)
 
@@ -34,7 +41,7 @@ def chart_by_option(
     measure: Callable[[Member], Interval],
     y: Axis,
     title: str,
-    is_doubtful: Callable[[Member], bool] = lambda _: False,
+    doubt: Doubt,
 ) -> Chart:
     """A line that lacks the option, as another scheme's, is level."""
     x = _axis(members, name)
@@ -50,7 +57,7 @@ def chart_by_option(
     def line(label: str, places: list[Any], at: list[Member]) -> Line:
         mean, low, high = np.transpose([*map(measure, at)])
         return Line(
-            label, np.array(places), mean, low, high, False, np.array([*map(is_doubtful, at)])
+            label, np.array(places), mean, low, high, False, np.array([*map(doubt.holds_for, at)])
         )
 
     def lines(label: str, of_line: list[Member]) -> list[Line]:
@@ -71,7 +78,7 @@ def chart_by_option(
         panel: [each for label, of_line in named.items() for each in lines(label, of_line)]
         for panel, named in layout.panels.items()
     }
-    return Chart(title, x, y, panels, has_bars=True, columns=layout.columns)
+    return Chart(title, x, y, panels, has_bars=True, columns=layout.columns, doubt=doubt.reason)
 
 
 def _axis(members: Sequence[Named], name: str) -> Axis:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fl_bridge.plots.comparison import Condition, Score
 from fl_bridge.report.naming import describe
-from fl_bridge.report.settings import COLLAPSE, Setting
+from fl_bridge.report.settings import Setting
 from fl_bridge.scores.confidence import mean_and_margin
 from fl_bridge.scores.metrics import Metric
 
@@ -41,7 +41,7 @@ class Comparison(NamedTuple):
         """A round accuracy, in %, 2 points or more below the best, but well above guessing."""
         settings = [s for cell in self.cells.values() for s in cell.values()]
         best = max(s.scores(s.curve).mean(axis=0).max() for s in settings)
-        return float(max(5 * ((best - 2) // 5), np.ceil(COLLAPSE * settings[0].guess), 1))
+        return float(max(5 * ((best - 2) // 5), np.ceil(settings[0].floor), 1))
 
     def by_accuracy(self) -> dict[Condition, dict[str, Score]]:
         """Score the end of each curve. A rival is close if its paired interval reaches 0."""

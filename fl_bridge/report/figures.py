@@ -10,10 +10,10 @@ import numpy as np
 from fl_bridge.plots.chart import Axis, Chart, Line
 from fl_bridge.plots.comparison import draw_winners, winners_rows
 from fl_bridge.plots.style import data_title
-from fl_bridge.report.by_option import chart_by_option, usual_axes
+from fl_bridge.report.by_option import Doubt, chart_by_option, usual_axes
 from fl_bridge.report.comparison import CLOSE_POINTS, Comparison
 from fl_bridge.report.layout import Layout, arrange, differing
-from fl_bridge.report.parts import Captioned, sources_of
+from fl_bridge.report.parts import Captioned, cell_of, sources_of
 from fl_bridge.report.quantities import NMSE, QUANTITIES, Quantity
 from fl_bridge.report.settings import Setting, column_of
 from fl_bridge.report.view import ALONG_A_RUN, View
@@ -34,7 +34,9 @@ def training_figures(settings: list[Setting], view: View, is_stand_in: bool) -> 
         same_data = [s for s in settings if (s.options["dataset"], s.metric) == (dataset, metric)]
         stem = re.sub(r"[^-a-z0-9]", "_", Path(dataset).name.lower())
         suffix = f"-{number}-{stem}" if len(datasets) > 1 else ""
-        title = f"{data_title(dataset, is_stand_in)}, {sources_of(same_data)}"
+        title = ", ".join(
+            [data_title(dataset, is_stand_in), *cell_of(same_data), sources_of(same_data)]
+        )
         for key in [view.metric] if view.metric else [metric.key, NMSE.key]:
             if having := list(filter(QUANTITIES[key].is_in, same_data)):
                 yield from _Figures(having, QUANTITIES[key], view, title, suffix).all()
@@ -132,8 +134,9 @@ class _Figures:
 
     def _by_option(self, name: str) -> Captioned:
         quantity, groups = self.quantity, self.view.groups
+        doubt = Doubt("a trial diverged", lambda setting: setting.has_diverged)
         chart = chart_by_option(
-            self.settings, name, groups, quantity.of_run, quantity.axis, self.title
+            self.settings, name, groups, quantity.of_run, quantity.axis, self.title, doubt
         )
         what = "The mean over a run" if quantity.is_of_the_link else self.settings[0].ending
         caption = f"{what}, with its 95% interval over the trials."

@@ -26,7 +26,7 @@ _ESCAPES = {
     "≈": r"$\approx$",
     "†": r"$^\dagger$",
 }
-_OUR_SYMBOLS = {"σe²": r"$\sigma_e^2$", "σw²": r"$\sigma_w^2$"}
+_OUR_SYMBOLS = {f"σ{index}²": rf"$\sigma_{index}^2$" for index in "ehw"}
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 
 

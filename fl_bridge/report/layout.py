@@ -8,7 +8,6 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from fl_bridge.report.naming import Named, describe, phrase
 from fl_bridge.report.view import ALONG_A_RUN, View
 from ota_blocks.core.errors import InputError
-from ota_blocks.core.values import suggestion
 
 Member = TypeVar("Member", bound=Named)
 LABEL = "label"
@@ -80,9 +79,9 @@ def check_view(view: View, members: Sequence[Named], is_training: bool) -> None:
     axes = [*(ALONG_A_RUN if is_training else ()), *varied]
     for flag, name, known in [("x", view.axis, axes), *(("group", g, varied) for g in view.groups)]:
         if name and name not in known:
-            hint = suggestion(name, known, f"Give one of {', '.join(known)}.")
-            cure = hint if known else "Leave it out."
-            raise InputError(f"--{flag} {name}: that is not varied in these results. {cure}")
+            cure = f"Give one of {', '.join(known)}." if known else "Leave it out."
+            cause = "trials are averaged" if name == "seed" else "no such option is varied here"
+            raise InputError(f"--{flag} {name}: {cause}. {cure}")
     if view.axis in view.groups:
         raise InputError(f"{view.axis} is the axis, and cannot be a group too. Leave one out.")
 

@@ -80,7 +80,7 @@ def phrase(name: str, value: Any, beside: Collection[Any] = ()) -> str:
         return f"{text} {words.removesuffix('s') if value == 1 else words}"
     if name in _PHRASES:
         return _PHRASES[name].format(text)
-    return f"{words} {text}"
+    return f"{words} {text} {unit}" if (unit := unit_of(name)) in ("dB", "m") else f"{words} {text}"
 
 
 def describe(setting: Named, among: Sequence[Named], always: Collection[str] = ()) -> str:

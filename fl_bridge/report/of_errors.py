@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from fl_bridge.error_curves.folder import ErrorTable
 from fl_bridge.plots.chart import Axis
-from fl_bridge.report.by_option import Interval, chart_by_option, usual_axes
+from fl_bridge.report.by_option import Doubt, Interval, chart_by_option, usual_axes
 from fl_bridge.report.layout import check_view, factors
 from fl_bridge.report.naming import phrase
-from fl_bridge.report.parts import Captioned, Content, sources_of
+from fl_bridge.report.parts import Captioned, Content, cell_of, sources_of
 from fl_bridge.report.table import Number, Table, filled, naming_columns
 from fl_bridge.report.view import View
 from fl_bridge.studies.tables import Row
@@ -19,7 +19,7 @@ from ota_blocks.core.errors import InputError
 
 _AXES = {
     "nmse": Axis("nmse_db", "NMSE (dB)"),
-    "bias": Axis("bias", "Squared bias / signal"),
+    "bias": Axis("bias", "Bias² / signal"),
     "variance": Axis("variance", "Variance / signal", "log"),
     "power": Axis("power", "Mean power sent", "log"),
     "airtime": Axis("airtime", "Airtime (symbols a round)", "count"),
@@ -72,7 +72,9 @@ def content_of_errors(folder: Path, view: View) -> Content:
     kinds = dict.fromkeys(point.options["values"] for point in points)
     values = " and ".join({"gaussian": "Gaussian values"}.get(kind, kind) for kind in kinds)
     fixed = [phrase(k, stored.common[k]) for k in ("devices", "phase_noise") if k in stored.common]
-    title = ", ".join([values[0].upper() + values[1:], *fixed, sources_of(points)])
+    title = ", ".join(
+        [values[0].upper() + values[1:], *fixed, *cell_of(points), sources_of(points)]
+    )
     figures = _figures(points, view, title)
     subtitle = f"The error of the estimated mean, with no training. {title}."
     return Content(subtitle, [_table(points, title)], figures, stored.common, notices)
@@ -84,10 +86,11 @@ def _table(points: list[ErrorPoint], title: str) -> Table:
         _AXES[metric].label: partial(ErrorPoint.cell, metric=metric, style=style)
         for metric, style in styles.items()
     }
+    details = [_AXES[metric].label for metric in ("power", "airtime")]
     is_marked = any(point.row.get("unsettled") for point in points)
     method = _METHOD + (" A mean with † does not settle." if is_marked else "")
     columns = naming_columns(points) | filled(points, {**cells})
-    return Table("results", f"Error. {title}", columns, method)
+    return Table("results", f"Error. {title}", columns, method, details)
 
 
 def _figures(points: list[ErrorPoint], view: View, title: str) -> Iterator[Captioned]:
@@ -101,9 +104,6 @@ def _figures(points: list[ErrorPoint], view: View, title: str) -> Iterator[Capti
         if not (having := [point for point in points if y.column in point.row]):
             continue
         measure = partial(ErrorPoint.interval, column=y.column)
-        is_unsettled = partial(ErrorPoint.is_unsettled, metric=metric)
-        chart = chart_by_option(having, name, view.groups, measure, y, title, is_unsettled)
-        caption = "Means with 95% intervals."
-        if any(map(is_unsettled, having)):
-            caption += " A mean with a cross does not settle."
-        yield Captioned.of(f"{metric}-by-{name}", chart, caption)
+        doubt = Doubt("does not settle", partial(ErrorPoint.is_unsettled, metric=metric))
+        chart = chart_by_option(having, name, view.groups, measure, y, title, doubt)
+        yield Captioned.of(f"{metric}-by-{name}", chart, "Means with 95% intervals.")

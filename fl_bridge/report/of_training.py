@@ -28,6 +28,8 @@ def content_of_training(folder: Path, out: Path, view: View) -> Content:
         raise InputError(f"no run in {folder} has ended yet. Resume it, or call the sweep again.")
     tested = [setting for setting in settings if setting.trials]
     check_view(view, tested, is_training=True)
+    if view.axis == "epoch" and all(len(setting.epochs) < 2 for setting in tested):
+        raise InputError("--x epoch: these runs end within their first. Give round.")
     known = [key for key, quantity in QUANTITIES.items() if any(map(quantity.is_in, tested))]
     if view.metric and view.metric not in known:
         raise InputError(
@@ -81,6 +83,8 @@ def _notices(tables: Tables, settings: list[Setting]) -> list[str]:
         r.get("point") for r in tables.results if r["status"] in ("failed", "missing")
     }:
         notices.append(f"{len(unfinished)} points failed or have not ended, and are left out.")
+    if any(len(setting.trials) == 2 for setting in settings):
+        notices.append("Two trials give very wide intervals. Five make them a seventh as wide.")
     if untested := sum(len(setting.untested) for setting in settings):
         notices.append(f"{untested} run(s) ended before their first test. They are in no mean.")
     return notices

@@ -47,7 +47,7 @@ def _write_tables(content: Content, place: Path) -> None:
     place.mkdir(parents=True, exist_ok=True)
     for table in content.tables:
         write_csv(place / f"{table.name}.csv", table.as_records())
-        write_atomically(place / f"{table.name}.tex", latex.as_latex(table))
+        write_atomically(place / f"{table.name}.tex", latex.as_latex(table.for_print()))
     write_atomically(place / "preview.tex", latex.preview(content.tables))
 
 

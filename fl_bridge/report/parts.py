@@ -1,6 +1,6 @@
 """What a report is made of, whatever it reports."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 
 from fl_bridge.plots.chart import MOST_LINES, MOST_PANELS, Chart, draw_chart
 from fl_bridge.plots.style import source_title
-from fl_bridge.report.naming import Named
+from fl_bridge.report.layout import shared_by
+from fl_bridge.report.naming import Named, phrase
 from fl_bridge.report.table import Table
 from fl_bridge.studies.tables import Row
+from ota_blocks.channel.cell import LOSS_OPTIONS
 
 
 class Captioned(NamedTuple):
@@ -45,3 +47,13 @@ class Content:
 
 def sources_of(members: Iterable[Named]) -> str:
     return " and ".join(sorted({source_title(each.options["backend"]) for each in members}))
+
+
+def cell_of(members: Sequence[Named]) -> list[str]:
+    """Return words for the path loss, if all have the same."""
+    shared = shared_by(members, hidden=()).options
+    return [
+        "path loss" if isinstance(shared[name], (list, tuple)) else phrase(name, shared[name])
+        for name in LOSS_OPTIONS
+        if shared.get(name)
+    ]

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from fl_bridge.report.parts import sources_of
+from fl_bridge.report.parts import cell_of, sources_of
 from fl_bridge.report.quantities import NMSE, QUANTITIES
-from fl_bridge.report.settings import COLLAPSE, Setting, stacked
+from fl_bridge.report.settings import Setting, stacked
 from fl_bridge.report.table import NOTHING, Cell, Number, Table, filled, naming_columns
 from fl_bridge.scores.confidence import mean_and_margin
 from fl_bridge.scores.metrics import R2
@@ -18,10 +18,10 @@ _EARLY_EPOCH, _FEWEST_FOR_A_MEDIAN = 6, 3
 _METHODS = {
     "Final": "Final is a run's last test.",
     "Mean, last epoch": "An epoch's figure is the mean of its tests.",
-    "NMSE (dB)": "The NMSE is the estimate's error over all rounds. With carry or a memory, it "
-    "counts what is sent later as an error.",
+    "NMSE (dB)": "The NMSE is the mean of the tests' own, so late and small gradients count as "
+    "much as early ones. With carry or a memory, what is sent later counts as an error.",
     "Collapsed": "A trial has collapsed if it diverged, or ends below half its best score or "
-    f"below {COLLAPSE} times that of guessing. A diverged trial counts at its last score.",
+    "hardly above guessing. A diverged trial counts at its last score.",
     "Symbols a round": "The symbols after a plus are a simulation's pilots.",
     "SNR sent (dB)": "The SNR is P σh²/σw² for the mean transmit power P that was measured.",
     "Final RMSE": "R² is the share of the targets' variance that the model explains. Guessing has "
@@ -34,10 +34,11 @@ def score_table(settings: list[Setting]) -> Table:
     if any(len(s.epochs) > _EARLY_EPOCH for s in settings if s.trials):
         cells[f"Mean, epoch {_EARLY_EPOCH}"] = partial(_of_epoch, index=_EARLY_EPOCH - 1)
         cells[f"Median, epoch {_EARLY_EPOCH}"] = partial(_median, index=_EARLY_EPOCH - 1)
-    cells["Mean, last epoch"] = partial(_of_epoch, index=-1)
-    cells["Median, last epoch"] = partial(_median, index=-1)
+    span = "last epoch" if any(len(s.epochs) > 1 for s in settings if s.trials) else "all tests"
+    cells[f"Mean, {span}"] = partial(_of_epoch, index=-1)
+    cells[f"Median, {span}"] = partial(_median, index=-1)
     cells |= {"Final RMSE": _final_rmse, "NMSE (dB)": _error, "Symbols a round": _symbols}
-    cells["SNR sent (dB)"] = lambda s: Number(s.snr_sent)
+    cells["SNR sent (dB)"] = lambda s: NOTHING if s.has_diverged else Number(s.snr_sent)
     columns = naming_columns(settings)
     columns["Trials"] = [Number(len(s.trials) + len(s.untested), style="d") for s in settings]
     if any(s.collapses for s in settings):
@@ -46,8 +47,10 @@ def score_table(settings: list[Setting]) -> Table:
 
     methods = [text for heading, text in _METHODS.items() if heading in columns]
     scores = " or ".join(dict.fromkeys(setting.metric.title for setting in settings))
-    title = f"Test {scores} (%), {sources_of(settings)}"
-    return Table("results", title, columns, " ".join(["Means have 95% intervals.", *methods]))
+    title = ", ".join([f"Test {scores} (%)", *cell_of(settings), sources_of(settings)])
+    details = [name for name in columns if name.startswith(("Median", "Mean, epoch", "SNR sent"))]
+    method = " ".join(["Means have 95% intervals.", *methods])
+    return Table("results", title, columns, method, details)
 
 
 def _if_tested(cell: Callable[[Setting], Cell]) -> Callable[[Setting], Cell]:
@@ -80,6 +83,8 @@ def _median(setting: Setting, index: int) -> Cell:
 
 
 def _error(setting: Setting) -> Cell:
+    if setting.has_diverged:
+        return NOTHING
     mean, _, high = NMSE.of_run(setting)
     return Number(mean, math.inf if math.isnan(high) else high - mean)
 

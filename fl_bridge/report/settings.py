@@ -16,9 +16,8 @@ from ota_blocks.steps.sound_options import BEYOND_THE_PAPER
 
 Trials = dict[int, list[Row]]
 """Each seed's rows."""
-COLLAPSE = 1.5
-"""A trial has collapsed if it diverged, or ends below half its best score, or below this many
-times that of guessing."""
+_MOST_FOR_NOTHING = 5
+"""Points above guessing."""
 
 
 def stacked(trials: Trials, column: str) -> Array:
@@ -67,6 +66,15 @@ class Setting:
     def guess(self) -> float:
         """What the metric is without learning, in %."""
         return 100 / self.classes if self.metric == ACCURACY else 0.0
+
+    @property
+    def floor(self) -> float:
+        """A score below this is hardly better than guessing."""
+        return self.guess + min(self.guess / 2, _MOST_FOR_NOTHING)
+
+    @property
+    def has_diverged(self) -> bool:
+        return any(rows[-1].get("status") == "diverged" for rows in self.trials.values())
 
     @property
     def curve(self) -> Trials:
@@ -121,12 +129,13 @@ class Setting:
 
     @property
     def collapses(self) -> int:
+        """The trials that diverged, or end below half their best score or below the floor."""
         count = self.untested.count("diverged")
         if not self.trials:
             return count
         diverged = [rows[-1]["status"] == "diverged" for rows in self.curve.values()]
         scores = self.scores(self.curve)
-        least = np.maximum(scores.max(axis=1) / 2, COLLAPSE * self.guess)
+        least = np.maximum(scores.max(axis=1) / 2, self.floor)
         return count + int(np.sum((scores[:, -1] < np.maximum(least, 1e-9)) | diverged))
 
 

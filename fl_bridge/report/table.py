@@ -1,8 +1,8 @@
 """A table of a report, for the page, a terminal and a CSV file."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from fl_bridge.report.layout import Member, differing, factors, numeric, shared_by
@@ -21,10 +21,13 @@ class Number(NamedTuple):
     def __str__(self) -> str:
         if math.isnan(self.mean):
             return NOTHING
-        mean = format(self.mean, self.style)
-        if 0 < self.margin < math.inf:
-            mean += " ± " + format(self.margin, self.style if "f" in self.style else ".2g")
-        return mean + self.mark
+        if not 0 < self.margin < math.inf:
+            return format(self.mean, self.style) + self.mark
+        styles = self.style, self.style
+        if self.style.endswith("g"):  # to the margin's second digit, unless that takes too many
+            decimals = 1 - math.floor(math.log10(self.margin))
+            styles = (f".{decimals}f",) * 2 if 0 <= decimals <= 6 else (self.style, ".2g")
+        return f"{self.mean:{styles[0]}} ± {self.margin:{styles[1]}}{self.mark}"
 
 
 Cell = Number | str
@@ -36,6 +39,13 @@ class Table:
     title: str
     columns: dict[str, list[Cell]]
     method: str
+    details: Collection[str] = ()
+    """The columns that would make it too wide for print."""
+
+    def for_print(self) -> "Table":
+        return replace(
+            self, columns={k: v for k, v in self.columns.items() if k not in self.details}
+        )
 
     @property
     def rows(self) -> list[tuple[Cell, ...]]:

@@ -102,10 +102,21 @@ def read_study(
     theirs = _declared_in(sources)
     own, *of_file = (source.parsed(theirs, kind) for source in sources)
     for study in of_file:
+        _warn_of_replaced(study, {*own.common, *own.grid})
         study = study.fixing(own.common)
         varied = [(label, _without(axes, own.grid)) for label, axes in study.settings]
         own = Study(study.common, study.grid | own.grid, varied + own.settings, kind)
     return own
+
+
+def _warn_of_replaced(study: Study, names: set[str]) -> None:
+    for name in sorted(names):
+        if labels := [label for label, axes in study.settings if label and name in axes]:
+            log.warning(
+                "%s replaces that of the settings %s, though they keep their labels.",
+                name.removeprefix(_OF_A_SCHEME),
+                ", ".join(dict.fromkeys(labels)),
+            )
 
 
 def study_path(name_or_path: str | Path) -> Path:

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
 
 log = logging.getLogger(__name__)
 
@@ -40,5 +39,7 @@ class Terminal(Display):
 
     @contextmanager
     def bar(self, **style: Any) -> Iterator["tqdm[Any]"]:
+        from tqdm.contrib.logging import logging_redirect_tqdm  # which warns in a notebook
+
         with super().bar(**style) as bar, logging_redirect_tqdm():
             yield bar

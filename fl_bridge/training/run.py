@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fl_bridge.data.dataset import Dataset
-from fl_bridge.data.describe import announcement, for_summary
+from fl_bridge.data.describe import announcement, for_summary, input_scaling
 from fl_bridge.data.load import defaults_for, load_dataset
 from fl_bridge.data.partition import Batches
 from fl_bridge.data.schema import Schema
@@ -87,6 +87,7 @@ def train(
         del as_read
         about_model = [*notes, *learner.notes] + ([] if recipe else [learner.path])
         about_data["understood"] += about_model
+        about_data |= input_scaling(data)
         heading = f"Model: {name}, {len(weights):,} parameters"
         progress.tell("\n  ".join([heading, *about_model]))
 

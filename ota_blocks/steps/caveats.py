@@ -23,6 +23,7 @@ def channel_caveats(options: Any, channel: GuardedChannel, run: LongTerm, draw: 
         _of_the_prefix(options, channel, draw.seed),
         _of_the_snr(options, run),
         _of_chances(run),
+        _of_outages(options, run),
         _of_a_joint_pilot(options, channel),
     ]
     return [caveat for caveat in found if caveat]
@@ -79,13 +80,22 @@ def _of_a_fixed_power(options: Any, run: LongTerm) -> str | None:
     )
 
 
+def _of_outages(options: Any, run: LongTerm) -> str | None:
+    if not options.guarded.plans or np.ptp(run.outages) <= _UNLIKE_CHANCES:
+        return None
+    return (
+        f"The devices' gains are 0 in {run.outages.min():.0%} to {run.outages.max():.0%} of the "
+        "rounds. A scheme that plans then gives some too little weight, unless there is carry."
+    )
+
+
 def _of_a_joint_pilot(options: Any, channel: GuardedChannel) -> str | None:
     if not options.guarded.has_joint_pilot or channel.origin.name in _ONLY_SCATTER:
         return None
     return (
         "A joint pilot gives the mean only if the devices' gains are independent and average to 0. "
-        f"A line of sight biases the estimate, which on awgn is {options.devices} times too large. "
-        "Use the channel rayleigh, or the scheme beamforming."
+        "If this channel has a line of sight, use the scheme beamforming: the estimate on awgn is "
+        f"{options.devices} times too large."
     )
 
 

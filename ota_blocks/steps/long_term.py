@@ -49,10 +49,16 @@ class LongTerm:
 
     @cached_property
     def mean_magnitudes(self) -> Array:
-        """(K,) means of |h|."""
+        """(K,) means of |h| where it is not 0. A plan's divisor makes up for those outages."""
         if not self._sample:
             return rayleigh_magnitudes(self.mean_gains)
-        return self.amplitudes * np.abs(self._sample().gains).mean(axis=1, dtype=float)
+        means = np.abs(self._sample().gains).mean(axis=1, dtype=float)
+        return self.amplitudes * means / np.where(self.outages < 1, 1 - self.outages, 1)
+
+    @cached_property
+    def outages(self) -> Array:
+        """The probabilities of a gain of exactly 0: one for all devices, or (K,)."""
+        return np.mean(self._sample().gains == 0, axis=1) if self._sample else np.zeros(1)
 
     @cached_property
     def chances(self) -> Array:

@@ -74,6 +74,17 @@ def test_a_live_model_starts_from_its_own_weights_and_stays_as_it_is(arrays, ota
     assert (again.status, "no file holds it" in again.err) == (2, True)
 
 
+def test_the_summary_says_how_to_scale_inputs_for_the_trained_model(arrays):
+    model, data = torch.nn.Linear(3, 2), (10 + arrays[0] * np.float32([5, 1, 9]), arrays[1])
+    run = fl_bridge.train(model=model, dataset=(data, data), **QUICK)
+    model.load_state_dict(run.state_dict())
+    scaled = (data[0] - run.summary["input_offset"]) / run.summary["input_scale"]
+    loss = torch.nn.functional.cross_entropy(
+        model(torch.tensor(scaled).float()), torch.tensor(data[1])
+    )
+    assert loss.item() == pytest.approx(run.metrics.test_loss.iloc[-1], 1e-4)
+
+
 def test_a_dataset_gives_what_its_arrays_give(arrays):
     tensors = torch.utils.data.TensorDataset(*map(torch.from_numpy, arrays))
     a, b = (fl_bridge.train(dataset=each, **QUICK).metrics for each in (arrays, tensors))
@@ -130,6 +141,8 @@ def test_a_run_that_diverges_raises_with_its_results(arrays):
     [
         ("train", {"learning_rat": 1}, "Did you mean learning_rate"),
         ("train", {"model": 3}, "a class or a function"),
+        ("train", {"dataset": np.ones((9, 2))}, "needs labels too"),
+        ("sweep", {"callback": print}, "only train takes"),
         ("train", {"callback": 3}, "must be a function"),
         ("train", {"scheme": gain_scheme(), "backend": "sim"}, "or use the backend numpy"),
         ("train", {"scheme": gain_scheme(), "learn_on": "nodes"}, "Nodes cannot be given"),

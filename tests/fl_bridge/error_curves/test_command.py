@@ -80,6 +80,7 @@ def test_a_training_study_serves_too(mse, tmp_path):
     results = fl_bridge.read_results("out")
     assert results.mse.trials.tolist() == [2] * 4
     assert results.mse.path_loss.tolist() == [(0, 0), (0, 10)] * 2
+    assert "carry replaces that of the settings carried" in mse("s.toml", "--carry", 2, out="b").err
     assert (results.summary["seeds"], results.summary["common"]["correlation"]) == ([3, 4], 0.5)
 
 
@@ -150,6 +151,7 @@ def test_real_gradients_set_the_dimension(mse, data_dir):
     [
         ("--vary snr", "as snr=0,10,20"),
         ("--vary snr=0,,1", "as snr=0,10,20"),
+        ("--vary snr=0:20:5", "as snr=0,10,20"),
         ("--vary sno=0", "Did you mean snr?"),
         ("--vary snr=0 --vary snr=1", "varied twice"),
         ("--vary snr=0,1 --snr 3", "both given and varied"),

@@ -15,6 +15,7 @@ from fl_bridge.plots.chart import MOST_LINES
 from fl_bridge.plots.style import in_print_style, line_style, rendered
 from fl_bridge.report import latex
 from fl_bridge.report.of_training import content_of_training
+from fl_bridge.report.settings import Setting
 from fl_bridge.report.table import Number, Table
 from fl_bridge.report.view import View
 from fl_bridge.studies.tables import Run, Tables
@@ -81,7 +82,7 @@ def test_a_short_sweep_goes_by_round_and_is_judged_by_its_end(sweep, report, tmp
     content = report()
     assert content.table["Setting"] == ["coherent", "coherent", "energy", "energy"]
     assert content.table["Final"] == ["70.0", "70.0", "90.0", "90.0"]
-    assert content.table["Mean, last epoch"][2:] == ["40.0", "40.0"]
+    assert content.table["Mean, all tests"][2:] == ["40.0", "40.0"]
     assert content.table["NMSE (dB)"][0] == f"{10 * np.log10(0.2):.1f}"
     assert columns(content.drawn["rounds"], "round", "accuracy_percent")[-3:] == [
         (100, 10),
@@ -174,9 +175,9 @@ def test_devices_are_ranked_by_their_loss_in_each_trial(sweep, report):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--x sno", "Did you mean snr?"),
-        ("--x devices", "not varied in these results"),
-        ("--group round", "not varied in these results"),
+        ("--x devices", "Give one of round, epoch, airtime, snr."),
+        ("--x epoch", "end within their first"),
+        ("--group round", "no such option is varied"),
         ("--x snr --group snr", "cannot be a group too"),
         ("--metric bias", "They have accuracy, loss, nmse."),
     ],
@@ -225,3 +226,15 @@ def test_no_text_becomes_latex(text):
     for character in "#$%&_{}":
         rest = rest.replace("\\" + character, "")
     assert set(rest) <= set("a ")
+
+
+def test_a_mean_has_the_digits_of_its_margin():
+    numbers = [Number(0.00446, 0.84, ".3g"), Number(0.41059, 0.0032, ".3g"), Number(5, 0, ".3g")]
+    assert [*map(str, numbers)] == ["0.00 ± 0.84", "0.4106 ± 0.0032", "5"]
+
+
+@pytest.mark.parametrize(("classes", "floor"), [(2, 55), (10, 15), (100, 1.5)])
+def test_a_collapse_is_hardly_above_guessing(classes, floor):
+    scores = [floor - 0.1, floor + 0.1]
+    trials = {n: [{"test_accuracy": x / 100, "status": "finished"}] for n, x in enumerate(scores)}
+    assert Setting({}, "", trials, classes).collapses == 1

@@ -207,3 +207,12 @@ def test_ncairfl_has_the_moments_of_an_exponential_energy(rng, backend, antennas
     assert_mean(np.nanmean(errors, axis=1, keepdims=True), 0, resolves=0.07)
     variances = np.nanmean(errors**2, axis=1, keepdims=True)
     assert_mean(variances, 1 / antennas, resolves=0.2 / antennas)
+
+
+def test_gbma_makes_up_for_outages_once_and_warns_of_unequal_ones(tmp_path, caplog):
+    gains = np.ones((50, 5), complex)
+    gains[::2, 1] = 0
+    np.savez(tmp_path / "h.npz", h=gains)
+    options = {"scheme": "gbma", "channel": str(tmp_path / "h.npz"), "phase_noise": 0}
+    np.testing.assert_allclose(draws("numpy", np.ones(5), 4, **options), 1, rtol=0.01)
+    assert "gains are 0 in 0% to 50% of the rounds" in caplog.text
