@@ -106,8 +106,10 @@ class _Figures:
         members = _members(layout)
         by_epoch = members[0].goes_by_epoch
         along = along or ("epoch" if by_epoch and len(members[0].epochs) > 1 else "round")
-        if along == "epoch" or (along == "round" and self.view.axis):
-            by_epoch = along == "epoch" or not members[0].tests
+        if along == "epoch":
+            by_epoch = True
+        elif self.view.axis == "round" and members[0].tests:
+            by_epoch = False
         has_pilots = all(s.counts_pilots for s in members)
         columns = {"airtime": ["symbols", "pilots"] if has_pilots else ["symbols"]}
         reference = _only_reference(layout)

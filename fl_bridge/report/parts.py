@@ -1,5 +1,6 @@
 """What a report is made of, whatever it reports."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ class Captioned(NamedTuple):
 
     @classmethod
     def of(cls, name: str, chart: Chart, caption: str) -> "Captioned":
+        name = re.sub(r"[^\w.+-]", "_", name)  # an option's name comes from the folder's files
         lines, panels = len({line.name for line in chart.lines}), len(chart.panels)
         if lines > MOST_LINES or panels > MOST_PANELS:
             reason = (

@@ -67,6 +67,12 @@ def test_points_share_their_draws(mse):
     assert table.nmse_db[0] - table.nmse_db[1] == pytest.approx(10, abs=1e-3)
 
 
+def test_devices_that_agree_have_k_times_the_signal(mse):
+    flags = "--channel", "awgn", "--snr", 0, "--phase-noise", 0, "--dimension", 400
+    table = mse("--vary", "correlation=0,1", *flags).table
+    assert table.nmse_db.tolist() == pytest.approx([-10, -20], abs=0.4)
+
+
 def test_a_training_study_serves_too(mse, tmp_path):
     (tmp_path / "s.toml").write_text(
         "epochs = 9\ncorrelation = 0.5\n[grid]\nseed = [3, 4]\nlearning_rate = [0.1, 0.2]\n"
