@@ -77,7 +77,7 @@ class IdealStation:
         symbols = self._symbols(request.payload)
         self.bursts.append(symbols)
         arriving = request.planned if self.missed is None else request.planned * (1 - self.missed)
-        reception = SimpleNamespace(symbols=(arriving @ symbols).astype(np.complex64))
+        reception = SimpleNamespace(symbols=(arriving @ symbols).astype(np.complex64), noise=0.0)
         scaled = SimpleNamespace(scale=1.0)
         return SimpleNamespace(reception=reception, precoded=scaled, missed=self.missed), Counter()
 

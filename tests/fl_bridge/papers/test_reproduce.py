@@ -16,7 +16,7 @@ def verdicts(folder):
 def test_a_disagreement_is_one_beyond_both_margins():
     measured = dict.fromkeys([1, 2, 3, 4], Measured(0.5, 0.4, 0.6))
     reference = Reference({1: 0.34, 2: 0.36, 3: 0.64, 4: 0.66}, "a guess", 0.05)
-    outcome = Outcome("Title", "x", "y", measured, [reference])
+    outcome = Outcome("Title", "x", "y", ("X", "Y"), measured, [reference])
     assert [row["verdict"] for row in outcome.rows()] == ["above", "agrees", "agrees", "below"]
     assert outcome.text().count("DISAGREES") == 2
 

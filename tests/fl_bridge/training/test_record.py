@@ -128,6 +128,7 @@ IDLE = {  # what leaves each option idle, and what then makes it count
     "repeats": ("--repeats 2", "--scheme vote"),
     "abstain_below": ("--abstain-below 0.1 --scheme energy", "--scheme vote"),
     "bits": ("--bits 8", "--scheme digital"),
+    "max_mse": ("--max-mse 1e6", "--scheme beamforming"),
     "phase_noise": ("--phase-noise 1 --scheme digital", "--scheme energy"),
     "frequency_offset": ("--frequency-offset 0.1 --scheme digital", "--scheme one-bit"),
     "csi_error": ("--csi-error 0.1 --scheme digital", "--scheme energy"),

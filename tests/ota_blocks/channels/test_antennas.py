@@ -92,8 +92,8 @@ class NoCombiner(Matched):
 @pytest.mark.parametrize(
     ("scheme", "cure"),
     [
-        ("coherent", "Use energy or vote, or a PlanningScheme"),
-        ("digital", "Use energy or vote"),
+        ("coherent", "Use beamforming, blind, energy, ncairfl or vote, or a PlanningScheme"),
+        ("digital", "Use beamforming, blind, energy, ncairfl or vote"),
         (OwnReceiver, "receive_on_antennas"),
         (NoCombiner, "combiner=m"),
     ],

@@ -279,7 +279,7 @@ def test_what_cannot_work_is_refused_with_the_cure(example, powers, caplog):
     for backend, options, cause in [
         ("numpy", {"scheme": Clashing}, "has an option devices, which ota-fl needs .* Rename"),
         ("sim", {"scheme": Local}, "top level of a .py file"),
-        ("numpy", {"scheme": "cohernt"}, "must be coherent.*file.py:name"),
+        ("numpy", {"scheme": "cohernt"}, "must be beamforming, blind, coherent.*file.py:name"),
         ("numpy", {"scheme": example, "repeat": 2}, "Did you mean repeats"),
         ("numpy", {"scheme": example, "repeats": 0}, "repeats must be a whole number from 1"),
         ("numpy", {"scheme": example, "wobble": 1}, "OwnScheme has repeats. Leave it out"),
@@ -347,14 +347,14 @@ FAULTS = {  # the line that is replaced, by what, the line that is named, and th
     "loud precoder": (11, "return 1e3 / channel", 10, "too much power: 60 dB"),
     "complex": (13, "return total.repeat(2)", 12, "array of real numbers"),
     "quiet nan": (13, "return np.full(6, np.nan)", 12, "returned NaN"),
-    "noise": (13, "return round.thermal_noise", 13, "this backend cannot give"),
+    "noise": (9, "return round.thermal_noise", 9, "thermal_noise is not known here"),
 }
 
 
 @pytest.mark.parametrize(
     ("backend", "fault"),
     [
-        *(("numpy", fault) for fault in FAULTS if fault != "noise"),
+        *(("numpy", fault) for fault in FAULTS),
         *(("sim", fault) for fault in ("count", "exit", "nan")),
         *(("emulated", fault) for fault in ("loud precoder", "noise")),
     ],
