@@ -92,7 +92,7 @@ def test_the_commands_work(page, own_checkout, ota_fl, spawn, write_idx, tmp_pat
         if line.endswith("&"):
             spawn(*words(line))
         else:
-            result = ota_fl(*words(re.sub(r"--rounds \d{3,}", "--rounds 30", line)))
+            result = ota_fl(*words(re.sub(r"--rounds \d{3,}", "--rounds 40", line)))
             assert result.status == 0, f"{line}\n{result.err}"
 
 

@@ -99,7 +99,7 @@ def test_a_schemes_option_is_an_axis_and_the_report_runs_no_code(run, ota_fl, sp
     for folder in (Path("s"), next(Path("s").glob("*repeats=2*"))):
         (folder / "moments.csv").symlink_to(checkout / "docs/results/paper/moments.csv")
         assert ota_fl("report", folder).status == 0
-    assert "copy.py:OwnScheme, repeats = 2" in Path("s/report.html").read_text()
+    assert "OwnScheme, 2 repeats" in Path("s/report.html").read_text()
 
 
 @pytest.mark.slow

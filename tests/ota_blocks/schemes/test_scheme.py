@@ -347,7 +347,7 @@ FAULTS = {  # the line that is replaced, by what, the line that is named, and th
     "loud precoder": (11, "return 1e3 / channel", 10, "too much power: 60 dB"),
     "complex": (13, "return total.repeat(2)", 12, "array of real numbers"),
     "quiet nan": (13, "return np.full(6, np.nan)", 12, "returned NaN"),
-    "noise": (9, "return round.thermal_noise", 9, "thermal_noise is not known here"),
+    "noise": (9, "return round.thermal_noise", 9, "so use it in receive"),
 }
 
 
