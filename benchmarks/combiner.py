@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,7 +38,8 @@ def _fastest_round(baseline: Baseline) -> float:
 
 
 def main(options: RunOptions) -> None:
-    baseline, rng = Baseline(options, load_dataset(options)), np.random.default_rng(0)
+    paper = replace(options, model="paper-cnn", backend="numpy")
+    baseline, rng = Baseline(paper, load_dataset(paper)), np.random.default_rng(0)
     gains = [complex_normal(rng, shape, 1.0).astype(complex) for shape in SHAPES]
     calls = [partial(best_combiner, each, rng) for each in gains]
     # In turns, so that a ratio compares neighbours in time.
