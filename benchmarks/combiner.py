@@ -1,6 +1,5 @@
 """The time that beamforming takes to find a combiner, against a round of the plain PyTorch loop."""
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +12,7 @@ from measuring import print_table, with_spread
 
 from fl_bridge.data.load import load_dataset
 from fl_bridge.options.run import RunOptions
+from fl_bridge.studies.processes import usable_cores
 from ota_blocks.core.randomness import complex_normal
 from ota_blocks.schemes.beamforming import best_combiner
 
@@ -31,7 +31,7 @@ def _milliseconds(call: Callable[[], object]) -> float:
 def _fastest_round(baseline: Baseline) -> float:
     """At its best number of threads, and without its tests."""
     times = []
-    for threads in sorted({1, len(os.sched_getaffinity(0))}):
+    for threads in sorted({1, usable_cores()}):
         torch.set_num_threads(threads)
         times.append(_milliseconds(baseline.step))
     return min(times)

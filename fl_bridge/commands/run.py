@@ -24,9 +24,7 @@ from fl_bridge.options.data import DataOptions
 from fl_bridge.options.flags import add_flags, given_flags, peek, typed_channel
 from fl_bridge.options.learning import LearningOptions
 from fl_bridge.options.merging import merged, stored_channel, stored_scheme
-from fl_bridge.options.run import (
-    RunOptions,
-)
+from fl_bridge.options.run import RunOptions
 from ota_blocks.link_options import SIMULATION_ONLY, shipped_channel_options, shipped_scheme_options
 from ota_radios.radio_options import RadioOptions
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fl_bridge.error_curves.trial import Trial
 from fl_bridge.scores.confidence import decibels_with_interval, ratio_and_margin
+from fl_bridge.scores.rounding import rounded
 
 MEASURED = ("nmse_db", "bias", "variance", "power", "airtime")
 """Each is a column, and so are NAME_low and NAME_high."""
@@ -31,7 +32,7 @@ def figures_of(trials: list[Trial], delays_values: bool) -> dict[str, float]:
         mean, margin = ratio_and_margin(above, below)
         intervals[name] = mean, mean - margin, mean + margin
     return {
-        name + suffix: float(f"{value:.6g}")
+        name + suffix: rounded(value)
         for name, interval in intervals.items()
         for suffix, value in zip(("", "_low", "_high"), interval, strict=True)
         if not math.isnan(value)

@@ -15,7 +15,7 @@ from fl_bridge.error_curves.values import gradients
 from fl_bridge.options.run import link_keywords
 from fl_bridge.studies import tables
 from fl_bridge.studies.options import SweepOptions
-from fl_bridge.studies.processes import needs_the_bench, usable_cores
+from fl_bridge.studies.processes import process_count
 from fl_bridge.studies.study import Study
 from fl_bridge.training.display import Display
 from fl_bridge.training.folder import results_folder
@@ -32,8 +32,7 @@ def measure_study(
     cases = plan(how.points_of(study), display.tell)
     outcomes: list[list[Outcome]] = [[] for _ in cases]
     count = sum(len(case.seeds) for case in cases)
-    shares_a_bench = any(needs_the_bench(case.options.as_dict()) for case in cases)
-    processes = 1 if shares_a_bench else min(count, how.jobs or usable_cores())
+    processes = min(count, process_count((case.options.as_dict() for case in cases), how.jobs))
     rounds = sum(case.options.rounds * len(case.seeds) for case in cases)
 
     with results_folder(str(out) if out else None, "mse", _TAKEN) as path:

@@ -37,6 +37,5 @@ class NodeOptions(Options):
         None,
         FilePath(),
         "Where it keeps carry's buffers and a scheme's memory: a folder of this node's own, by "
-        "default "
-        "~/.local/share/ota-fl/nodes/NAME.",
+        "default ~/.local/share/ota-fl/nodes/NAME.",
     )

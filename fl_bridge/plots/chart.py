@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fl_bridge.plots.style import COLUMN_WIDTH, PAGE_WIDTH, label_for, line_style, tidy
+from fl_bridge.scores.rounding import rounded_if_finite
 from ota_blocks.core.arrays import Array
 
 MOST_PANELS, MOST_LINES = 30, 40
@@ -60,18 +61,14 @@ class Chart:
     def rows(self) -> list[dict[str, Any]]:
         return [
             ({"panel": panel} if panel else {})
-            | {"line": line.name, self.x.column: x, self.y.column: _number(mean)}
-            | {"low": _number(low), "high": _number(high)}
+            | {"line": line.name, self.x.column: x, self.y.column: rounded_if_finite(mean)}
+            | {"low": rounded_if_finite(low), "high": rounded_if_finite(high)}
             for panel, lines in self.panels.items()
             for line in lines
             for x, mean, low, high in zip(
                 line.x.tolist(), line.mean, line.low, line.high, strict=True
             )
         ]
-
-
-def _number(value: float) -> float | None:
-    return float(f"{value:.6g}") if math.isfinite(value) else None
 
 
 def draw_chart(chart: Chart) -> Figure:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fl_bridge.report.layout import Member, differing, factors, numeric, shared_by
 from fl_bridge.report.naming import describe, title_of
+from fl_bridge.scores.rounding import rounded_if_finite
 from fl_bridge.studies.tables import Row
 
 NOTHING = "–"
@@ -56,9 +57,9 @@ class Table:
         for heading, cells in self.columns.items():
             has_margins = any(isinstance(c, Number) and c.margin < math.inf for c in cells)
             for record, cell in zip(records, cells, strict=True):
-                record[heading] = _plain(cell.mean) if isinstance(cell, Number) else cell
+                record[heading] = rounded_if_finite(cell.mean) if isinstance(cell, Number) else cell
                 if has_margins and isinstance(cell, Number):
-                    record[f"{heading} ±"] = _plain(cell.margin)
+                    record[f"{heading} ±"] = rounded_if_finite(cell.margin)
         return records
 
     def as_text(self) -> str:
@@ -69,10 +70,6 @@ class Table:
             for number, (column, width) in enumerate(zip(columns, widths, strict=True))
         ]
         return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
-
-
-def _plain(value: float) -> Any:
-    return float(f"{value:.6g}") if math.isfinite(value) else None
 
 
 def naming_columns(members: Sequence[Member]) -> dict[str, list[Cell]]:

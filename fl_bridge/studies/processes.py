@@ -3,7 +3,7 @@
 import os
 import pickle
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import cloudpickle
@@ -24,6 +24,11 @@ def needs_the_bench(options: Mapping[str, Any]) -> bool:
     if BACKENDS[options["backend"]].is_real or "connect" in options:
         return True
     return "profile" in options and bool(load_profile(options["profile"]).nodes)
+
+
+def process_count(points: Iterable[Mapping[str, Any]], wanted: int | None) -> int:
+    """Return how many of the points with these options run at once."""
+    return 1 if any(map(needs_the_bench, points)) else wanted or usable_cores()
 
 
 def packed_objects(given: Mapping[str, Any]) -> bytes:

@@ -14,7 +14,7 @@ from fl_bridge.studies.cluster import run_on_cluster
 from fl_bridge.studies.jobs import Job, OnProgress, plan
 from fl_bridge.studies.local import run_locally
 from fl_bridge.studies.options import SweepOptions
-from fl_bridge.studies.processes import needs_the_bench, usable_cores
+from fl_bridge.studies.processes import needs_the_bench, process_count
 from fl_bridge.studies.study import Study
 from fl_bridge.studies.tables import DEVICES, GRADIENTS, MANIFEST, METRICS, RESULTS, Run, Tables
 from fl_bridge.training.display import Display
@@ -55,8 +55,7 @@ def sweep(
                 if how.scheduler and missing:
                     run_on_cluster(missing, how.scheduler, on_progress)
                 elif missing:
-                    shares_a_bench = any(needs_the_bench(job.options) for job in jobs)
-                    count = 1 if shares_a_bench else how.jobs or usable_cores()
+                    count = process_count((job.options for job in jobs), how.jobs)
                     run_locally(missing, count, on_progress)
         finally:
             runs = [Run(j.folder, _in_force(j), j.outcome()[0], j.point.label) for j in jobs]

@@ -12,6 +12,7 @@ import numpy as np
 
 from fl_bridge.options.run import PLACES, RunOptions
 from fl_bridge.scores.confidence import mean_and_margin
+from fl_bridge.scores.rounding import rounded
 from fl_bridge.training.folder import RunFolder, read_versioned_json
 from fl_bridge.training.table import epoch_means, read_table
 from ota_blocks.core.errors import InputError, blaming
@@ -243,4 +244,4 @@ def _gradient_rows(runs: list[Run], varied: list[str]) -> list[Row]:
 
 
 def _short(row: Row, digits: int = 6) -> Row:
-    return {k: float(f"{v:.{digits}g}") if isinstance(v, float) else v for k, v in row.items()}
+    return {k: rounded(v, digits) if isinstance(v, float) else v for k, v in row.items()}

@@ -17,7 +17,7 @@ from fl_bridge.links import open_link_for
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.link import Link
 from fl_bridge.links.nodes import Census, NodeLink, check_fits_nodes
-from fl_bridge.options.run import CODE_OPTIONS, LINK_KEYWORDS, RunOptions
+from fl_bridge.options.run import CODE_OPTIONS, RunOptions, link_keywords
 from fl_bridge.training import record, resuming
 from fl_bridge.training.advice import spoiled_round
 from fl_bridge.training.folder import LOCK, RunFolder, locked, new_folder
@@ -28,7 +28,7 @@ from fl_bridge.training.state import State
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.live_objects import refuse_in_memory
-from ota_blocks.schemes.option_names import NESTED, nested
+from ota_blocks.schemes.option_names import nested
 from ota_blocks.station.stages import check_fits_radios
 from ota_radios.profile import load_profile
 
@@ -91,8 +91,7 @@ def train(
         heading = f"Model: {name}, {len(weights):,} parameters"
         progress.tell("\n  ".join([heading, *about_model]))
 
-        keywords = {k: given[k] for k in given if k in LINK_KEYWORDS or k not in vars(options)}
-        keywords[NESTED] = given.get(NESTED, {})
+        keywords = {k: given[k] for k in given if k not in vars(options)} | link_keywords(given)
         if BACKENDS[options.backend].on_radios and not options.connect:
             folder = folder or _new_run_folder(stack)
             keywords["driver_log"] = folder.driver_log

@@ -80,7 +80,7 @@ def test_a_faulty_scheme_stops_the_run_which_resumes_once_it_is_mended(run):
 
 
 @pytest.mark.slow
-def test_a_schemes_option_is_an_axis_and_the_report_runs_no_code(run, ota_fl, spawn, checkout):
+def test_a_schemes_option_is_an_axis_and_the_report_runs_no_code(run, ota_fl, spawn):
     study = 'backend = "numpy"\nrounds = 2\n[grid]\nscheme = ["coherent", "copy.py:OwnScheme"]\n'
     Path("s.toml").write_text(study + "repeat = [1, 2]")
     assert "Did you mean repeats" in ota_fl("sweep", "s.toml", "--out", "s").err
@@ -97,7 +97,6 @@ def test_a_schemes_option_is_an_axis_and_the_report_runs_no_code(run, ota_fl, sp
 
     Path("copy.py").write_text("raise SystemExit")
     for folder in (Path("s"), next(Path("s").glob("*repeats=2*"))):
-        (folder / "moments.csv").symlink_to(checkout / "docs/results/paper/moments.csv")
         assert ota_fl("report", folder).status == 0
     assert "OwnScheme, 2 repeats" in Path("s/report.html").read_text()
 
