@@ -1,6 +1,6 @@
 """Check the installation and, given a profile, the bench.
 
-With --profile and the backend usrp this transmits: the last step sends a known sum over the air.
+With --profile and the backend radios this transmits: the last step sends a known sum over the air.
 The exit status is 1 if any check fails.
 """
 
@@ -27,7 +27,7 @@ _EMULATED_LEVELS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, RadioOptions, ["profile", "retries"])
-    add_radio_backend(parser, "Check the real radios, or their emulation. (default: usrp)")
+    add_radio_backend(parser, "Check the real radios, or their emulation. (default: radios)")
     parser.add_argument(
         "--report",
         metavar="FILE.zip",
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     given = given_flags(arguments, RadioOptions)
-    backend = given_radio_backend(arguments) or "usrp"
+    backend = given_radio_backend(arguments) or "radios"
     if "profile" not in given and (given or arguments.radio_backend):
         raise InputError("checking a bench needs --profile. `ota-fl profile` lists some.")
     transcript: list[str] = []

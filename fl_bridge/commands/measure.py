@@ -1,6 +1,6 @@
 """Measure each transmitter's offset, phase noise and SNR, and write the bench's twin.
 
-With the backend usrp this transmits. --config takes the measured.toml that it writes, and
+With the backend radios this transmits. --config takes the measured.toml that it writes, and
 --channel the trace.npz.
 """
 
@@ -18,7 +18,7 @@ TRACE = "trace.npz"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--profile", required=True, metavar="PATH", help="The bench's profile.")
-    add_radio_backend(parser, "Measure the real radios, or their emulation. (default: usrp)")
+    add_radio_backend(parser, "Measure the real radios, or their emulation. (default: radios)")
     parser.add_argument(
         "--phase-noise",
         default="none",
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    backend = given_radio_backend(arguments) or "usrp"
+    backend = given_radio_backend(arguments) or "radios"
     given = given_flags(arguments, RunOptions)
     with blaming("--trace-rounds"):
         rounds = int(Whole(1, 10**6).parse(arguments.trace_rounds))

@@ -28,9 +28,10 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
     """Open a link that estimates the mean of K devices' gradients over the air.
 
     ``sim`` starts a GNU Radio flowgraph, or with ``connect`` uses one that listens at that
-    endpoint. ``numpy`` gives the same numbers without GNU Radio. ``usrp`` and ``emulated`` take a
-    ``profile``. ``permutation`` may be your own function, and ``scheme`` and ``channel``
-    your own classes, whose options are then keywords too. ``docs/options.md`` lists the others.
+    endpoint. ``numpy`` gives the same numbers without GNU Radio. ``radios`` (also called
+    ``usrp``) and ``emulated`` take a ``profile``. ``permutation`` may be your own function, and
+    ``scheme`` and ``channel`` your own classes, whose options are then keywords too.
+    ``docs/options.md`` lists the others.
 
     >>> with open_link("numpy", devices=2, dimension=3, phase_noise="high") as link:
     ...     link.aggregate([[1, 2, 3], [3, 2, 1]]).shape
@@ -46,7 +47,7 @@ def open_link_for(
     with blaming(f"backend {backend!r}"):
         backend = BACKEND_NAMES.parse(backend)
     if connect is not None and backend == "numpy":
-        raise InputError("connect needs the backend sim, usrp or emulated, not numpy")
+        raise InputError("connect needs the backend sim, radios or emulated, not numpy")
     if os.environ.get(IS_CHILD):
         raise InputError(
             "a scheme's file opens a link while the flowgraph loads it. Move that code under "
@@ -103,7 +104,7 @@ def _open(
         if options.pop(name, definition.default) != definition.default:
             if connect is not None:
                 raise InputError(f"with connect, the flowgraph decides {name}. Leave one out.")
-            raise InputError(f"{name} needs the backend usrp or emulated, not {backend}")
+            raise InputError(f"{name} needs the backend radios or emulated, not {backend}")
     wanted = LinkOptions.from_mapping(options)
     if connect is not None:
         return FlowgraphLink.connect(connect, backend, wanted, asked_for=options)

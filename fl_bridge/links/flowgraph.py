@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import zmq
 
-from fl_bridge.links.backends import BACKENDS
+from fl_bridge.links.backends import BACKENDS, is_same_backend
 from fl_bridge.links.link import Link
 from fl_bridge.links.radio_process import RadioProcess
 from ota_blocks.bridge.sockets import local_endpoint, message_limit, new_socket
@@ -68,8 +68,8 @@ class FlowgraphLink(Link):
             self.close()
             raise
         self._seconds = for_the_bridge + about.get("round_seconds", 0)
-        if not process:
-            self.backend = about.get("backend", "sim")
+        if not process and not is_same_backend(backend, found := about.get("backend", "sim")):
+            self.backend = found
 
     @classmethod
     def launch(

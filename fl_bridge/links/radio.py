@@ -1,4 +1,4 @@
-"""The backends ``usrp`` and ``emulated``: a flowgraph with a profile's radios in it."""
+"""The backends ``radios`` and ``emulated``: a flowgraph with a profile's radios in it."""
 
 import logging
 import secrets

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from typing import Any, NoReturn
 
-from fl_bridge.links.backends import BACKENDS
+from fl_bridge.links.backends import BACKENDS, is_same_backend
 from fl_bridge.links.radio_process import RadioProcess
 from fl_bridge.links.radio_python import find_radio_python
 from fl_bridge.node.loaded_code import LoadedCode
@@ -94,7 +94,7 @@ class Node:
                 pass
 
     def _serve_run(self, run: Fields) -> None:
-        if self._backend not in (None, run["backend"]):
+        if self._backend and not is_same_backend(self._backend, run["backend"]):
             raise InputError(
                 f"the node was started with --backend {self._backend}, and the run has "
                 f"{run['backend']}. Start it again without that flag."
@@ -119,7 +119,7 @@ class Node:
         process = RadioProcess(
             "ota_radios.node", own | {"run": run}, on_step=lambda step: self._ask(opening=step)
         )
-        log.info("Its radios are open, backend %s.", run["backend"])
+        log.info("Its radios are open, backend %s.", self._backend or run["backend"])
         try:
             while self._ask(printed=process.fresh_output(_PRINTED_BYTES)) == run:
                 if process.has_ended():

@@ -100,7 +100,7 @@ def given_flags(arguments: argparse.Namespace, options: type[Options]) -> dict[s
 
 def add_radio_backend(parser: argparse.ArgumentParser, help: str) -> None:
     """Add --backend for a command that only radios can serve."""
-    parser.add_argument("--backend", dest="radio_backend", metavar="{usrp,emulated}", help=help)
+    parser.add_argument("--backend", dest="radio_backend", metavar="{radios,emulated}", help=help)
 
 
 def given_radio_backend(arguments: argparse.Namespace) -> str | None:

@@ -55,7 +55,7 @@ class RunOptions(DataOptions, LearningOptions, RadioOptions, LinkOptions):
         "sim",
         BACKEND_NAMES,
         "What adds the gradients up: GNU Radio's channel model, the same arithmetic in process, "
-        "real radios, or emulated ones.",
+        "real radios of any kind (usrp is another name for radios), or emulated ones.",
     )
     connect: str | None = option(
         None, Text(), "Train through the running flowgraph at this endpoint, and start none."

@@ -12,6 +12,7 @@ import numpy as np
 from fl_bridge.data import idx
 from fl_bridge.data.corrections import Correction, MisreadError
 from fl_bridge.data.dataset import Dataset
+from fl_bridge.links.backends import is_same_backend
 from fl_bridge.options.data import DATASETS
 from fl_bridge.options.flags import flag_of
 from fl_bridge.options.run import PLACES, RunOptions, overridden, read_config
@@ -59,6 +60,8 @@ def resumed_options(folder: RunFolder, given: dict[str, Any]) -> dict[str, Any]:
     before = RunOptions.from_mapping(stored)
     typed = {k: v for k, v in given.items() if k not in vars(before)} | given.get(NESTED, {})
     given = {k: v for k, v in given.items() if k in vars(before) and k != NESTED}
+    if is_same_backend(given.get("backend", ""), before.backend):
+        del given["backend"]
     if before.connect:  # the flowgraph decides these, as it did at first
         decided = {"backend", *LinkOptions.definitions()} - {"devices", "seed"}
         _warn_of_overruled({k: v for k, v in given.items() if k in decided}, vars(before))

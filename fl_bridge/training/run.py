@@ -201,7 +201,7 @@ def _options_of(given: dict[str, Any]) -> RunOptions:
     if options.learns_on_nodes:
         refuse_in_memory({k: getattr(options, k) for k in CODE_OPTIONS}, "Nodes")
     if options.record and not options.profile:
-        raise InputError("--record needs the backend usrp or emulated, and a profile")
+        raise InputError("--record needs the backend radios or emulated, and a profile")
     if options.profile and not options.connect and BACKENDS[options.backend].on_radios:
         profile = load_profile(options.profile)
         check_fits_radios(options.make_scheme(), profile.air.free)
@@ -209,7 +209,7 @@ def _options_of(given: dict[str, Any]) -> RunOptions:
             check_fits_nodes(profile, options.permutation)
     elif options.learns_on_nodes:
         raise InputError(
-            "--learn-on nodes needs the backend usrp or emulated, a profile with nodes such as "
+            "--learn-on nodes needs the backend radios or emulated, a profile with nodes such as "
             "examples/nodes.toml, and no --connect"
         )
     return options if options.connect else options.settled()

@@ -1,4 +1,4 @@
-"""The flowgraph of the backends `usrp` and `emulated`. A link runs this module as its child."""
+"""The flowgraph of the backends `radios` and `emulated`. A link runs this module as its child."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The options that the backends `usrp` and `emulated` have beyond a link's."""
+"""The options that the backends `radios` and `emulated` have beyond a link's."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ class RadioOptions(Options):
     profile: str | None = option(
         None,
         FilePath(SHIPPED_PROFILES),
-        f"The bench, for the backends usrp and emulated: a TOML file, or one of "
+        f"The bench, for the backends radios and emulated: a TOML file, or one of "
         f"{', '.join(SHIPPED_PROFILES)}. It sets the number of devices.",
     )
     retries: int = option(

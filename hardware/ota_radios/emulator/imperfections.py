@@ -27,6 +27,6 @@ def imperfections_of(radio: Radio) -> Imperfections:
         models = ", ".join(model for family in IMPERFECTIONS for model in family.models)
         raise InputError(
             f"radio {radio.name}: the emulator has no stand-in for the {radio.model.upper()}. Run "
-            f"it with --backend usrp, or emulate one of {models}."
+            f"it with --backend radios, or emulate one of {models}."
         )
     return IMPERFECTIONS[radio.family]

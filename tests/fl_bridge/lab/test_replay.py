@@ -160,4 +160,4 @@ def test_nothing_is_recorded_over_a_recording_or_where_it_cannot_be(original, tm
         record(original[0])
     with pytest.raises(LinkError, match="cannot write the recording"):
         record(tmp_path / "no such folder" / "r")
-    assert "needs the backend usrp or emulated" in ota_fl("run", "--record").err
+    assert "needs the backend radios or emulated" in ota_fl("run", "--record").err

@@ -151,8 +151,8 @@ def test_another_python_sees_none_of_our_libraries(tmp_path, monkeypatch):
     ("backend", "keywords", "message"),
     [
         ("simm", {}, "must be one of sim, numpy"),
-        ("numpy", {"connect": "tcp://127.0.0.1:1"}, "needs the backend sim, usrp or emulated"),
-        ("sim", {"profile": "one-b210"}, "needs the backend usrp or emulated"),
+        ("numpy", {"connect": "tcp://127.0.0.1:1"}, "needs the backend sim, radios or emulated"),
+        ("sim", {"profile": "one-b210"}, "needs the backend radios or emulated"),
         ("emulated", {"profile": "one-b210", "resync": 32}, "resync"),
     ],
 )

@@ -322,7 +322,7 @@ def test_the_examples_of_a_device_and_of_flower_learn(bench, spawn, checkout):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("run --learn-on nodes", "needs the backend usrp or emulated"),
+        ("run --learn-on nodes", "needs the backend radios or emulated"),
         ("run --learn-on nodes --backend emulated --profile four-usrps", "tx0, tx1, tx2 is on the"),
         (
             "run --learn-on nodes --backend emulated --profile bench.toml --permutation sort",
