@@ -47,7 +47,9 @@ def check_installation() -> Iterator[Finding]:
         if uhd := _printed_by(python, "from gnuradio import uhd; print(uhd.get_version_string())"):
             yield Finding(OK, f"gr-uhd with UHD {uhd}")
         else:
-            yield Finding(NOTE, "No gr-uhd, which USRPs and their emulation need: install gnuradio-uhd")
+            yield Finding(
+                NOTE, "No gr-uhd, which USRPs and their emulation need: install gnuradio-uhd"
+            )
         if _printed_by(python, "import osmosdr; print(osmosdr.source)"):
             yield Finding(OK, "gr-osmosdr")
         else:

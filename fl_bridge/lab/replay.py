@@ -2,6 +2,8 @@
 
 import logging
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,10 @@ from ota_blocks.chain import Chain, run_stages
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.files import atomic_file
+from ota_blocks.core.symbols import symbol_count
 from ota_blocks.core.values import is_factory
 from ota_blocks.link_options import LinkOptions
+from ota_blocks.modem.assembly import Assembly
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.modem.power import decibels
 from ota_blocks.modem.receiver import receive
@@ -51,7 +55,9 @@ def options_for(recording: Recording, scheme: str | None) -> LinkOptions:
 def replay(recording: Recording, options: LinkOptions, out: Path) -> Counter[str]:
     """Write the estimates and a table of the bursts. Count the rounds "replayed" and "lost"."""
     counts = Counter[str]()
-    stages = Chain(options).base_station_stages()
+    chain = Chain(options)
+    stages, length = chain.base_station_stages(), symbol_count(chain.on_air["dimension"])
+    assembly = Assembly(length)
     shape = sum(bool(recorded.frame) for recorded in recording.bursts), options.dimension
     rows = []
     order: Fields = {}
@@ -60,33 +66,50 @@ def replay(recording: Recording, options: LinkOptions, out: Path) -> Counter[str
         header = {"descr": "<f4", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
         for recorded in recording.bursts:
-            reception, fault = None, ""
-            try:
-                if not recorded.burst.search:
-                    reception = receive(recording.samples(recorded), recorded.burst)
-            except SpoiledBurstError as error:
-                fault = error.fault
+            reception, fault = _received(recording, recorded)
             rows.append(_row(recorded, reception, fault, counts.total()))
+            if recorded.burst.symbols and not recorded.burst.parts:
+                assembly = Assembly(length)
+            if reception and recorded.burst.symbols and recorded.fault in ("", "interference"):
+                with _blaming_annotation(recording, recorded):
+                    assembly.add(recorded.burst, reception)
             if not recorded.frame:
                 continue
             # An order is sent once, and holds also if its own round cannot be received.
             frame = order | recorded.frame
             order = {"order": frame["order"]} if "order" in frame else {}
             estimate: Array = np.full(options.dimension, np.nan)
-            if reception:
-                try:
-                    symbols = (reception.symbols * (not frame["blank"])).astype(np.complex64)
+            if is_whole := bool(reception) and not assembly.is_missing.any():
+                with _blaming_annotation(recording, recorded):
+                    symbols = (assembly.symbols * (not frame["blank"])).astype(np.complex64)
                     replayed = recorded_frame.from_json(frame)
                     replayed.downlink = downlink | replayed.downlink
                     estimate, downlink = run_stages(stages, symbols, replayed), replayed.downlink
-                except (ValueError, LookupError, TypeError) as error:
-                    raise InputError(
-                        f"{recording.path}: round {recorded.round}'s annotation is damaged: {error}"
-                    ) from None
             file.write(estimate.astype("<f4").tobytes())
-            counts["replayed" if reception else "lost"] += 1
+            counts["replayed" if is_whole else "lost"] += 1
     write_csv(out / BURSTS, rows)
     return counts
+
+
+def _received(recording: Recording, recorded: Recorded) -> tuple[Reception | None, str]:
+    """Return what the burst shows, and its fault."""
+    if recorded.burst.search:
+        return None, ""
+    try:
+        reception = receive(recording.samples(recorded), recorded.burst)
+    except SpoiledBurstError as error:
+        return None, error.fault
+    return reception, "interference" if reception.spoiled.any() else ""
+
+
+@contextmanager
+def _blaming_annotation(recording: Recording, recorded: Recorded) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, ZeroDivisionError) as error:
+        raise InputError(
+            f"{recording.path}: round {recorded.round}'s annotation is damaged: {error}"
+        ) from None
 
 
 def _row(recorded: Recorded, reception: Reception | None, fault: str, row: int) -> dict[str, Any]:

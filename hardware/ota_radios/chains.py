@@ -94,7 +94,11 @@ class EmulatedRadios(gr.hier_block2):
         super().__init__("EmulatedRadios", gr.io_signature(0, 0, 0), samples)
         if profile.nodes:
             raise InputError("this block emulates one host. For nodes use --backend emulated.")
-        drivers, hub = emulated_drivers(Air(profile, seed)), station.registry.server.inside
+        if profile.emulation.real_time:
+            raise InputError("this block's time moves in steps. For real_time use ota-fl run.")
+        air = Air(profile, seed)
+        station.exchange.let_pass = air.let_pass
+        drivers, hub = emulated_drivers(air), station.registry.server.inside
         self.transmitters = connect_radios(self, profile, None, dimension, hub, None, drivers)
         self.receiver = ReceiverChain(profile, station, drivers)
         self.connect(self.receiver, self)

@@ -1,14 +1,42 @@
 """The `[emulation]` table of a profile. Real radios ignore it."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import MISSING, dataclass
+from pathlib import Path
 from typing import Any
 
-from ota_blocks.core.errors import InputError
+from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import Options, option
 from ota_blocks.core.values import Choice, Flag, Real, Text, suggestion
 
 DRIVER_FAULTS = ("no-images", "no-udev-rule", "in-use", "old-fpga", "small-buffers", "tv-driver")
+MOST_OTHER_USERS = 32
+
+
+def _level(default: float, of: str) -> Any:
+    return option(default, Real(-60, 80), f"Of {of}, over the weakest device's mean pilots.", "dB")
+
+
+@dataclass(frozen=True)
+class OtherUser(Options):
+    kind: str = option(
+        MISSING,
+        Choice(("carrier", "fsk", "chirp")),
+        "carrier: a tone. fsk: packets of 2 ms, 120 kHz wide. chirp: sweeps over 125 kHz as in "
+        "LoRa, in packets of 100 ms.",
+    )
+    offset: float = option(0.0, Real(-1e8, 1e8), "Its centre, above `frequency`.", "Hz")
+    level: float = _level(10.0, "its signal")
+    duty: float = option(1.0, Real(0, 1), "The share of the time for which it sends.")
+
+
+class _OtherUsers:
+    def parse(self, value: Any) -> tuple[OtherUser, ...]:
+        if not isinstance(value, (list, tuple)) or not all(isinstance(v, OtherUser) for v in value):
+            raise InputError("must be tables that begin with a line [[emulation.other_user]]")
+        if len(value) > MOST_OTHER_USERS:
+            raise InputError(f"must be at most {MOST_OTHER_USERS} tables")
+        return tuple(value)
 
 
 def _chance(of: str) -> Any:
@@ -92,11 +120,36 @@ class Emulation(Options):
     underflow: float = _chance("a transmitter underflows")
     overflow: float = _chance("the receiver drops samples; a USRP then sends a new time tag")
     lost_samples: float = _chance("the receiver drops a few samples without a word")
-    clipping: float = _chance("interference drives the receiver into saturation")
+    clipping: float = _chance("a spike drives the receiver into saturation")
     phase_jump: float = _chance("a transmitter's phase jumps")
     unplugged_reference: str | None = _unplugged("10 MHz cable")
     unplugged_pps: str | None = _unplugged("PPS cable")
     unplugged_antenna: str | None = _unplugged("antenna")
+    rise_time: float = option(
+        100e-6, Real(0, 0.01), "What a transmitter takes to reach its full power in a burst.", "s"
+    )
+    interference: float = option(
+        0.0,
+        Real(0, 1),
+        "The chance, for each burst, that an FSK packet of 2 ms in our band meets it. In real "
+        "time, and while the doctor listens, it is the chance of one in each 20 ms.",
+    )
+    interference_level: float = _level(10.0, "those packets")
+    other_user: tuple[OtherUser, ...] = option(
+        (), _OtherUsers(), "More users of the band, each in a table `[[emulation.other_user]]`."
+    )
+    real_time: bool = option(
+        False, Flag(), "The air runs by the wall clock, and the receiver gets an endless stream."
+    )
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], base: Path | None = None) -> dict[str, Any]:
+        if isinstance(users := given.get("other_user"), list):
+            given = {**given, "other_user": [_user(u, n) for n, u in enumerate(users, 1)]}
+        return super().parse(given, base)
+
+    def as_dict(self) -> dict[str, Any]:
+        return super().as_dict() | {"other_user": [user.as_dict() for user in self.other_user]}
 
     def check_names(self, radios: Collection[str]) -> None:
         for name in (self.unplugged_reference, self.unplugged_pps, self.unplugged_antenna):
@@ -104,3 +157,8 @@ class Emulation(Options):
                 raise InputError(
                     f"[emulation]: no radio is named {name!r}. {suggestion(name, radios)}"
                 )
+
+
+def _user(table: Any, number: int) -> Any:
+    with blaming(f"other_user {number}"):
+        return OtherUser.from_mapping(table) if isinstance(table, dict) else table

@@ -61,7 +61,9 @@ class Bench(gr.top_block):
         )
         if air:
             air.senders = station.transmitters.names
-            server.services[hardware.SERVICE] = hardware.air_service(air)
+            station.exchange.let_pass = air.let_pass
+            on_nodes = {r.name: hardware.Hardware(air, r) for r in profile.radios if r.node}
+            server.services[hardware.SERVICE] = hardware.air_service(on_nodes)
         run = {"backend": "emulated" if air else "usrp", "dimension": sent}
         run |= welcome.scheme_of_run(scheme)
         if radio_options.learns_on_nodes:

@@ -9,7 +9,9 @@ from ota_radios.radio import families_with
 _A_NODE = 'a [[radio]] that has node = "NAME"'
 _A_REFERENCE = 'clock_source = "external"'
 # Shipped profiles set these, and serve both backends.
-_SCENERY = ("room", "snr", "receiver_peak")
+_SCENERY = ("room", "snr", "receiver_peak", "interference")
+# In real time the hosts are real, and so is what they lose.
+_MODELLED = ("host_time", "host_latency", "overflow", "lost_samples", "clipping")
 
 
 def idle_keys(profile: Profile, is_real: bool) -> Iterator[str]:
@@ -47,6 +49,8 @@ def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
         "rtl_error": (has_dongle, families_with("rtl_error")),
         "crystal_error": (has_own_crystal, "a USRP on its internal clock"),
         "warm_up": (has_own_crystal or has_dongle, "a radio on its internal clock"),
+        "interference_level": (emulation.interference > 0, "interference above 0"),
+        **dict.fromkeys(_MODELLED, (not emulation.real_time, "real_time = false")),
         "room_speed": (emulation.room, "room = true"),
         "isolation": (
             any(radio.unit == profile.receiver.unit for radio in profile.transmitters),

@@ -40,15 +40,16 @@ class Listen(ManagedBlock, gr.sync_block):
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         samples = input_items[0]
         try:
-            done, gap = 0, False
+            done, gap, dropped = 0, False, 0
             for tag in self.get_tags_in_window(0, 0, len(samples), RX_TIME):
                 index = tag.offset - self.nitems_read(0)
-                self._capture.feed(samples[done:index], gap)
+                self._capture.feed(samples[done:index], gap, dropped)
                 # A tag also follows a retune, when nothing was lost.
                 first_sample = sample_of(tag.value, self._rate) - tag.offset
                 done, gap = index, first_sample != self._first_sample
-                self._first_sample = first_sample
-            self._capture.feed(samples[done:], gap)
+                before = first_sample if self._first_sample is None else self._first_sample
+                dropped, self._first_sample = max(first_sample - before, 0), first_sample
+            self._capture.feed(samples[done:], gap, dropped)
         except Exception as error:
             self._capture.failure = f"the receiver's samples cannot be read: {error}"
         return len(samples)

@@ -5,7 +5,8 @@
 Device k sends pilots in its two slots, alone and without inverting its channel. The first slots
 are the preamble. The last mirror them, so that every device is measured about the same instant,
 the burst's centre. In the payload all active devices send at once: data, and between the data
-tracking pilots. A sounding is a burst whose payload is blank.
+tracking pilots. Between them too are blanks, in which nobody sends, so that whatever is heard
+there is another user of the band. A sounding is a burst whose payload is empty.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,9 @@ from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
 PILOTS = 64
 GUARD = 16
 TRACKING_INTERVAL = 32
-BLANK = 512
+SOUNDING_GAP = 512
+# The data is judged and repeated in segments of this length. Each has a blank in its middle.
+SEGMENT = TRACKING_INTERVAL
 # How far apart, in samples, devices may arrive before their delays are corrected.
 DELAY_RANGE = 32
 
@@ -52,16 +55,30 @@ class Burst:
     """Its transmitters share no clock, so there is no common phase for tracking pilots to show."""
     search: bool = False
     """It has only the first slots, and so much padding that the devices may be far apart."""
+    parts: tuple[tuple[int, int], ...] = ()
+    """In a repeat of only some of a round's symbols: where each stretch begins and ends."""
+    scale: float = 1.0
+    """What the devices multiply the data by. A repeat's may differ from its first burst's."""
+    version: int = 2
+    """Recordings of version 1 have no blanks, and are received with no regard for other users."""
 
     @cached_property
     def _interval(self) -> int:
         return self.symbols if self.probe or self.free else TRACKING_INTERVAL
 
     @cached_property
+    def _has_blanks(self) -> bool:
+        return self.version > 1 and not self.probe
+
+    def _blanks_before(self, index: Any) -> Any:
+        return (index + SEGMENT // 2) // SEGMENT * self._has_blanks
+
+    @cached_property
     def _payload(self) -> int:
         if not self.symbols:
-            return BLANK
-        return self.symbols + -(-self.symbols // self._interval) + 1
+            return SOUNDING_GAP
+        pilots = -(-self.symbols // self._interval) + 1
+        return self.symbols + pilots + self._blanks_before(self.symbols - 1)
 
     @cached_property
     def length(self) -> int:
@@ -90,13 +107,24 @@ class Burst:
     @cached_property
     def tracking_positions(self) -> Array:
         """Tracking pilots open and close the payload, with TRACKING_INTERVAL data between two."""
-        inside = np.append(np.arange(0, self._payload - 1, self._interval + 1), self._payload - 1)
-        return inside + (self.length - self._payload) // 2
+        data = self.data_positions
+        return np.append(data[:: self._interval] - 1, data[-1] + 1)
 
     @cached_property
     def data_positions(self) -> Array:
-        index = np.arange(self.symbols)
-        return self.tracking_positions[0] + 1 + index + index // self._interval
+        index, first = np.arange(self.symbols), (self.length - self._payload) // 2 + 1
+        return first + index + index // self._interval + self._blanks_before(index)
+
+    @cached_property
+    def blank_positions(self) -> Array:
+        """One for each segment, but for a last one that ends before its middle."""
+        positions = self.data_positions[SEGMENT // 2 :: SEGMENT] - 1
+        return positions if self._has_blanks else positions[:0]
+
+    @cached_property
+    def picked(self) -> Array:
+        """Which of the round's symbols the data are."""
+        return np.concatenate([np.arange(*part) for part in self.parts or [(0, self.symbols)]])
 
     @cached_property
     def slot_pilots(self) -> Array:
@@ -110,7 +138,8 @@ class Burst:
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Burst":
         """The inverse of `dataclasses.asdict`, after a trip through JSON."""
-        return cls(**{**fields, "active": tuple(fields["active"])})
+        parts = tuple((begin, end) for begin, end in fields.get("parts", ()))
+        return cls(**{"version": 1, **fields, "active": tuple(fields["active"]), "parts": parts})
 
     def _signs(self, purpose: int, count: int) -> Array:
         # NumPy keeps a bit generator's raw stream fixed, so any two hosts agree on the pilots.

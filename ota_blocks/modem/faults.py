@@ -24,13 +24,17 @@ CURES = {
         "radios warm up, shield them from draughts, and lower `sample_rate`."
     ),
     "surge": "A device's power jumped more than tenfold. Keep the radios and their antennas still.",
+    "interference": (
+        "Another transmitter uses the band. `ota-fl doctor` shows what is on the air, and "
+        "suggests a quieter `frequency`."
+    ),
 }
 
 
 class SpoiledBurstError(Exception):
     """This burst must not be used; another may succeed. `fault` is a key of CURES.
 
-    If the cause `is_mended` already, repeating the burst uses up no retry.
+    If the cause `is_mended` already, or a part of the burst was kept, the repeat uses up no retry.
     """
 
     def __init__(self, fault: str, detail: str, is_mended: bool = False) -> None:

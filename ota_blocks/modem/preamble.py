@@ -1,12 +1,14 @@
 """Finding a burst with no timestamp and an unknown frequency offset."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import PILOTS, Burst
+from ota_blocks.modem.neighbours import without_neighbours
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL, SUBCARRIER, fast_length
 
 # Noise passes this match with a probability of exp(−63 · 0.6²) = 1e-10 at each sample.
@@ -39,20 +41,26 @@ def find_burst(samples: Array, burst: Burst, device: int | None = None) -> Detec
 
 def _search(samples: Array, burst: Burst, devices: Iterable[int]) -> Detection | None:
     candidates = len(samples) - SLOT_SAMPLES
-    centred = samples - samples.mean()
+    centred = without_neighbours(samples) if burst.version > 1 else samples - samples.mean()
     steps = centred[SAMPLES_PER_SYMBOL:] * centred[:-SAMPLES_PER_SYMBOL].conj()
     length = fast_length(len(steps))
     # Only phases count, or strong data would outweigh weak pilots.
     spectrum = np.fft.fft(steps / (np.abs(steps) + 1e-20), length)
-    template = np.zeros(SLOT_SAMPLES - SAMPLES_PER_SYMBOL)
     for device in devices:
-        pilots, positions = burst.slot_pilots[0, device], burst.slot_positions[0, device]
-        template[::SAMPLES_PER_SYMBOL] = pilots[1:] * pilots[:-1] / (PILOTS - 1)
-        match = np.fft.ifft(spectrum * np.fft.fft(template, length).conj())[:candidates]
+        template = _template(burst.slot_pilots[0, device].tobytes(), length)
+        match = np.fft.ifft(spectrum * template)[:candidates]
         peak = int(np.argmax(np.abs(match)))
         # A peak at the very end may be the flank of one that has not arrived yet.
         if abs(match[peak]) >= LEAST_MATCH and peak < candidates - SAMPLES_PER_SYMBOL:
             turn = np.angle(match[peak] * np.exp(-2j * np.pi * SUBCARRIER * SAMPLES_PER_SYMBOL))
-            start = peak - int(positions[0]) * SAMPLES_PER_SYMBOL
+            start = peak - int(burst.slot_positions[0, device, 0]) * SAMPLES_PER_SYMBOL
             return Detection(start, float(turn) / (2 * np.pi * SAMPLES_PER_SYMBOL))
     return None
+
+
+@lru_cache(maxsize=64)
+def _template(pilot_bytes: bytes, length: int) -> Array:
+    """The conjugate spectrum of the steps between a slot's pilots."""
+    pilots, steps = np.frombuffer(pilot_bytes), np.zeros(SLOT_SAMPLES - SAMPLES_PER_SYMBOL)
+    steps[::SAMPLES_PER_SYMBOL] = pilots[1:] * pilots[:-1] / (PILOTS - 1)
+    return np.fft.fft(steps, length).conj()

@@ -16,6 +16,7 @@ ROLL_OFF = 0.35
 # The signal fills 0.115 to 0.385 of the sample rate above the radios' tuning: clear of their DC
 # offset and LO leakage, of its own IQ image, and of the edge of their filters.
 SUBCARRIER = 0.25
+HALF_BAND = (1 + ROLL_OFF) / 2 / SAMPLES_PER_SYMBOL
 # No waveform exceeds its largest symbol by more than this factor.
 OVERSHOOT = 1.7
 # The peaks of a slot's waveform over its pilots' amplitude.
@@ -66,6 +67,12 @@ def matched_filter(baseband: Array) -> Array:
     """The filtered samples, without delay. At a symbol's instant they equal that symbol."""
     length = fast_length(len(baseband))
     return np.fft.ifft(np.fft.fft(baseband, length) * _response(length))[: len(baseband)]
+
+
+def moving_mean(values: Array, length: int) -> Array:
+    """The mean of about so many values around each one. The ends are mirrored."""
+    sums = np.cumsum(np.pad(values, (length // 2 + 1, (length - 1) // 2), "symmetric"), dtype=float)
+    return (sums[length:] - sums[:-length]) / length
 
 
 def interpolate(samples: Array, instants: Array) -> Array:

@@ -3,17 +3,18 @@
 import numpy as np
 
 from ota_blocks.core.arrays import Array
-from ota_blocks.modem.burst import PILOTS, Burst
+from ota_blocks.modem.burst import PILOTS, SEGMENT, Burst
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.modem.free.receiver import receive_free
-from ota_blocks.modem.reception import LEAST_SNR, Filtered, Reception, filter_burst
-from ota_blocks.modem.slots import Slots
+from ota_blocks.modem.reception import Filtered, Reception, filter_burst
+from ota_blocks.modem.slots import LEAST_SNR, Slots
 
 
 def receive(samples: Array, burst: Burst) -> Reception:
     """Measure every device and recover the sum, or raise SpoiledBurstError.
 
-    `samples` are complex, with full scale at 1, and may hold the burst anywhere.
+    `samples` are complex, with full scale at 1, and may hold the burst anywhere. The symbols that
+    the reception marks as `spoiled` must not be used.
     """
     filtered = filter_burst(samples, burst)
     return receive_free(filtered) if burst.free else _receive_cabled(filtered)
@@ -26,14 +27,15 @@ def _receive_cabled(filtered: Filtered) -> Reception:
     rough = slots.frequency.mean(axis=0)
     filtered.check_timing(heard, rough[strongest])
 
-    symbols, tracking_gain = np.zeros(0, complex), 0.0
+    symbols, spoiled, tracking_gain = np.zeros(0, complex), np.zeros(0, bool), 0.0
     if burst.symbols:
         timing = list(burst.active), rough[strongest]
         symbols = filtered.payload(burst.data_positions, *timing)
+        spoiled = filtered.spoiled_segments(list(burst.active))
         if not burst.probe:
             tracking = filtered.payload(burst.tracking_positions, *timing)
             noise = float(slots.noise.mean(axis=0)[heard].min())
-            gain, tracking_gain, drift = _follow_tracking_pilots(tracking, burst, noise)
+            gain, tracking_gain, drift = _follow_tracking_pilots(tracking, burst, noise, spoiled)
             symbols /= gain
             # Over a long payload the phase between the slots is ambiguous by multiples of 2π.
             rough = np.full(burst.devices, rough[strongest] + drift / filtered.spacing)
@@ -43,7 +45,7 @@ def _receive_cabled(filtered: Filtered) -> Reception:
     phase = np.angle(slots.level[0]) + np.pi * frequency * spans
     level = np.abs(slots.level).mean(axis=0) * np.exp(1j * phase)
     measured = level, slots.delay.mean(axis=0), frequency
-    return filtered.reception(heard, strongest, measured, symbols, tracking_gain)
+    return filtered.reception(heard, strongest, measured, symbols, spoiled, tracking_gain)
 
 
 def _heard_devices(slots: Slots, burst: Burst) -> Array:
@@ -60,17 +62,20 @@ def _heard_devices(slots: Slots, burst: Burst) -> Array:
 
 
 def _follow_tracking_pilots(
-    received: Array, burst: Burst, noise: float
+    received: Array, burst: Burst, noise: float, spoiled: Array
 ) -> tuple[Array, float, float]:
     """The common gain at each data symbol, its size, and its drift in cycles per symbol."""
+    if spoiled.all():
+        raise SpoiledBurstError("interference", "another signal lay over all of the data")
+    is_clean = np.append(~spoiled, False) | np.append(False, ~spoiled)  # it borders a clean segment
     expected = burst.tracking_level * len(burst.active)
-    gains = received * burst.tracking_pilots / expected
+    gains = (received * burst.tracking_pilots / expected)[is_clean]
     size = float(np.abs(gains).mean())
     allowed = size * min(0.1, 0.5 / len(burst.active)) + 4 * np.sqrt(noise) / expected
     if np.abs(np.abs(gains) - size).max() > allowed:
         raise SpoiledBurstError("incoherent", "the sum's level changed within the burst")
-    positions, phase = burst.tracking_positions, np.unwrap(np.angle(gains))
+    positions, phase = burst.tracking_positions[is_clean], np.unwrap(np.angle(gains))
     drift = (phase[-1] - phase[0]) / (2 * np.pi * (positions[-1] - positions[0]))
-    if burst.symbols < 4 * PILOTS:
+    if burst.symbols - SEGMENT * spoiled.sum() < 4 * PILOTS:
         drift = 0.0  # too short a span to improve on the slots
     return size * np.exp(1j * np.interp(burst.data_positions, positions, phase)), size, drift

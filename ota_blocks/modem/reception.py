@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ota_blocks.core.arrays import Array
-from ota_blocks.modem.burst import DELAY_RANGE, PILOTS, Burst
+from ota_blocks.modem import interference
+from ota_blocks.modem.burst import DELAY_RANGE, PILOTS, SEGMENT, Burst
 from ota_blocks.modem.faults import SpoiledBurstError
+from ota_blocks.modem.neighbours import our_band
 from ota_blocks.modem.preamble import find_burst
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL, SUBCARRIER, interpolate, matched_filter, tone
 from ota_blocks.modem.slots import Slots, fit_slots
 from ota_blocks.modem.spurs import Spurs, measure_spurs
 
 CLIPPING_LEVEL = 0.98
-# A device is heard if its pilots have this SNR per symbol (6 dB).
-LEAST_SNR = 4.0
 # The most by which the receiver's sample clock may be off.
 CLOCK_ERROR = 200e-6
 
@@ -51,6 +51,8 @@ class Reception:
     spurs: Spurs
     slot_powers: Array
     """(2, devices) values of |h|², in the first slots and in the last."""
+    spoiled: Array
+    """For each of the `symbols`, whether another user of the band may have hit it."""
 
 
 def window_length(burst: Burst) -> int:
@@ -68,8 +70,11 @@ class Filtered(NamedTuple):
     spacing: float
     """The receiver's samples in a symbol, as that offset suggests."""
     slots: Slots
-    peak: float
+    heights: Array
+    """The larger of |I| and |Q| in each raw sample."""
     spurs: Spurs
+    quiet: float
+    """The power on a symbol while nobody sends."""
 
     @property
     def middles(self) -> Array:
@@ -86,6 +91,22 @@ class Filtered(NamedTuple):
         times = positions * self.spacing
         values = interpolate(self.samples, times + np.interp(times, *ends))
         return values * np.exp(-2j * np.pi * frequency * times)
+
+    def spoiled_segments(self, timed_by: Array | list[int]) -> Array:
+        """Raises SpoiledBurstError if samples reached full scale in any of the others."""
+        around = self.burst.blank_positions + np.array([[-1], [0], [1]])
+        symbols = self.payload(around, timed_by, 0.0)
+        spoiled = interference.spoiled_segments(symbols, self.burst, self.quiet)
+        self.peak_at(self.burst.data_positions[~self._by_symbol(spoiled)])
+        return spoiled
+
+    def _by_symbol(self, segments: Array) -> Array:
+        return np.repeat(segments, SEGMENT)[: self.burst.symbols]
+
+    def peak_at(self, positions: Array) -> float:
+        """The largest raw value in these symbols. Raises SpoiledBurstError at full scale."""
+        first = np.rint(positions.ravel() * self.spacing).astype(np.intp) - SAMPLES_PER_SYMBOL // 2
+        return checked_peak(self.heights[first[:, None] + np.arange(SAMPLES_PER_SYMBOL)])
 
     def check_timing(self, heard: Array, frequency: float, more_slip: float = 0.0) -> None:
         """An RTL-SDR loses samples without a word, but then the last slots come early."""
@@ -105,6 +126,7 @@ class Filtered(NamedTuple):
         strongest: int,
         measured: tuple[Array, Array, Array],
         symbols: Array,
+        spoiled_segments: Array,
         tracking_gain: float = 1.0,
     ) -> Reception:
         """From each device's `measured` complex level, delay and frequency."""
@@ -115,6 +137,8 @@ class Filtered(NamedTuple):
         )
         snr = np.abs(level) ** 2 / noise
         spans = self.spans / burst.sample_rate
+        spoiled = self._by_symbol(spoiled_segments)
+        used = np.append(burst.slot_positions, burst.data_positions[~spoiled])
         return Reception(
             heard=heard,
             gains=heard * level / burst.amplitude,
@@ -124,12 +148,13 @@ class Filtered(NamedTuple):
             spans=spans,
             snr=snr,
             common_offset=float(self.offset + frequency[strongest]) * burst.sample_rate,
-            peak=self.peak,
+            peak=self.peak_at(used),
             symbols=symbols,
             noise=float(noise[heard].min()),
             tracking_gain=tracking_gain,
             spurs=self.spurs,
             slot_powers=np.abs(self.slots.level / burst.amplitude) ** 2,
+            spoiled=spoiled,
         )
 
 
@@ -141,16 +166,31 @@ def filter_burst(samples: Array, burst: Burst) -> Filtered:
     window = samples[max(detection.start, 0) : detection.start + window_length(burst)]
     if len(window) < window_length(burst):
         raise SpoiledBurstError("lost_samples", "the base station has only a part of the burst")
-    peak = checked_peak(window)
-    filtered = matched_filter(window * tone(-SUBCARRIER - detection.offset, len(window)))
+    if burst.version > 1:
+        samples = our_band(window, detection.offset)
+    else:
+        samples = matched_filter(window * tone(-SUBCARRIER - detection.offset, len(window)))
     spacing = SAMPLES_PER_SYMBOL * (1 + clock_error(detection.offset, burst))
-    slots = fit_slots(filtered, burst.slot_positions * spacing, burst.slot_pilots)
+    slots = fit_slots(samples, burst.slot_positions * spacing, burst.slot_pilots)
     spurs = measure_spurs(window, burst, detection.offset)
-    return Filtered(burst, filtered, detection.offset, spacing, slots, peak, spurs)
+    # A neighbour may lie where the noise is measured, but the pilots show no less than the noise.
+    spurs = spurs._replace(noise=min(spurs.noise, 2 * float(slots.noise.min())))
+    quiet = interference.quiet_level(slots, spurs.noise)
+    if burst.version > 1:
+        instants = np.rint(np.arange(burst.length) * spacing).astype(np.intp)
+        interference.check_slots(np.abs(samples[instants]) ** 2, burst, slots, quiet)
+    heights = heights_of(window)
+    filtered = Filtered(burst, samples, detection.offset, spacing, slots, heights, spurs, quiet)
+    filtered.peak_at(burst.slot_positions)
+    return filtered
 
 
-def checked_peak(window: Array) -> float:
-    peak = float(max(np.abs(window.real).max(), np.abs(window.imag).max()))
+def heights_of(samples: Array) -> Array:
+    return np.maximum(np.abs(samples.real), np.abs(samples.imag))
+
+
+def checked_peak(heights: Array) -> float:
+    peak = float(heights.max(initial=0))
     if not peak < CLIPPING_LEVEL:
         raise SpoiledBurstError("clipping", "the base station's samples reached full scale")
     return peak

@@ -8,6 +8,8 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import DELAY_RANGE, PILOTS
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL, interpolate
 
+# A device is heard if its pilots have this SNR per symbol (6 dB).
+LEAST_SNR = 4.0
 _FROM_MIDDLE = np.arange(PILOTS) - (PILOTS - 1) / 2
 
 
@@ -26,6 +28,10 @@ class Slots(NamedTuple):
     @property
     def snr(self) -> Array:
         return np.abs(self.level) ** 2 / self.noise
+
+    @property
+    def are_audible(self) -> Array:
+        return self.snr >= LEAST_SNR
 
 
 def fit_slots(filtered: Array, instants: Array, pilots: Array) -> Slots:

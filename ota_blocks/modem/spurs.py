@@ -6,13 +6,12 @@ import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.burst import PILOTS, Burst
-from ota_blocks.modem.pulse import ROLL_OFF, SAMPLES_PER_SYMBOL, SUBCARRIER, tone
+from ota_blocks.modem.pulse import HALF_BAND, SAMPLES_PER_SYMBOL, SUBCARRIER, tone
 
 _LENGTH = PILOTS * SAMPLES_PER_SYMBOL
 _TAPER = np.hanning(_LENGTH)
 _FREQUENCIES = np.fft.fftfreq(_LENGTH, 1.0)
-_HALF_BAND = (1 + ROLL_OFF) / 2 / SAMPLES_PER_SYMBOL
-_SIGNAL, _IMAGE = (np.abs(_FREQUENCIES - f) < _HALF_BAND for f in (SUBCARRIER, -SUBCARRIER))
+_SIGNAL, _IMAGE = (np.abs(_FREQUENCIES - f) < HALF_BAND for f in (SUBCARRIER, -SUBCARRIER))
 _CARRIER = np.abs(_FREQUENCIES) < 0.015
 _EMPTY = (np.abs(_FREQUENCIES) > 0.025) & (np.abs(_FREQUENCIES) < 0.1)
 
@@ -37,7 +36,7 @@ def measure_spurs(window: Array, burst: Burst, offset: float) -> Spurs:
     carrier = power[:, _CARRIER].sum(axis=1).mean() / signal.max()
     # The receiver's own DC offset and image may reach into the empty bands.
     clear = np.abs(_FREQUENCIES + offset) > 0.025
-    clear &= np.abs(_FREQUENCIES + SUBCARRIER + 2 * offset) > _HALF_BAND
+    clear &= np.abs(_FREQUENCIES + SUBCARRIER + 2 * offset) > HALF_BAND
     empty = _EMPTY & clear if (_EMPTY & clear).any() else _EMPTY
     per_sample = np.median(power[:, empty]) / np.log(2) / np.sum(_TAPER**2)
     images = power[:, _IMAGE].sum(axis=1) / signal

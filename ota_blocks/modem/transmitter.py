@@ -21,9 +21,11 @@ def radio_samples(burst: Burst, data: Array, request: Fields) -> Array:
     devices = request["devices"]
     if variance := request.get("phase_noise"):
         # Drawn for all devices, so that each has the path that it has in a simulation.
-        ages = np.arange(burst.symbols)
+        ages = np.arange(data.shape[1])
         phase = wiener_phase(request["seed"], request["round"], burst.devices, ages, variance)
         data = rotate(data, phase[devices])
+    if burst.parts:
+        data = data[:, burst.picked]
     waveforms = [
         modulate(
             burst,

@@ -10,6 +10,7 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import LinkError, RepeatRoundError
 from ota_blocks.modem.air_options import LONGEST_LEAD, AirOptions
+from ota_blocks.modem.band import Band
 from ota_blocks.modem.faults import CURES, RETRIES, SpoiledBurstError
 from ota_blocks.modem.pulse import SAMPLES_PER_SYMBOL
 from ota_blocks.modem.reception import Reception
@@ -19,6 +20,7 @@ from ota_blocks.station.controller import ChannelReport, RoundController, Sum, S
 from ota_blocks.station.exchange import Exchange
 from ota_blocks.station.free_running import FreeRunningController
 from ota_blocks.station.lead import Lead
+from ota_blocks.station.repeats import SECONDS_IN_ALL, SUSPICION, Repeats, SumInParts, cure_for_band
 from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT, Address
 from ota_blocks.station.side_channel.registry import LostRadioError, RadioRegistry
 from ota_blocks.station.side_channel.remote_capture import RemoteCapture
@@ -63,8 +65,9 @@ class BaseStation:
         hub.server.failure = lambda: capture.failure
         remote = remote_receiver and RemoteCapture(hub, remote_receiver, air.timeout)
         self.exchange = Exchange(air, self.transmitters, remote or capture)
-        self._faults: Counter[str] = Counter()
-        self._retried = 0
+        self.listens_first = False
+        """Whether a run is told what is on the air before anything is sent."""
+        self._repeats = Repeats(retries)
         self.start_over()
         # Sound and Uplink have a thread each, and a free-running source keeps both busy.
         self._lock = threading.Lock()
@@ -82,14 +85,13 @@ class BaseStation:
             self.transmitters.lead = Lead(self.air.lead)
             self._forget_costs()
             are_real = self._persist(self.transmitters.are_real)
+            about = {"backend": "usrp" if are_real else "emulated"} | self._band_at_first()
         air, samples = self.air, 2 * symbols * SAMPLES_PER_SYMBOL
         # A spoiled burst can bring three soundings with it, and each of the four waits six times.
         waits = 5 * air.timeout + self.transmitters.patience(samples)
         burst = LONGEST_LEAD + samples / air.sample_rate + waits
-        return {
-            "backend": "usrp" if are_real else "emulated",
-            "round_seconds": 4 * (self.retries + 2) * burst + self.registry.patience,
-        }
+        seconds = 4 * (self.retries + 2) * burst + SECONDS_IN_ALL + self.registry.patience
+        return about | {"round_seconds": seconds}
 
     def survey(self, knows_fading: bool, threshold: float, present: Array) -> ChannelReport:
         self.gather(self.air.timeout)
@@ -98,7 +100,8 @@ class BaseStation:
 
     def add_up(self, request: SumRequest) -> tuple[Sum, Costs]:
         with self._lock:
-            result = self._persist(lambda: self.controller.add_up(request))
+            in_parts = SumInParts(request)
+            result = self._persist(lambda: in_parts.attempt(self.controller))
             return result, self._forget_costs()
 
     def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
@@ -122,9 +125,15 @@ class BaseStation:
             FreeRunningController(exchange, warn) if self.air.free else CabledController(exchange)
         )
 
+    def _band_at_first(self) -> Fields:
+        if not self.listens_first:
+            return {}
+        band: Band = self._persist(self.exchange.listen_to_band)
+        return {"band": [values.tolist() for values in band]}
+
     def _forget_costs(self) -> Costs:
-        costs = Costs(self._faults, self.exchange.symbols_sent)
-        self._faults, self._retried, self.exchange.symbols_sent = Counter(), 0, 0
+        costs = Costs(self._repeats.faults, self.exchange.symbols_sent)
+        self._repeats, self.exchange.symbols_sent = Repeats(self.retries), 0
         return costs
 
     def _admit(self, seconds: float) -> None:
@@ -139,7 +148,7 @@ class BaseStation:
                 except SpoiledBurstError as error:
                     self._count(error)
         except LinkError as error:
-            self._faults, self._retried = Counter(), 0
+            self._repeats = Repeats(self.retries)
             self.start_over()  # radios may be replugged or restarted before the next round
             among = self.transmitters.channels
             if isinstance(error, LostRadioError) and self.registry.leave_out(error, among):
@@ -149,12 +158,15 @@ class BaseStation:
     def _count(self, error: SpoiledBurstError) -> None:
         self.exchange.settle(error.fault)
         self.controller.mend(error.fault)
-        self._faults[error.fault] += 1
-        self._retried += not error.is_mended
-        if self._retried > self.retries:
-            ranked = self._faults.most_common()
-            tally = ", ".join(f"{count} {fault}" for fault, count in ranked)
-            raise LinkError(
-                f"the round was not applied, as its bursts kept being spoiled ({tally}). "
-                f"Last, {error}. {CURES[ranked[0][0]]}"
-            ) from None
+        repeats, is_others = self._repeats, error.fault == "interference"
+        if not repeats.count(error):
+            raise LinkError(repeats.verdict(error, self._cure_for_band() if is_others else ""))
+        if is_others and repeats.in_vain and not repeats.in_vain % SUSPICION:
+            self.controller.mend("unheard")
+
+    def _cure_for_band(self) -> str:
+        try:
+            band = self.exchange.listen_to_band()
+        except SpoiledBurstError as error:
+            return CURES[error.fault]
+        return cure_for_band(band, self.air.frequency, self.air.sample_rate)

@@ -64,8 +64,8 @@ class CabledController:
         if not assumed[request.active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
 
-        burst = self._data_burst(request.payload.length, request.active)
         precoded = request.precoded(assumed, peaks, self._air.amplitude)
+        burst = request.fitted(self._data_burst(request.payload.length, request.active), precoded)
         reception, time = self._receive(burst, assumed, precoded.fields, factors=precoded.factors)
         errors = misalignment(reception, burst, assumed)
         if not errors.max() <= self._air.share_tolerance**2:

@@ -1,5 +1,6 @@
 """What it takes to conduct the rounds of a bench, whether its radios share a clock or not."""
 
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -64,6 +65,13 @@ class SumRequest(NamedTuple):
     """Whether a device keeps for later what it does not get through."""
     is_scheduled: bool
     """Whether a scheme's own plan chose the devices, so that silence is not to be made up for."""
+    parts: tuple[tuple[int, int], ...] = ()
+    """As a burst's: the symbols that are still missing, if some have come."""
+
+    def fitted(self, burst: Burst, precoded: Precoded) -> Burst:
+        """The data `burst` with only those parts, and at the scale of the `precoded` symbols."""
+        symbols = sum(end - begin for begin, end in self.parts) or self.payload.length
+        return replace(burst, symbols=symbols, parts=self.parts, scale=precoded.scale)
 
     def precoded(self, gains: Array, peaks: Array, amplitude: float) -> Precoded:
         """For devices that now assume these `gains`, at the largest scale that saturates nothing.
@@ -82,7 +90,7 @@ class SumRequest(NamedTuple):
 
 
 class Sum(NamedTuple):
-    """An accepted data burst. `reception.symbols` estimate `scale` times the devices' sum."""
+    """An accepted data burst. Its unspoiled symbols estimate `scale` times the devices' sum."""
 
     burst: Burst
     reception: Reception

@@ -7,12 +7,15 @@ import numpy as np
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.air_options import AirOptions
+from ota_blocks.modem.band import Band
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.station.capture import Capture
 from ota_blocks.station.recorder import Recorder
 from ota_blocks.station.side_channel.remote_capture import RemoteCapture
 from ota_blocks.station.transmitters import Transmitters
+
+_LISTENING_SECONDS, _MOST_LISTENED = 1.0, 2**22
 
 
 class Exchange:
@@ -23,6 +26,8 @@ class Exchange:
         self.devices = transmitters.devices
         self.recorder: Recorder | None = None
         self.symbols_sent = 0
+        self.let_pass: Callable[[int], None] = lambda samples: None
+        """Is told how many samples are listened for, as an emulated air is silent by itself."""
         self._serial = 0
 
     def next_serial(self) -> int:
@@ -51,8 +56,18 @@ class Exchange:
         finally:
             self.receiver.ignore()
         if self.recorder:
-            self.recorder.hold(burst, samples)
+            self.recorder.hold(burst, samples, self.receiver.origin)
         return samples
+
+    def listen_to_band(self) -> Band:
+        """Return what is on the air while the devices are silent."""
+        count = min(round(_LISTENING_SECONDS * self.air.sample_rate), _MOST_LISTENED)
+        self.receiver.listen()
+        try:
+            self.let_pass(count)
+            return self.receiver.band(count, _LISTENING_SECONDS + self.air.timeout)
+        finally:
+            self.receiver.ignore()
 
     def settle(self, fault: str = "") -> None:
         if self.recorder:

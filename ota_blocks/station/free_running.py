@@ -67,8 +67,8 @@ class FreeRunningController:
         predicted = self._powers.to_invert(knows_fading=True)
         if not assumed[request.active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
-        burst = self._data_burst(request.payload.length, request.active)
         precoded = request.precoded(assumed, peaks, self._air.amplitude)
+        burst = request.fitted(self._data_burst(request.payload.length, request.active), precoded)
         reception, time = self._receive(burst, assumed, precoded.fields, factors=precoded.factors)
 
         powers = reception.slot_powers.mean(axis=0) * request.active
@@ -76,15 +76,20 @@ class FreeRunningController:
             raise SpoiledBurstError("surge", f"device {surging[0]} was far too strong")
         over_assumed = powers / (assumed**2 + 1e-30)
         timing_errors = _checked_timing(reception, over_assumed)
+        if reception.spoiled.any() and not reception.heard[request.active].all():
+            # It may be far off in time, and then its data is everywhere.
+            raise SpoiledBurstError("interference", "the data was hit, and a device was not heard")
+        share = np.count_nonzero(~reception.spoiled) / request.payload.length
         missed = request.is_carried * (over_assumed < 1 / CAP) * (1 - over_assumed)
         known = self._finder.known()
         in_estimate = np.mean(known * request.weights)
         if request.is_scheduled:
-            self._powers.book(request.active, over_assumed + missed)
+            self._powers.book(share * request.active, over_assumed + missed)
         else:
             if not request.is_carried:  # in an empty burst, one device sends pilots alone
                 over_assumed = over_assumed * (request.planned != 0)
-            self._powers.book(known & (request.weights > 0), (over_assumed + missed) * in_estimate)
+            counted = known & (request.weights > 0)
+            self._powers.book(share * counted, (over_assumed + missed) * in_estimate)
         weights = (powers * np.abs(precoded.factors) ** 2 + missed) * in_estimate
         self._check_health(reception)
 
@@ -159,7 +164,8 @@ class FreeRunningController:
 
     def _check_health(self, reception: Reception) -> None:
         self._health.check_weights(self._powers.mean_weights())
-        self._health.check_snr(reception.symbols, reception.noise)
+        if not reception.spoiled.any():
+            self._health.check_snr(reception.symbols, reception.noise)
 
 
 def _checked_timing(reception: Reception, weights: Array) -> Array:

@@ -23,9 +23,11 @@ from ota_blocks.core.frame import Frame
 from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.burst import Burst
 from ota_blocks.station import recorded_frame
+from ota_blocks.station.capture import Origin
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DATA, META = ".sigmf-data", ".sigmf-meta"
+_DATE = "%Y-%m-%dT%H:%M:%S.%fZ"
 _SAMPLE = np.dtype("<c8")
 # The metadata is rewritten at most this often, and for at most this share of the time.
 _LEAST_SECONDS, _MOST_SHARE = 1.0, 0.02
@@ -63,7 +65,7 @@ class Recorder:
         }
         self._captures: list[str] = []
         self._annotations: list[str] = []
-        self._pending: tuple[Burst, Array] | None = None
+        self._pending: tuple[Burst, Array, Origin] | None = None
         self._last_frame: Frame | None = None
         self._samples, self._due, self._is_full = 0, 0.0, False
         self._bytes = len(self._metadata())
@@ -71,21 +73,21 @@ class Recorder:
             self._data = Path(stem + DATA).open("xb")  # noqa: SIM115 - open while the run lasts
         self.flush()
 
-    def hold(self, burst: Burst, samples: Array) -> None:
+    def hold(self, burst: Burst, samples: Array, origin: Origin) -> None:
         """Take a burst, which is written once its fate is known."""
-        self._pending = burst, samples
+        self._pending = burst, samples, origin
 
     def settle(self, fault: str = "", frame: Frame | None = None, is_blank: bool = False) -> None:
         """Write the burst held: spoiled by `fault`, applied with `frame`, or else a sounding."""
         pending, self._pending = self._pending, None
         if pending is None or self._is_full:
             return
-        burst, samples = pending
+        burst, samples, origin = pending
         applied = None
         if frame:
             applied = recorded_frame.to_json(frame, self._last_frame) | {"blank": is_blank}
             self._last_frame = frame
-        capture, annotation = self._describe(burst, len(samples), fault, applied)
+        capture, annotation = self._describe(burst, len(samples), origin, fault, applied)
         size = len(samples) * _SAMPLE.itemsize + len(capture) + len(annotation) + len(",\n") * 2
         if self._bytes + size > self._limit:
             self._is_full = True
@@ -110,9 +112,10 @@ class Recorder:
             write_atomically(self._meta, self._metadata())
         self._due = began + max(_LEAST_SECONDS, (time.monotonic() - began) / _MOST_SHARE)
 
-    def _describe(self, burst: Burst, count: int, fault: str, frame: Fields | None) -> list[str]:
+    def _describe(
+        self, burst: Burst, count: int, origin: Origin, fault: str, frame: Fields | None
+    ) -> list[str]:
         start = {"core:sample_start": self._samples}
-        now = datetime.now(timezone.utc).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
         annotation = {
             "core:sample_count": count,
             "core:label": f"round {self.round + 1} {burst.kind}" + (f", {fault}" if fault else ""),
@@ -122,7 +125,11 @@ class Recorder:
         }
         if frame:
             annotation["ota_fl:frame"] = frame
-        capture = {"core:frequency": self._tuning, "core:datetime": now}
+        capture = {
+            "core:frequency": self._tuning,
+            "core:global_index": origin.number,
+            "core:datetime": f"{datetime.fromtimestamp(origin.unix_time, timezone.utc):{_DATE}}",
+        }
         return [json.dumps(start | part, separators=(",", ":")) for part in (capture, annotation)]
 
     def _metadata(self) -> str:

@@ -18,6 +18,8 @@ from ota_blocks.station.side_channel.registry import RadioRegistry
 
 _FARTHEST_SECONDS = LONGEST_LEAD + 0.1
 _MOST_SECONDS_PER_SAMPLE = 3e-6
+# A radio confirms a burst as the last samples enter its filters: up to so many before the end.
+_EARLY_ACK = 1000
 
 
 class Transmitters:
@@ -34,7 +36,8 @@ class Transmitters:
         self.devices = len(self.radio_of)
         self.lead = Lead(air.lead)
         self.busy_until = np.zeros(self.devices)
-        """The end of the last burst, in seconds."""
+        """The end of the last burst, in seconds. A radio goes on with one that we have given up."""
+        self._built_at = np.zeros(self.devices)
 
     def names(self) -> list[str]:
         """The radios that take part now."""
@@ -74,8 +77,9 @@ class Transmitters:
         is the start fixed, so that a long burst needs no more lead than a short one.
         """
         request = common | {"do": "build", "burst": asdict(burst)}
-        built = self._readings(self._ask_all(request, self.patience(burst.samples), **own))
-        return np.maximum(built + min(self.lead.seconds + wait, _FARTHEST_SECONDS), self.busy_until)
+        self._built_at = self._readings(self._ask_all(request, self.patience(burst.samples), **own))
+        lead = min(self.lead.seconds + wait, _FARTHEST_SECONDS)
+        return np.maximum(self._built_at, self.busy_until) + lead
 
     def send(self, burst: Burst, starts: Array, turns: Array) -> None:
         """Have the radios send what they have built, and return when all have confirmed it.
@@ -83,20 +87,28 @@ class Transmitters:
         The `starts` are whole samples, and the same for the devices of one radio.
         """
         rate, start_of = self._air.sample_rate, dict(zip(self.radio_of, starts, strict=True))
-        self.busy_until = (starts + burst.samples) / rate
-        awaited = Counter({name: self.channels[name] for name in self.names()})
-        for name in awaited:
+        self.busy_until, duration = (starts + burst.samples) / rate, burst.samples / rate
+        senders = self.names()
+        awaited = Counter({name: self.channels[name] for name in senders})
+        for name in senders:
             request = {"do": "send", "start": int(start_of[name])}
             self._registry.tell(name, request | self._share(name, turns=turns))
-        seconds = _FARTHEST_SECONDS + 2 * burst.samples / rate + self._air.timeout
-        for message in self._registry.messages(seconds):
-            if "events" not in message or message["radio"] not in awaited:
+        ahead = max(np.nanmax(starts / rate - self._built_at), _FARTHEST_SECONDS)
+        for message in self._registry.messages(ahead + 2 * duration + self._air.timeout):
+            if "events" not in message or (radio := message["radio"]) not in senders:
                 continue
-            if message.get("time", np.inf) * rate < start_of[message["radio"]] - 1:
+            start = start_of[radio]
+            since_start = message["time"] * rate - start if "time" in message else burst.samples
+            if since_start < -1:
                 continue  # news of an earlier burst
             for event in message["events"]:
-                self._judge(event, message["radio"])
-                awaited -= Counter([message["radio"]])
+                if event == "time_error":
+                    # From here on, an X310 takes as long to drop the burst as to send it.
+                    self.busy_until[self.radio_of == radio] += since_start / rate
+                if event != "burst_ack":
+                    self._judge(event, radio)
+                elif since_start > burst.samples - _EARLY_ACK:
+                    awaited -= Counter([radio])
             if not awaited:
                 self.lead.was_on_time()
                 return
@@ -108,7 +120,7 @@ class Transmitters:
         if event == "time_error":
             is_trial = self.lead.is_searching
             raise SpoiledBurstError("late", detail, is_mended=self.lead.was_late() or is_trial)
-        if event != "burst_ack" and not self.lead.is_searching:  # a trial need only be on time
+        if not self.lead.is_searching:  # a trial need only be on time
             raise SpoiledBurstError("underflow", detail)
 
     def _share(self, name: str, **arrays: Array) -> Fields:

@@ -1,4 +1,4 @@
-"""The emulated air: it holds true time, adds up the transmitters' bursts, and injects faults.
+"""The emulated air whose time moves in steps. It adds up the bursts, and injects faults.
 
 Time moves only when a radio sleeps, a host is charged for its work, or a burst is sent. The silence
 between bursts is skipped. So a round takes no longer than its arithmetic, while oscillators drift
@@ -6,71 +6,49 @@ for as long as it would take on a bench.
 """
 
 import queue
-import threading
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from ota_blocks.bridge.wire import Fields
-from ota_blocks.channel.model import rotate
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import generator
 from ota_radios.emulator import host
-from ota_radios.emulator.front_end import (
-    FREE_PHASE_WALK,
-    FrontEnd,
-    digitise,
-    jitter,
-    mirrored,
-    phase_walk,
-)
-from ota_radios.emulator.imperfections import imperfections_of
-from ota_radios.emulator.layout import Layout
-from ota_radios.emulator.propagation import superpose, travel
+from ota_radios.emulator.medium import NEWS_SECONDS, Event, Medium, Transmission
+from ota_radios.emulator.tx_core import PACKET
 from ota_radios.profile import Profile
 
-PACKET = 364
 _MARGIN = 400
 # A burst that is farther from the first radio's is lost.
 _FARTHEST_SECONDS = 1.0
 
 
-class Transmission(NamedTuple):
-    radio: str
-    clock: float
-    """The start, on the radio's own clock."""
-    samples: Array
-    """One row for each channel."""
-
-
-class Air:
+class Air(Medium):
     def __init__(self, profile: Profile, seed: int) -> None:
-        self.profile, self._seed = profile, seed
-        self.now = 0.0
+        super().__init__(profile, seed)
         self.news: dict[str, queue.SimpleQueue[Fields]] = {
             radio.name: queue.SimpleQueue() for radio in profile.radios
         }
-        """For each radio, at a `clock`: a transmitter's async `event`, or a stretch of `samples`
-        without a gap that the receiver knows of, and what its `spare` side hears meanwhile."""
         self.senders: Callable[[], Collection[str]] = profile.channels.keys
         """The radios that are told to send. A burst waits for these, as time stands still."""
-        self._layout = Layout(profile, seed)
-        self.front_ends, self.receiver = self._layout.front_ends, self._layout.receiver
+        self._now = 0.0
         self._polled = dict.fromkeys(profile.channels, 0.0)
-        self._bursts = 0
         self._built: dict[str, float] = {}
         self._readings: Counter[str] = Counter()
         self._waiting: dict[str, Transmission] = {}
-        self._lock = threading.Lock()
+        self._unreported: list[Event] = []
+
+    @property
+    def now(self) -> float:
+        return self._now
 
     def sleep(self, seconds: float) -> None:
         with self._lock:
-            self.now += seconds
+            self._now += seconds
 
     def charge(self, name: str, samples: int) -> None:
-        """A radio's host builds so many samples for it, beside those for its other radios."""
+        """The host builds them beside those for its other radios."""
         radio, radios = self.profile.transmitter(name), self.profile.transmitters
         share = radio.channels / sum(r.channels for r in radios if r.node == radio.node)
         with self._lock:
@@ -80,7 +58,7 @@ class Air:
         self.sleep(host.broadcast(self.profile.emulation, values))
 
     def read_clock(self, name: str) -> float:
-        """What the radio's host is told. On a shared reference it does not matter how late."""
+        """On a shared reference it does not matter how late the reading is."""
         with self._lock:
             self._waiting.pop(name, None)  # its host has moved on, and that burst was called off
             board, time = self.front_ends[name][0].board, max(self.now, self._built.get(name, 0))
@@ -91,17 +69,28 @@ class Air:
             return board.clock(time)
 
     def switch_on(self, radio: str) -> None:
-        """Give a radio a new time and new phases, as when its node is started."""
+        super().switch_on(radio)
         with self._lock:
-            rng = generator(self._seed, self._bursts, f"switch on {radio}")
-            for end in self.front_ends[radio]:
-                end.phase = rng.random()
-                end.board.restart(self.now, rng)
             self.news[radio] = queue.SimpleQueue()
+            self._unreported = [event for event in self._unreported if event.radio != radio]
+
+    def next_news(self, name: str) -> Fields:
+        try:
+            return self.news[name].get(timeout=NEWS_SECONDS)
+        except queue.Empty:
+            return {}
 
     def silence(self, count: int) -> Array:
-        """What the receiver gives while nobody sends."""
         return self._digitise(np.zeros(count, complex), generator(self._seed, 0, "silence"))
+
+    def let_pass(self, count: int) -> None:
+        """Give the receiver so many samples in which no device sends."""
+        with self._lock:
+            begin, rng = self.now, generator(self._seed, self._bursts, "listening")
+            signal = self._mixed(np.zeros(count, complex), begin, with_packets=True)
+            stretch = {"samples": self._digitise(signal, rng)}
+            self._now += count / self.profile.air.sample_rate
+            self._tell_receiver(stretch, begin)
 
     def transmit(self, transmission: Transmission) -> None:
         """Take one radio's burst. With the last radio's, they all go on the air."""
@@ -114,80 +103,63 @@ class Air:
                 self._play(bursts, generator(self._seed, self._bursts, "air"))
 
     def _play(self, bursts: list[Transmission], rng: np.random.Generator) -> None:
-        emulation, rate = self.profile.emulation, self.profile.air.sample_rate
-        self.now = max([self.now, *self._built.values()])
-        starts = [self.front_ends[b.radio][0].board.true_time(b.clock, self.now) for b in bursts]
+        rate = self.profile.air.sample_rate
+        self._now = max([self.now, *self._built.values()])
+        starts = [self._start_of(burst) for burst in bursts]
         near = [start for start in starts if abs(start - starts[0]) < _FARTHEST_SECONDS]
         length = bursts[0].samples.shape[1] + int((max(near) - min(near)) * rate)
         before = _MARGIN + rng.uniform(0, _MARGIN)
         begin = max(min(near) - before / rate, self.receiver.time)
         self._drift_until(begin, rng)
-        events = self._mishaps(bursts, starts, rng)
+        events = self._mishaps(bursts, rng)
 
-        arrivals: list[tuple[Array, float]] = []
-        overheard: list[tuple[Array, float]] = []
-        for burst, start in zip(bursts, starts, strict=True):
-            for end, signal in self._radiated(burst, start - begin, rng):
-                delay = (start - begin) * rate + end.delay
-                arriving = travel(signal, end.board.error(start), end.room, start, rate)
-                arrivals.append((end.path * self.receiver.path * arriving, delay))
-                if end.leak:
-                    own = travel(signal, end.board.error(start), None, start, rate)
-                    arrivals.append((end.leak * own, delay))
-                    overheard.append((end.spare_leak * signal, delay))
-        count, error = int(length * 1.001 + before) + 2 * _MARGIN, self.receiver.board.error(begin)
-        spare = self._digitise(superpose(overheard, count, 0), rng) if overheard else None
-        self._receive(superpose(arrivals, count, error), spare, begin, length, rng)
+        count = int(length * 1.001 + before) + 2 * _MARGIN
+        signal, spare = self._arriving(list(zip(bursts, starts, strict=True)), begin, count, rng)
+        self._add_packet(signal, int(before), length)
+        self._receive(self._mixed(signal, begin, with_packets=False), spare, begin, length, rng)
+        self._report(events, begin + (before + length) / rate, count)
 
-        ended = max(self.now, begin + (before + length) / rate)
-        for burst in bursts:
-            self._polled[burst.radio] = host.when_polled(ended, self._polled[burst.radio])
-        self.now = max(self._polled.values()) + host.turnaround(emulation, count)
-        for burst, names in zip(bursts, events, strict=True):
-            for name in names:
-                clock = burst.clock + burst.samples.shape[1] / rate
-                self.news[burst.radio].put({"event": name, "clock": clock})
-
-    def _radiated(
-        self, burst: Transmission, since: float, rng: np.random.Generator
-    ) -> Iterator[tuple[FrontEnd, Array]]:
-        """Yield the signal of each channel that the receiver is tuned to. They share one LO."""
-        emulation, rate = self.profile.emulation, self.profile.air.sample_rate
-        ends, count = self.front_ends[burst.radio], burst.samples.shape[1]
-        phase = jitter(count, rate, emulation.phase_jitter, rng)
-        if not ends[0].board.locked and ends[0].board is not self.receiver.board:
-            phase += phase_walk(count, rate, FREE_PHASE_WALK, rng)
-        for end, samples in zip(ends, burst.samples, strict=True):
-            if end.sample_rate == self.receiver.sample_rate and self._in_band(end):
-                signal = end.radiate(samples, self._tuning(), since, emulation)
-                yield end, end.amplification * rotate(signal, phase)
-
-    def _drift_until(self, time: float, rng: np.random.Generator) -> None:
-        devices = self._layout.devices
-        for end in [*devices, self.receiver]:
-            end.drift(time, rng)
-        if rng.random() < self.profile.emulation.phase_jump:
-            devices[rng.integers(len(devices))].phase += rng.uniform(0.1, 0.9)
-
-    def _mishaps(
-        self, bursts: list[Transmission], starts: list[float], rng: np.random.Generator
-    ) -> list[list[str]]:
-        """Cut from each burst what its radio does not send, and return the radio's events."""
+    def _mishaps(self, bursts: list[Transmission], rng: np.random.Generator) -> list[Event]:
         emulation, victim = self.profile.emulation, rng.integers(len(bursts))
         late, starved = rng.random(2) < (emulation.late, emulation.underflow)
         handed_over = self.now + host.latency(emulation, rng)
         events = []
-        for index, (burst, start) in enumerate(zip(bursts, starts, strict=True)):
-            hole = int(rng.integers(burst.samples.shape[1] - PACKET))
-            if start < handed_over or (late and index == victim):
-                burst.samples[:, : hole + PACKET] = 0
-                events.append(["time_error", "time_error"])
-            elif starved and index == victim:
-                burst.samples[:, hole : hole + PACKET] = 0
-                events.append(["underflow", "burst_ack"])
-            else:
-                events.append(["burst_ack"] * len(burst.samples))
+        for index, burst in enumerate(bursts):
+            hole, is_victim = int(rng.integers(burst.samples.shape[1] - PACKET)), index == victim
+            events += self._play_out(
+                burst, handed_over, late & is_victim, starved & is_victim, hole
+            )
         return events
+
+    def _report(self, events: list[Event], ended: float, decoded: int) -> None:
+        """The hosts move on at the first error, while the radios play on.
+
+        What these say after a late start is heard only with the next burst, as it is on a bench
+        whose hosts are quick.
+        """
+        errors = [event for event in events if event.name != "burst_ack"]
+        moment = max(self.now, min(errors).time if errors else ended)
+        radios = {min(errors).radio} if errors else {event.radio for event in events}
+        for radio in radios:
+            self._polled[radio] = host.when_polled(moment, self._polled[radio])
+        turnaround = host.turnaround(self.profile.emulation, 0 if errors else decoded)
+        self._now = max(self._polled[radio] for radio in radios) + turnaround
+
+        is_late = any(event.name == "time_error" for event in errors)
+        later = [e for e in events if is_late and e.name == "burst_ack" and e.time > self.now]
+        due = self._unreported + sorted(event for event in events if event not in later)
+        self._unreported = later
+        for event in due:
+            self.news[event.radio].put(self._as_news(event))
+
+    def _add_packet(self, signal: Array, start: int, length: int) -> None:
+        """By chance, one that overlaps the burst at `start` by any amount."""
+        emulation, rng = self.profile.emulation, generator(self._seed, self._bursts, "packet")
+        if rng.random() < emulation.interference:
+            packet = self.receiver.path * self._others.packet(emulation, self._mistuning(), rng)
+            place = int(rng.integers(start - len(packet), start + length))
+            packet, place = packet[max(-place, 0) : len(signal) - place], max(place, 0)
+            signal[place : place + len(packet)] += packet
 
     def _receive(
         self,
@@ -198,11 +170,7 @@ class Air:
         rng: np.random.Generator,
     ) -> None:
         emulation, rate = self.profile.emulation, self.profile.air.sample_rate
-        receiver = self.receiver
-        phase = phase_walk(len(signal), rate, imperfections_of(receiver.radio).phase_noise, rng)
-        phase += jitter(len(signal), rate, emulation.phase_jitter, rng)
-        signal = receiver.amplification * rotate(signal, phase - 2 * np.pi * receiver.phase)
-        signal = receiver.filtered(mirrored(signal, emulation.iq_image))
+        sides = {} if spare is None else {"spare": self._digitise(spare, rng)}
         # Somewhere after the first slots and before the last.
         place = 2 * _MARGIN + int(rng.uniform(0.3, 0.6) * length)
         clips, overflows, loses = rng.random(3) < (
@@ -212,24 +180,16 @@ class Air:
         )
         if clips:
             signal[place : place + 20] += 2
-        sides = {"samples": self._digitise(signal, rng)} | (
-            {} if spare is None else {"spare": spare}
-        )
+        sides["samples"] = self._digitise(signal, rng)
         if loses:
             lost = slice(place, place + rng.integers(1, 20))
             sides = {side: np.delete(samples, lost) for side, samples in sides.items()}
-        clock, news = receiver.board.clock(begin), self.news[receiver.radio.name]
         for part in (
             [slice(0, place), slice(place + PACKET, None)] if overflows else [slice(0, None)]
         ):
-            stretch: Fields = {side: samples[part] for side, samples in sides.items()}
-            news.put(stretch | {"clock": clock + part.start / rate})
+            stretch = {side: samples[part] for side, samples in sides.items()}
+            self._tell_receiver(stretch, begin + part.start / rate)
 
-    def _digitise(self, signal: Array, rng: np.random.Generator) -> Array:
-        return digitise(signal, self._layout.noise, imperfections_of(self.receiver.radio).bits, rng)
-
-    def _tuning(self) -> float:
-        return self.receiver.lo + self.receiver.dsp_frequency
-
-    def _in_band(self, end: FrontEnd) -> bool:
-        return abs(end.lo - self._tuning()) < end.sample_rate / 2
+    def _tell_receiver(self, stretch: Fields, time: float) -> None:
+        receiver = self.receiver
+        self.news[receiver.radio.name].put(stretch | {"clock": receiver.board.clock(time)})

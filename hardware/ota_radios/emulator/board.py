@@ -12,6 +12,9 @@ from ota_radios.emulation import Emulation
 from ota_radios.emulator.crystal import Straying
 from ota_radios.radio import Radio
 
+# An N210 keeps its time when it is opened, and another program may have left it at the PC's.
+_UNIX_TIME = 1.8e9
+
 
 class Board:
     """The common PPS has its edges at whole true seconds."""
@@ -22,7 +25,7 @@ class Board:
         self.clock_source = self.time_source = "internal"
         self.master: Board | None = None
         """The board at the other end of its MIMO cable."""
-        self._latches_old_time = radio.model == "n210"
+        self._is_n210 = radio.model == "n210"
         self._has_reference = emulation.unplugged_reference != radio.name
         self._has_pps = emulation.unplugged_pps != radio.name
         self._own_error = rng.uniform(-1, 1) * emulation.crystal_error * 1e-6
@@ -36,7 +39,7 @@ class Board:
 
     def restart(self, now: float, rng: np.random.Generator) -> None:
         # The true time at which the clock was set, and to what. Radios are switched on apart.
-        self._set = now - rng.uniform(1, 100), 0.0
+        self._set = now - rng.uniform(1, 100), _UNIX_TIME * self._is_n210
         self._armed: tuple[float, float] | None = None
 
     @property
@@ -71,7 +74,10 @@ class Board:
         if not self._sees_pps:
             return 0.0
         # At the edge that sets its time, an N210 notes the time that it had before.
-        return self.clock(math.floor(now) - 1e-9 * self._latches_old_time)
+        return self.clock(math.floor(now) - 1e-9 * self._is_n210)
+
+    def set_now(self, value: float, now: float) -> None:
+        self._set, self._armed = (now, value), None
 
     def set_next_pps(self, value: float, now: float) -> None:
         self._set = self._setting(now)

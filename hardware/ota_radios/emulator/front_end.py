@@ -14,9 +14,8 @@ from ota_radios.emulator.board import Board
 from ota_radios.radio import Radio
 
 DC_OFFSET = 0.02
-SWITCH_ON_SECONDS = 100e-6
-# The random walk of an LO's phase in rad per √s: on a shared reference, and on its own crystal.
-PHASE_WALK, FREE_PHASE_WALK = 0.01, 0.3
+# The random walk of an LO's phase on a shared reference, in rad per √s.
+PHASE_WALK = 0.01
 JITTER_SECONDS = 1e-3
 _JITTER_STEPS = 50
 
@@ -46,6 +45,10 @@ class FrontEnd:
     gain: float = 0.0
     rf_frequency: float = 0.0
     dsp_frequency: float = 0.0
+    bandwidth: float = 0.0
+    """Of a receiver's analogue filter, in Hz, where that is emulated."""
+    buffer: int = 2**18
+    """The samples that a receiver's driver holds for a host that falls behind."""
 
     @property
     def amplification(self) -> float:
@@ -60,7 +63,7 @@ class FrontEnd:
     def drift(self, until: float, rng: np.random.Generator) -> None:
         """Let the LO run on."""
         seconds, before, self.time = until - self.time, self.lo, until
-        step = rng.normal(0, PHASE_WALK * np.sqrt(seconds)) / (2 * np.pi)
+        step = rng.normal(0, PHASE_WALK * np.sqrt(abs(seconds))) / (2 * np.pi)
         self.phase = (self.phase + (before + self.lo) / 2 * seconds + step) % 1
 
     def filtered(self, samples: Array) -> Array:
@@ -83,7 +86,7 @@ class FrontEnd:
         sent = mirrored(sent, emulation.iq_image) + amplitude_of(emulation.lo_leakage)
         drive = 10 ** ((self.gain - self.radio.limits.transmit_gain) / 10)
         sent /= 1 + (amplitude_of(emulation.compression) - 1) * drive * np.abs(sent) ** 2
-        ramp = np.linspace(0, 1, int(SWITCH_ON_SECONDS * rate))[: len(sent)]
+        ramp = np.linspace(0, 1, int(emulation.rise_time * rate))[: len(sent)]
         sent[: len(ramp)] *= ramp * np.exp(3j * (1 - ramp))
         offset = self.lo - against
         return sent * tone(offset / rate, len(sent), self.phase + offset * since)
@@ -105,6 +108,11 @@ def jitter(count: int, sample_rate: float, degrees: float, rng: np.random.Genera
     kicks = rng.standard_normal(int(steps[-1]) + 1 + len(memory))
     phase = np.convolve(kicks, memory * np.radians(degrees) / np.linalg.norm(memory), "valid")
     return np.interp(steps, np.arange(len(phase)), phase).astype(np.float32)
+
+
+def free_phase_walk(frequency: float) -> float:
+    """In rad per √s. A synthesiser multiplies its crystal's phase noise with its frequency."""
+    return 0.3 * frequency / 915e6
 
 
 def phase_walk(count: int, sample_rate: float, size: float, rng: np.random.Generator) -> Array:

@@ -1,8 +1,7 @@
 """One emulated radio as its driver sees it, from the air's own process or from a node."""
 
-import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,13 +10,13 @@ from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.client import ControlClient
-from ota_radios.emulator.air import Air, Transmission
 from ota_radios.emulator.front_end import FrontEnd
+from ota_radios.emulator.medium import Medium, Transmission
 from ota_radios.radio import Radio
 
 SERVICE = "air"
 _BOARD_SETTINGS = ("clock_source", "time_source")
-_SETTINGS = ("sample_rate", "gain", "rf_frequency", "dsp_frequency")
+_SETTINGS = ("sample_rate", "gain", "rf_frequency", "dsp_frequency", "bandwidth", "buffer")
 _CALLS = (
     "switch_on",
     "troubles",
@@ -26,12 +25,12 @@ _CALLS = (
     "configure",
     "sleep",
     "charge",
+    "set_now",
     "set_next_pps",
     "transmit",
     "news",
     "silence",
 )
-_NEWS_SECONDS = 0.1
 _CALL_SECONDS = 20.0
 _SILENT_SAMPLES = 1024
 
@@ -39,7 +38,7 @@ _SILENT_SAMPLES = 1024
 class Hardware:
     """Arguments and results are the fields of a message."""
 
-    def __init__(self, air: Air, radio: Radio) -> None:
+    def __init__(self, air: Medium, radio: Radio) -> None:
         self._air, self._name = air, radio.name
         ends = air.front_ends[radio.name]
         self._board = ends[0].board
@@ -73,6 +72,9 @@ class Hardware:
     def charge(self, count: int) -> None:
         self._air.charge(self._name, count)
 
+    def set_now(self, clock: float) -> None:
+        self._board.set_now(clock, self._air.now)
+
     def set_next_pps(self, clock: float) -> None:
         self._board.set_next_pps(clock, self._air.now)
 
@@ -80,19 +82,14 @@ class Hardware:
         self._air.transmit(Transmission(self._name, clock, samples.copy()))
 
     def news(self) -> Fields:
-        """The next of `Air.news`, or nothing after a short wait."""
-        try:
-            return self._air.news[self._name].get(timeout=_NEWS_SECONDS)
-        except queue.Empty:
-            return {}
+        return self._air.next_news(self._name)
 
     def silence(self) -> Fields:
         return {"samples": self._air.silence(_SILENT_SAMPLES)}
 
 
-def air_service(air: Air) -> Callable[[Fields], Fields]:
-    """Return the control server's service that a `RemoteHardware` calls."""
-    radios = {radio.name: Hardware(air, radio) for radio in air.profile.radios if radio.node}
+def air_service(radios: Mapping[str, Any]) -> Callable[[Fields], Fields]:
+    """Return the control server's service by which a `RemoteHardware` calls these, by name."""
 
     def answer(message: Fields) -> Fields:
         if message["call"] not in _CALLS:
@@ -104,7 +101,7 @@ def air_service(air: Air) -> Callable[[Fields], Fields]:
 
 
 class RemoteHardware:
-    """Has the calls of a `Hardware`, and passes them to the air on the training host."""
+    """Has the calls of a `Hardware`, and passes them to the air in another process."""
 
     def __init__(self, radio: Radio, address: Address, max_bytes: int) -> None:
         self._new_client = partial(ControlClient, radio.name, address, max_bytes)

@@ -36,8 +36,8 @@ class Layout:
         for end, loss in zip(self.devices, losses, strict=True):
             end.path = strongest * amplitude_of(-loss)
             end.delay = rng.uniform(0, emulation.delay_spread)
-        weakest = min(end.path for end in self.devices) * profile.air.amplitude
-        self.noise = weakest**2 * SAMPLES_PER_SYMBOL / 10 ** (emulation.snr / 10)
+        self.weakest_pilots = min(end.path for end in self.devices) * profile.air.amplitude
+        self.noise = self.weakest_pilots**2 * SAMPLES_PER_SYMBOL / 10 ** (emulation.snr / 10)
         """The receiver's, per sample."""
 
         leak = strongest * amplitude_of(CABLE_LOSS - emulation.isolation)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import threading
 import time
@@ -21,6 +22,9 @@ from ota_radios.families.usrp import FIXED_CLOCKS
 from ota_radios.radio import Radio
 
 _ASYNC_PORT = pmt.intern("async_msgs")
+# Unless it is told otherwise, a B2xx has so many USB transfers of so many samples, and its
+# receiver's analogue filter is as wide as its master clock.
+_FRAMES, _FRAME_SAMPLES, _WIDEST_FILTER = 16, 2044, 16e6
 
 
 class EmulatedUsrps:
@@ -36,6 +40,10 @@ class EmulatedUsrps:
 
     def source(self, device_addr: str, stream_args: Any) -> UsrpSource:
         radio = self._find(device_addr, len(stream_args.channels), transmits=False)
+        if radio.model not in FIXED_CLOCKS:
+            frames = re.search(r"num_recv_frames=(\d+)", device_addr)
+            buffer = _FRAME_SAMPLES * (int(frames[1]) if frames else _FRAMES)
+            self._radios[radio].configure(buffer=buffer, bandwidth=_WIDEST_FILTER)
         return UsrpSource(self._radios[radio], radio, len(stream_args.channels))
 
     def sleep(self, seconds: float) -> None:
@@ -91,6 +99,9 @@ class _Usrp(ManagedBlock, gr.sync_block):
     def get_time_last_pps(self, mboard: int = 0) -> Any:
         return uhd.time_spec(float(self._read("last_pps")))
 
+    def set_time_now(self, time_spec: Any, mboard: int = 0) -> None:
+        self._hardware.set_now(clock=time_spec.get_real_secs())
+
     def set_time_next_pps(self, time_spec: Any) -> None:
         self._hardware.set_next_pps(clock=time_spec.get_real_secs())
 
@@ -101,6 +112,9 @@ class _Usrp(ManagedBlock, gr.sync_block):
 
     def get_samp_rate(self) -> float:
         return self._read("sample_rate")
+
+    def set_bandwidth(self, bandwidth: float, chan: int = 0) -> None:
+        self._hardware.configure(channel=chan, bandwidth=bandwidth)
 
     def set_antenna(self, ant: str, chan: int = 0) -> None:
         if ant not in ("TX/RX", "RX2"):
@@ -187,7 +201,7 @@ class UsrpSink(_Usrp):
 
 
 class UsrpSource(_Usrp):
-    """Every stretch of samples begins with the tags that follow an overflow."""
+    """After a gap, the samples begin with the tags that follow an overflow."""
 
     def __init__(self, hardware: Hardware, radio: Radio, channels: int) -> None:
         super().__init__(hardware, radio, 0, channels)
@@ -202,18 +216,22 @@ class UsrpSource(_Usrp):
         if not self._unsent.size:
             if not (news := self._hardware.news()):
                 return 0
-            clock, samples = news["clock"], news["samples"]
+            samples = news["samples"]
             self._unsent = np.stack([samples, news.get("spare", 0 * samples)])
-            values = {
-                "rx_time": pmt.make_tuple(pmt.from_uint64(int(clock)), pmt.from_double(clock % 1)),
-                "rx_rate": pmt.from_double(self.get_samp_rate()),
-                "rx_freq": pmt.from_double(self.get_center_freq()),
-            }
-            for port in range(len(output_items)):
-                for key, value in values.items():
-                    self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)
+            if not news.get("continues"):
+                self._tag(news["clock"])
         count = min(self._unsent.shape[1], len(output_items[0]))
         for output, samples in zip(output_items, self._unsent, strict=False):
             output[:count] = samples[:count]
         self._unsent = self._unsent[:, count:]
         return count
+
+    def _tag(self, clock: float) -> None:
+        values = {
+            "rx_time": pmt.make_tuple(pmt.from_uint64(int(clock)), pmt.from_double(clock % 1)),
+            "rx_rate": pmt.from_double(self.get_samp_rate()),
+            "rx_freq": pmt.from_double(self.get_center_freq()),
+        }
+        for port in self._channels:
+            for key, value in values.items():
+                self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)

@@ -50,6 +50,10 @@ _PPS_SECONDS = 1.5
 _GAIN_TOLERANCE = 1.0
 # The most that may be left to the shift in software, as a fraction of the sample rate.
 _MOST_SHIFT = 0.01
+# A later clock is set to 0. At Unix time, a double in seconds is coarser than a sample.
+_LATEST_SECONDS = 1e6
+# A B2xx's 16 USB transfers ride out a stall of only 33 ms at 1 MS/s, and these eight times that.
+_RECEIVE_FRAMES = 128
 
 
 def check(radio: RadioSettings, bench: Sequence[RadioSettings]) -> None:
@@ -117,9 +121,12 @@ def open_receiver(profile: BenchSettings, listener: Listener, stand_in: Any) -> 
 
 def device_address(profile: BenchSettings, radio: RadioSettings) -> str:
     """The address for gr-uhd. A B2xx's master clock is fixed, or UHD would change it unasked."""
-    if radio.model in FIXED_CLOCKS or "master_clock_rate" in radio.address:
+    if radio.model in FIXED_CLOCKS:
         return radio.address
-    return f"{radio.address},master_clock_rate={master_clock(radio.model, profile.air.sample_rate)}"
+    ours = {"master_clock_rate": master_clock(radio.model, profile.air.sample_rate)}
+    if radio.unit == profile.receiver.unit:
+        ours["num_recv_frames"] = _RECEIVE_FRAMES
+    return radio.address + "".join(f",{k}={v}" for k, v in ours.items() if k not in radio.address)
 
 
 def stream_channels(profile: BenchSettings, radio: RadioSettings) -> list[int]:
@@ -155,6 +162,8 @@ class Transmitter:
         with naming(radio):
             self.shift = air.tuning - _set_up(sink, profile, radio, request, sleep).actual_rf_freq
             _check_tuning(air, air.tuning - self.shift)
+            if not self.is_slave and self.now() > _LATEST_SECONDS:
+                sink.set_time_now(uhd.time_spec(0.0), 0)
 
     def now(self) -> float:
         return self._sink.get_time_now().get_real_secs()
@@ -213,6 +222,9 @@ def _set_up(
     for channel in stream_channels(profile, radio):
         block.set_antenna(radio.antenna or ("TX/RX" if radio.transmits else "RX2"), channel)
         tuned = block.set_center_freq(request, channel)
+        if not radio.transmits and radio.model not in FIXED_CLOCKS:
+            # Or a strong signal megahertz away could saturate the converter, unseen.
+            block.set_bandwidth(2.0 * rate, channel)
         block.set_gain(radio.gain, channel)
         if abs(block.get_gain(channel) - radio.gain) > _GAIN_TOLERANCE:
             raise LinkError(

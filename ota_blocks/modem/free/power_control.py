@@ -54,12 +54,12 @@ class PowerController:
         self._squares += pace * (before**2 - self._squares)
         self._last = np.where(devices, slot_powers[1], self._last)
 
-    def book(self, devices: Array, weights: Array) -> None:
-        """Take in the weights that these devices had in a round."""
+    def book(self, shares: Array, weights: Array) -> None:
+        """Take in the weights that the devices had, each in this share of a round."""
         least, most = (_INTEGRAL_ROUNDS * (aim - 1) for aim in _AIMS)
-        self._integrals = np.clip(self._integrals + devices * (1 - weights), least, most)
-        self._rounds += devices
-        self._weights += devices / np.clip(self._rounds, 1, _MEMORY) * (weights - self._weights)
+        self._integrals = np.clip(self._integrals + shares * (1 - weights), least, most)
+        self._rounds += shares
+        self._weights += shares / np.clip(self._rounds, 1, _MEMORY) * (weights - self._weights)
 
     def mean_weights(self) -> Array:
         """Each device's mean weight of late, or 1 while too few rounds have shown it."""

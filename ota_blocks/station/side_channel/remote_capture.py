@@ -6,9 +6,10 @@ from dataclasses import asdict
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.air_options import AirOptions
+from ota_blocks.modem.band import Band
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
-from ota_blocks.station.capture import Capture
+from ota_blocks.station.capture import Capture, Origin
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.client import IDLE_SECONDS, ControlClient
 from ota_blocks.station.side_channel.registry import RadioRegistry
@@ -20,6 +21,7 @@ class RemoteCapture:
     def __init__(self, registry: RadioRegistry, radio: str, timeout: float) -> None:
         self._registry, self._radio, self._timeout = registry, radio, timeout
         self.spare_peak: float | None = None
+        self.origin = Origin(0, 0.0)
 
     def listen(self) -> None:
         self._ask(0, do="listen")
@@ -29,13 +31,18 @@ class RemoteCapture:
 
     def window(self, burst: Burst, seconds: float) -> Array:
         answer = self._ask(seconds, do="window", burst=asdict(burst))
-        if "fault" in answer:
-            raise SpoiledBurstError(answer["fault"], answer["detail"])
-        self.spare_peak = answer["spare_peak"]
+        self.spare_peak, self.origin = answer["spare_peak"], Origin(*answer["origin"])
         return answer["samples"]
 
+    def band(self, count: int, seconds: float) -> Band:
+        answer = self._ask(seconds, do="band", count=count, patience=seconds)
+        return Band(*(answer[name] for name in Band._fields))
+
     def _ask(self, seconds: float, **request: object) -> Fields:
-        return self._registry.ask({self._radio: request}, seconds + self._timeout)[self._radio]
+        answer = self._registry.ask({self._radio: request}, seconds + self._timeout)[self._radio]
+        if "fault" in answer:
+            raise SpoiledBurstError(answer["fault"], answer["detail"])
+        return answer
 
 
 class CaptureServer:
@@ -75,7 +82,10 @@ class CaptureServer:
             if request["do"] == "window":
                 burst = Burst.from_json(request["burst"])
                 samples = self.capture.window(burst, self.air.timeout)
-                return {"samples": samples, "spare_peak": self.capture.spare_peak}
+                found = {"spare_peak": self.capture.spare_peak, "origin": list(self.capture.origin)}
+                return found | {"samples": samples}
+            if request["do"] == "band":
+                return self.capture.band(request["count"], request["patience"])._asdict()
         except SpoiledBurstError as error:
             return {"fault": error.fault, "detail": str(error)}
         finally:
