@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from fl_bridge.checkup.band import check_band
 from fl_bridge.checkup.cabled_bench import check_cabled_bench
 from fl_bridge.checkup.finding import FAIL, OK, Finding
 from fl_bridge.checkup.free_bench import check_free_bench
 from fl_bridge.checkup.front_ends import Report
-from fl_bridge.links import open_link
+from fl_bridge.links.radio import open_radio_link
 from ota_blocks.core.errors import InputError, LinkError
+from ota_blocks.modem.band import Band
 from ota_radios.profile import load_profile
 
 
@@ -25,10 +29,13 @@ def check_bench(
             f"and {bench.air.sample_rate / 1e6:g} MS/s",
         )
         options |= {"scheme": "energy", "dimension": 480} if bench.air.free else {}
-        with open_link(backend, profile=profile, permutation="original", **options) as link:
+        options |= {"profile": profile, "permutation": "original"}
+        with open_radio_link(backend, options, listens_first=True) as link:
             locked = "" if bench.air.free else " and locked"
             yield Finding(OK, f"The radios are open{locked}, and took their settings")
+            band = Band(*map(np.array, link.about["band"]))
+            yield check_band(bench.air, band)
             check = check_free_bench if bench.air.free else check_cabled_bench
-            yield from check(bench, link, reports)
+            yield from check(bench, link, band, reports)
     except (InputError, LinkError) as error:
         yield Finding(FAIL, str(error))

@@ -8,6 +8,7 @@ from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.checkup.front_ends import Report, check_front_ends, compression_losses, thermal_snrs
 from fl_bridge.checkup.rounds import check_level, check_pace
 from fl_bridge.links.link import Link
+from ota_blocks.modem.band import Band
 from ota_radios.profile import Profile
 
 ROUNDS = 20
@@ -16,7 +17,9 @@ GOOD_SNR, WIDE_SPREAD, WORST_NMSE = 30, 13, -20
 PEAKS = 0.15, 0.5, 0.8
 
 
-def check_cabled_bench(bench: Profile, link: Link, reports: list[Report]) -> Iterator[Finding]:
+def check_cabled_bench(
+    bench: Profile, link: Link, band: Band, reports: list[Report]
+) -> Iterator[Finding]:
     _send_known_sums(link, 1, reports)
     yield Finding(OK, "The transmitters share one time, and the base station hears them")
     yield check_level(bench, reports[0], PEAKS)
@@ -26,7 +29,7 @@ def check_cabled_bench(bench: Profile, link: Link, reports: list[Report]) -> Ite
     _send_known_sums(link, ROUNDS, reports)
     losses = compression_losses(bench, link)
     yield from _check_devices(bench, reports[0], link.options.threshold, losses)
-    yield from check_front_ends(bench, reports, losses)
+    yield from check_front_ends(bench, reports, losses, band)
     yield from check_pace(bench, reports)
     yield from _check_sums(bench, reports)
 

@@ -9,6 +9,7 @@ from fl_bridge.checkup.front_ends import Report, check_front_ends, compression_l
 from fl_bridge.checkup.rounds import check_level, check_pace
 from fl_bridge.links.link import Link
 from ota_blocks.core.arrays import Array
+from ota_blocks.modem.band import Band
 from ota_blocks.modem.power import decibels
 from ota_radios.profile import Profile
 
@@ -22,7 +23,9 @@ MOST_WEIGHT_ERROR, MOST_MISMATCH = 0.35, 0.15
 _BARS, _STEPS = "▁▂▃▄▅▆▇█", 24
 
 
-def check_free_bench(bench: Profile, link: Link, reports: list[Report]) -> Iterator[Finding]:
+def check_free_bench(
+    bench: Profile, link: Link, band: Band, reports: list[Report]
+) -> Iterator[Finding]:
     # Each element is one device's alone, so the estimate shows every device's weight.
     owners = np.arange(link.options.dimension) % bench.devices
     gradients = owners == np.arange(bench.devices)[:, None]
@@ -38,7 +41,7 @@ def check_free_bench(bench: Profile, link: Link, reports: list[Report]) -> Itera
     findings = [_check_device(bench, reports, k, losses[k]) for k in range(bench.devices)]
     yield from findings
     if all(finding.verdict != FAIL for finding in findings):
-        yield from check_front_ends(bench, reports, losses)
+        yield from check_front_ends(bench, reports, losses, band)
         yield from check_pace(bench, reports)
         yield _check_weights(weights, reports)
 

@@ -8,15 +8,20 @@ import numpy as np
 from fl_bridge.checkup.finding import NOTE, OK, Finding
 from fl_bridge.links.link import Link
 from ota_blocks.core.symbols import symbol_count
+from ota_blocks.modem.band import Band
 from ota_blocks.modem.power import decibels
-from ota_blocks.modem.pulse import PILOT_PEAK
+from ota_blocks.modem.pulse import PILOT_PEAK, SUBCARRIER
 from ota_radios.profile import Profile
 
 # In dB, from where each matters: a device's image, the carrier over the strongest device, a leak
 # over the weakest, and the gain that an amplifier loses at `amplitude`.
 IMAGE, CARRIER, OWN_LEAK, COMPRESSION = -20, -15, -3, 0.3
 _HARMLESS_COMPRESSION = 0.1
+# In dB: the first pilots of a burst may be so much weaker than the same device's last.
+_SLOW_RISE = 0.3
 _SMALL_CARRIER = 0.05  # of the receiver's full scale
+# Another user that sends for this share of the time is in a typical report.
+_OFTEN = 0.3
 _SOFT, _RUN = 0.3, 40
 # The noise in the image's band, and its peaks as Overhear sees them, over that on a symbol.
 _BAND_NOISE, _NOISE_PEAK = 1.35, 5.5
@@ -42,7 +47,7 @@ def typical_of(reports: Sequence[Report]) -> Report:
 
 
 def check_front_ends(
-    bench: Profile, reports: Sequence[Report], losses: Sequence[float]
+    bench: Profile, reports: Sequence[Report], losses: Sequence[float], band: Band
 ) -> Iterator[Finding]:
     typical = typical_of(reports)
     titles = [f"Device {k} ({name})" for k, name in enumerate(bench.device_radios)]
@@ -52,9 +57,16 @@ def check_front_ends(
         for k, noise in enumerate(noises)
     ]
 
-    notes = [*_of_carrier(bench, typical), *_of_own_leak(bench, typical, noises)]
+    is_image_hidden, is_carrier_hidden = (band.share(f) > _OFTEN for f in (-SUBCARRIER, 0.0))
+    notes = [] if is_carrier_hidden else list(_of_carrier(bench, typical))
+    notes += _of_own_leak(bench, typical, noises)
+    if typical["rise_db"] < -_SLOW_RISE:
+        notes.append(
+            f"{titles[0]} is {-typical['rise_db']:.1f} dB weaker at a burst's start than at its "
+            f"end, as the radios are slow to switch on. Set padding = {3 * bench.air.padding:g}."
+        )
     for title, image, loss, noise in zip(titles, images, losses, noises, strict=True):
-        if image > max(IMAGE, decibels(noise)):
+        if image > max(IMAGE, decibels(noise)) and not is_image_hidden:
             notes.append(
                 f"{title} has a mirror image of {image:.0f} dB, from IQ imbalance. That stays out "
                 f"of the sum, but fills the receiver: lower the gain of {bench.receiver.name} if "
@@ -67,7 +79,9 @@ def check_front_ends(
                 f"the gain of {bench.receiver.name}."
             )
     yield from (Finding(NOTE, note) for note in notes)
-    if not notes:
+    if not notes and (is_image_hidden or is_carrier_hidden):
+        yield Finding(OK, "Front ends: others' signals hide the IQ image or the carrier")
+    elif not notes:
         yield Finding(
             OK,
             f"Front ends: IQ image {max(*images, -60):.0f} dB, carrier {typical['carrier_db']:.0f} "

@@ -30,5 +30,8 @@ def check_pace(bench: Profile, reports: list[Report]) -> Iterator[Finding]:
     text = f"{pace:.1f} rounds a second on the radios' clocks, with a lead of {lead:.0f} ms"
     yield Finding(OK, text + ('. lead = "auto" may be quicker' if bench.air.lead != "auto" else ""))
     for fault, cure in CURES.items():
-        if count := sum(report[f"retries_{fault}"] for report in rounds):
+        count = sum(report[f"retries_{fault}"] for report in rounds)
+        if count and fault == "interference":  # what the band holds has been said
+            yield Finding(OK, f"{count:.0f} bursts met another user's signal, and were repeated")
+        elif count:
             yield Finding(NOTE, f"{count:.0f} bursts were repeated ({fault}). {cure}")

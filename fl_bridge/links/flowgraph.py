@@ -55,6 +55,8 @@ class FlowgraphLink(Link):
         super().__init__(backend, settings)
         self._endpoint = endpoint
         self._process = process
+        self.live_air: RadioProcess | None = None
+        """The process of an emulated air that runs in real time."""
         devices, dimension = self.options.devices, self.options.dimension
         for_the_bridge = REPLY_SECONDS + SECONDS_PER_VALUE * devices * dimension
         self._seconds = for_the_bridge + patience
@@ -63,7 +65,7 @@ class FlowgraphLink(Link):
         self._socket.setsockopt(zmq.IMMEDIATE, 1)
         try:
             self._reach_flowgraph()
-            about = self._greet()
+            self.about = about = self._greet()
         except BaseException:
             self.close()
             raise
@@ -126,8 +128,8 @@ class FlowgraphLink(Link):
     def close(self) -> None:
         super().close()
         self._socket.close()
-        if self._process:
-            self._process.stop()
+        for process in filter(None, (self._process, self.live_air)):
+            process.stop()
 
     def _reach_flowgraph(self) -> None:
         try:
@@ -179,6 +181,8 @@ class FlowgraphLink(Link):
                 return
             if self._process and self._process.has_ended():
                 raise self._give_up("the flowgraph's process has ended")
+            if self.live_air and self.live_air.has_ended():
+                raise self._give_up("the emulated air's process has ended")
         raise self._give_up(
             f"the flowgraph at {self._endpoint} did not answer within {seconds:.0f} s: it "
             "was stopped, its scheme is stuck, or one of its blocks is stuck or drops items or tags"

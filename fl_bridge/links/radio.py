@@ -10,6 +10,7 @@ from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.flowgraph import FlowgraphLink
 from fl_bridge.links.nodes import NodeLink, check_fits_nodes
 from fl_bridge.links.orders import OwnOrder
+from fl_bridge.links.radio_process import RadioProcess
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import log as idle_log
@@ -34,10 +35,12 @@ def open_radio_link(
     probe: bool = False,
     own_order: OwnOrder | None = None,
     recipe: Fields | None = None,
+    listens_first: bool = False,
 ) -> FlowgraphLink:
     """With ``probe``, the link gives back what arrives of the symbols, and no estimate.
 
-    The ``recipe`` is for nodes that learn from a data set.
+    The ``recipe`` is for nodes that learn from a data set. If it ``listens_first``, the link's
+    ``about`` has the band as it was before anything was sent.
     """
     options, profile, radio = settle(backend, keywords)
     check_fits_radios(options.make_scheme(), profile.air.free and not probe)
@@ -58,7 +61,7 @@ def open_radio_link(
         "profile": profile.as_dict(),
         "radios": radio.as_dict(),
     }
-    extra |= {"hub": hub, "probe": probe, "recipe": recipe}
+    extra |= {"hub": hub, "probe": probe, "recipe": recipe, "listens_first": listens_first}
     for warning in idle_keys(profile, is_real):
         idle_log.warning("%s", warning)  # which a sweep's points silence
     radio.warn_of_idle(keywords)
@@ -68,7 +71,25 @@ def open_radio_link(
     kind = FlowgraphLink
     if radio.learns_on_nodes:  # their programs may connect later than their radios
         kind, patience = NodeLink, patience + profile.network.wait
-    return kind.launch("ota_radios.flowgraph", backend, options, extra, patience, radio.driver_log)
+    is_live = profile.emulation.real_time and not is_real
+    air = start_live_air(profile, options, radio.driver_log) if is_live else None
+    extra["live_air"] = air and air.endpoint
+    try:
+        link = kind.launch(
+            "ota_radios.flowgraph", backend, options, extra, patience, radio.driver_log
+        )
+    except BaseException:
+        if air:
+            air.stop()
+        raise
+    link.live_air = air
+    return link
+
+
+def start_live_air(profile: Profile, options: LinkOptions, log_path: str | None) -> RadioProcess:
+    max_bytes = profile.air.message_limit(profile.devices, options.symbols_sent())
+    given = {"profile": profile.as_dict(), "seed": options.seed, "max_bytes": max_bytes}
+    return RadioProcess("ota_radios.real_time", given, log_path)
 
 
 def settle(backend: str, keywords: dict[str, Any]) -> tuple[LinkOptions, Profile, RadioOptions]:

@@ -1,10 +1,12 @@
 """The one place where real and emulated radios part."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from ota_blocks.station.side_channel.address import Address
 from ota_radios.emulator.air import Air
-from ota_radios.emulator.hardware import Hardware
+from ota_radios.emulator.hardware import Hardware, RemoteHardware, fakes_at
 from ota_radios.emulator.stand_ins import STAND_INS
 from ota_radios.families.family import Family
 from ota_radios.profile import Profile
@@ -18,7 +20,8 @@ def real_drivers(profile: Profile) -> Drivers:
     return {radio.family: None for radio in profile.require_addresses().radios}
 
 
-def stand_in_drivers(radios: Mapping[Radio, Hardware]) -> Drivers:
+def stand_in_drivers(radios: Mapping[Radio, Any]) -> Drivers:
+    """Each radio comes with its `Hardware` or `RemoteHardware`."""
     stand_ins = {radio.family: STAND_INS[radio.family] for radio in radios}
     return {
         family: stand_in({r: radios[r] for r in radios if r.family is family})
@@ -29,3 +32,16 @@ def stand_in_drivers(radios: Mapping[Radio, Hardware]) -> Drivers:
 def emulated_drivers(air: Air) -> Drivers:
     """For the radios that are on no node."""
     return stand_in_drivers({r: Hardware(air, r) for r in air.profile.radios if not r.node})
+
+
+def real_time_drivers(profile: Profile, air: Address, max_bytes: int) -> tuple[Profile, Drivers]:
+    """For the radios that are on no node. Where the air serves a fake, the real driver opens it.
+
+    The profile that is returned has the addresses of those fakes.
+    """
+    fakes = fakes_at(air)
+    others = [radio for radio in profile.radios if not radio.node and radio.name not in fakes]
+    stand_ins = stand_in_drivers({r: RemoteHardware(r, air, max_bytes) for r in others})
+    real = {radio.family: None for radio in profile.radios if radio.name in fakes}
+    radios = [replace(r, address=fakes[r.name]) if r.name in fakes else r for r in profile.radios]
+    return replace(profile, radios=tuple(radios)), {**real, **stand_ins}

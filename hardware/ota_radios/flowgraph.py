@@ -26,7 +26,7 @@ from ota_blocks.station.stages import ProbeStage, SoundStage, UplinkStage
 from ota_blocks.steps.transmit import TransmitStage
 from ota_radios import welcome
 from ota_radios.chains import connect_radios
-from ota_radios.drivers import emulated_drivers, real_drivers
+from ota_radios.drivers import emulated_drivers, real_drivers, real_time_drivers
 from ota_radios.emulator import hardware
 from ota_radios.emulator.air import Air
 from ota_radios.profile import Profile
@@ -34,8 +34,9 @@ from ota_radios.radio_options import RadioOptions
 
 
 class Bench(gr.top_block):
-    """The training host's radios, and the chain that serves a run. `air` emulates the radios.
+    """The training host's radios, and the chain that serves a run.
 
+    The radios are emulated if there is an `air`, or the address of one that runs in real time.
     Nodes connect to `hub`. If they learn, the `recipe` tells them what.
     """
 
@@ -44,14 +45,15 @@ class Bench(gr.top_block):
         options: LinkOptions,
         radio_options: RadioOptions,
         profile: Profile,
-        air: Air | None,
+        air: Air | Address | None,
         hub: Address | None = None,
         recipe: Fields | None = None,
     ) -> None:
         super().__init__("ota-fl bench")
         chain, receiver = Chain(options), profile.receiver
         sent, scheme = chain.on_air["dimension"], chain.scheme
-        server = ControlServer(hub, profile.air.message_limit(profile.devices, symbol_count(sent)))
+        max_bytes = profile.air.message_limit(profile.devices, symbol_count(sent))
+        server = ControlServer(hub, max_bytes)
         self.station = station = BaseStation(
             profile.air,
             profile.channels,
@@ -59,11 +61,11 @@ class Bench(gr.top_block):
             radio_options.retries,
             receiver.name if receiver.node else None,
         )
-        if air:
+        if isinstance(air, Air):
             air.senders = station.transmitters.names
             station.exchange.let_pass = air.let_pass
-            on_nodes = {r.name: hardware.Hardware(air, r) for r in profile.radios if r.node}
-            server.services[hardware.SERVICE] = hardware.air_service(on_nodes)
+        if air:
+            server.services[hardware.SERVICE] = _air_for_nodes(profile, air, max_bytes)
         run = {"backend": "emulated" if air else "usrp", "dimension": sent}
         run |= welcome.scheme_of_run(scheme)
         if radio_options.learns_on_nodes:
@@ -76,7 +78,10 @@ class Bench(gr.top_block):
         server.services |= welcome.node_services(profile, server, run)
         server.start()
 
-        drivers = emulated_drivers(air) if air else real_drivers(profile)
+        if isinstance(air, Address):
+            profile, drivers = real_time_drivers(profile, air, max_bytes)
+        else:
+            drivers = emulated_drivers(air) if air else real_drivers(profile)
         listener = None if receiver.node else station
         self.radios = connect_radios(
             self, profile, None, sent, server.inside, listener, drivers, scheme
@@ -115,12 +120,20 @@ class ProbeBench(Bench):
         return [TransmitStage.taking(chain.whole), ProbeStage.taking(chain.on_air, self.station)]
 
 
+def _air_for_nodes(profile: Profile, air: Air | Address, max_bytes: int) -> Any:
+    on_nodes = [radio for radio in profile.radios if radio.node]
+    if isinstance(air, Air):
+        return hardware.air_service({r.name: hardware.Hardware(air, r) for r in on_nodes})
+    remote = {radio.name: hardware.RemoteHardware(radio, air, max_bytes) for radio in on_nodes}
+    return hardware.air_service(remote)
+
+
 def _stages_for_nodes(
-    chain: Chain, station: BaseStation, profile: Profile, options: RadioOptions, air: Air | None
+    chain: Chain, station: BaseStation, profile: Profile, options: RadioOptions, air: object
 ) -> list[Stage]:
     patience = Patience(profile.network.wait, options.node_deadline, profile.air.timeout)
     learners = Learners(station.registry.server, profile.device_nodes, patience)
-    if air:
+    if isinstance(air, Air):
         learners.charge = air.charge_broadcast
     attendance = Attendance(profile.device_nodes, options.allow_dropouts)
     on_nodes = NodeRoundStage.taking(chain.whole, chain, station, learners, attendance)
@@ -140,8 +153,12 @@ def _build(given: dict[str, Any]) -> Bench:
     radio_options = RadioOptions(**given["radios"])
     bench = ProbeBench if given["probe"] else Bench
     options = LinkOptions.from_mapping(given["link"])
-    air = None if given["is_real"] else Air(profile, options.seed)
-    return bench(options, radio_options, profile, air, hub and Address(*hub), given["recipe"])
+    air = None
+    if not given["is_real"]:
+        air = Address(given["live_air"]) if given["live_air"] else Air(profile, options.seed)
+    built = bench(options, radio_options, profile, air, hub and Address(*hub), given["recipe"])
+    built.station.listens_first = given["listens_first"]
+    return built
 
 
 if __name__ == "__main__":

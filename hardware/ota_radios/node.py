@@ -38,7 +38,7 @@ class NodeFlowgraph(gr.top_block):
         else:
             limit = profile.air.message_limit(profile.devices, symbol_count(dimension))
             own = [radio for radio in profile.radios if radio.node == name]
-            remote: dict[Any, Any] = {radio: RemoteHardware(radio, hub, limit) for radio in own}
+            remote = {radio: RemoteHardware(radio, hub, limit) for radio in own}
             drivers = stand_in_drivers(remote)
         receiver = profile.receiver
         self._server = None

@@ -18,7 +18,6 @@ _TAPER = np.blackman(CHANNELS * _BINS).astype(np.float32)
 CELL_SAMPLES = _FFTS * len(_TAPER)
 # A cell is busy at this many times the noise, unless it may be the image of its mirror cell.
 _BUSY, _IMAGE = 6.0, 0.003
-_OURS = int(np.argmin(np.abs(FREQUENCIES - SUBCARRIER)))
 # A receiver's filters pass no more than this, and a suggested band keeps this far from others.
 _PASSBAND, _MARGIN = 0.42, 0.03
 
@@ -52,7 +51,11 @@ class Band(NamedTuple):
     @property
     def ours(self) -> float:
         """The share of the time for which others were in our band."""
-        return float(self.occupied[_OURS])
+        return self.share(SUBCARRIER)
+
+    def share(self, centre: float) -> float:
+        """The same for a band like ours elsewhere."""
+        return float(self.occupied[np.argmin(np.abs(FREQUENCIES - centre))])
 
     def quieter(self) -> float | None:
         """How far to move our band so that it is at most half as busy, if that can be done."""

@@ -97,8 +97,17 @@ class Filtered(NamedTuple):
         around = self.burst.blank_positions + np.array([[-1], [0], [1]])
         symbols = self.payload(around, timed_by, 0.0)
         spoiled = interference.spoiled_segments(symbols, self.burst, self.quiet)
-        self.peak_at(self.burst.data_positions[~self._by_symbol(spoiled)])
+        self.peak_at(self._used_of_payload(spoiled))
         return spoiled
+
+    def _used_of_payload(self, spoiled: Array) -> Array:
+        """The positions of the data and the tracking pilots outside the `spoiled` segments."""
+        burst, is_clean = self.burst, ~self._by_symbol(spoiled)
+        if not burst.symbols:
+            return burst.data_positions
+        tracking = burst.tracking_positions
+        next_data = np.searchsorted(burst.data_positions, tracking).clip(max=burst.symbols - 1)
+        return np.append(burst.data_positions[is_clean], tracking[is_clean[next_data]])
 
     def _by_symbol(self, segments: Array) -> Array:
         return np.repeat(segments, SEGMENT)[: self.burst.symbols]
@@ -138,7 +147,7 @@ class Filtered(NamedTuple):
         snr = np.abs(level) ** 2 / noise
         spans = self.spans / burst.sample_rate
         spoiled = self._by_symbol(spoiled_segments)
-        used = np.append(burst.slot_positions, burst.data_positions[~spoiled])
+        used = np.append(burst.slot_positions, self._used_of_payload(spoiled_segments))
         return Reception(
             heard=heard,
             gains=heard * level / burst.amplitude,

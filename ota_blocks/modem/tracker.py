@@ -95,14 +95,15 @@ class Tracker:
     def moved_offsets(self) -> Array:
         """The Hz by which each offset has left the trusted one; 0 if that may be chance.
 
-        On one reference they stay as they are, whatever else disturbs the phases.
+        On one reference they stay as they are, whatever else disturbs the phases. A move to zero
+        does not count: it shows that a jump of the phase was once taken for an offset.
         """
         if not self._trusted or not self._trusted[0][self._reference]:
             return np.zeros_like(self.offsets)
         heard, before = self._trusted
         moves = self.offsets - (before.offsets - before.offsets[self._reference])
         chance = _MOVED * np.hypot(self._fit.errors, before.errors)
-        return moves * (heard & (self.gains != 0) & (np.abs(moves) > chance))
+        return moves * (heard & (self.offsets != 0) & (np.abs(moves) > chance))
 
 
 def misalignment(reception: Reception, burst: Burst, assumed: Array) -> Array:

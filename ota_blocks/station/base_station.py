@@ -28,6 +28,8 @@ from ota_blocks.station.side_channel.server import ControlServer
 from ota_blocks.station.transmitters import Transmitters
 
 Result = TypeVar("Result")
+# A band that others use for this share of the time can pass for any other fault.
+_BUSY = 0.2
 
 
 class Costs(NamedTuple):
@@ -160,13 +162,18 @@ class BaseStation:
         self.controller.mend(error.fault)
         repeats, is_others = self._repeats, error.fault == "interference"
         if not repeats.count(error):
-            raise LinkError(repeats.verdict(error, self._cure_for_band() if is_others else ""))
+            raise LinkError(repeats.verdict(error, self._cure_for_band(is_others)))
         if is_others and repeats.in_vain and not repeats.in_vain % SUSPICION:
             self.controller.mend("unheard")
 
-    def _cure_for_band(self) -> str:
+    def _cure_for_band(self, is_last: bool) -> str:
+        """If another user was met. Unless that `is_last` of the faults, the band must be busy."""
+        if not self._repeats.faults["interference"]:
+            return ""
         try:
             band = self.exchange.listen_to_band()
         except SpoiledBurstError as error:
             return CURES[error.fault]
+        if not is_last and band.ours < _BUSY:
+            return ""
         return cure_for_band(band, self.air.frequency, self.air.sample_rate)

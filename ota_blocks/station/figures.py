@@ -11,6 +11,7 @@ from ota_blocks.station.controller import Sum
 def round_figures(station: BaseStation, result: Sum, costs: Costs) -> dict[str, float]:
     reception = result.reception
     power = float(np.mean(np.abs(reception.symbols) ** 2)) * reception.tracking_gain**2
+    first, last = reception.slot_powers[:, 0]  # a slow transmitter weakens only the first of all
     report = {
         "symbols": costs.symbols,
         "power": result.precoded.power,
@@ -20,6 +21,7 @@ def round_figures(station: BaseStation, result: Sum, costs: Costs) -> dict[str, 
         "receiver_peak": reception.peak,
         "carrier_db": decibels(reception.spurs.carrier),
         "noise_db": decibels(reception.spurs.noise),
+        "rise_db": decibels(first / last) if last else 0.0,
         "clock_s": result.time,
         "lead_s": station.transmitters.lead.seconds,
         "retries": costs.faults.total(),

@@ -48,6 +48,7 @@ OF_THE_EMULATION = [
     ("unplugged_reference", "tx0", USRPS),
     ("unplugged_pps", "tx0", USRPS),
     ("unplugged_antenna", "tx0", USRPS),
+    ("rise_time", 300e-6, B210),
 ]
 # These set up a radio, a network or a limit, and leave no trace in a good round.
 # The files named test them.
@@ -56,6 +57,8 @@ OF_THE_SET_UP = {
         "timeout endpoint wait role model gain antenna clock_source time_source"
     ),
     "test_impairments.py": "share_tolerance",
+    "test_busy_band.py": "interference interference_level other_user",
+    "test_live_air.py": "real_time",
     "families/test_driver_api.py": "address channels",
     "../fl_bridge/lab/test_nodes.py": "name node keys",
     "../fl_bridge/links/test_opening_radios.py": "opening_time driver_fault",

@@ -8,12 +8,12 @@ import pytest
 
 from fl_bridge import open_link
 from ota_blocks.core.errors import InputError, LinkError
-from ota_blocks.modem import transmitter
+from ota_blocks.modem import interference, transmitter
 from ota_blocks.modem.free.clock_tracker import ClockTracker
 from ota_blocks.modem.free.power_control import PowerController
 from ota_radios.profile import FREE_PROFILES, load_profile, shipped_profile
 
-CABLES = {"room": False}
+CABLES = {"room": False, "interference": 0}
 
 
 @pytest.fixture
@@ -107,7 +107,7 @@ def test_devices_are_found_again_after_a_pause(free, seconds):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("jump", [0.003, -0.003])
+@pytest.mark.parametrize("jump", [0.003, -0.012])
 def test_a_device_is_found_again_after_its_clock_has_jumped(free, jump):
     bench = free(emulation=CABLES)
     weights(bench, 3)
@@ -174,6 +174,7 @@ def test_a_late_device_favours_neither_sign(free, monkeypatch):
         return real(burst, symbols - data, **keywords) + shifted
 
     monkeypatch.setattr(transmitter, "modulate", late)
+    monkeypatch.setattr(interference, "_SPILL", 1.0)  # or it would pass for another user
     bench = free(dimension=4000, emulation=CABLES)
     gradients = np.zeros((3, 4000))
     gradients[0] = np.tile([1, 1, -1, -1], 1000)

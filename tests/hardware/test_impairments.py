@@ -86,7 +86,7 @@ def notes(tmp_path, name, emulation, *edits):
         ("four-usrps", "lo_leakage = -18", [], 1, "LO leakage.*lower their gains"),
         (
             "four-usrps",
-            "compression = 6",
+            "compression = 6\nphase_jitter = 1",
             [("gain = 50", "gain = 89.75", 1)],
             1,
             "^Device 0 .* compresses its peaks by 1.[12] dB. Lower its gain by 1[01] dB",

@@ -126,7 +126,9 @@ def test_a_node_with_the_receiver_starts_again(wait_until):
     radios = tuple(r if r.transmits else replace(r, node="far") for r in profile.radios)
     profile = replace(profile, radios=radios)
     with closing(ControlServer(max_bytes=2**20)) as board:
-        board.services[hardware.SERVICE] = hardware.air_service(Air(profile, 0))
+        board.services[hardware.SERVICE] = hardware.air_service(
+            {profile.receiver.name: hardware.Hardware(Air(profile, 0), profile.receiver)}
+        )
         node = NodeFlowgraph(profile, "far", board.start().inside, DIMENSION, is_real=False)
         for _ in range(2):
             board.routes.clear()

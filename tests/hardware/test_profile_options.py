@@ -38,8 +38,8 @@ def test_pilots_tracking_pilots_and_data_all_reach_the_amplitude(emulate, monkey
 def test_padding_is_counted_in_symbols_of_the_sample_rate(emulate):
     radios = emulate(air={"padding": 1e-3, "sample_rate": 2e6}, retries=0)
     assert radios.worst_nmse(2) <= -25
-    # At each end 400 symbols of 2.5 µs and three slots, and 29 tracking pilots among the data.
-    assert radios.link.report["symbols"] == 2 * (400 + 3 * 80) + 879 + 29
+    # At each end 400 symbols of 2.5 µs and three slots, and 29 tracking pilots and 27 blanks.
+    assert radios.link.report["symbols"] == 2 * (400 + 3 * 80) + 879 + 29 + 27
 
 
 def test_a_radio_is_waited_for_as_long_as_the_timeout_says(emulate, monkeypatch):

@@ -9,7 +9,7 @@ from ota_blocks.core.errors import LinkError
 from ota_blocks.station.transmitters import Transmitters
 from ota_radios.emulator.host import when_polled
 
-SAMPLES = 1488 * 5
+SAMPLES = 1515 * 5
 
 
 def periods(bench, rounds=4):
@@ -48,7 +48,7 @@ def test_the_search_follows_the_host_and_uses_no_retry(emulate, latency):
     assert not reports["retries"].any()
     assert 2 * latency < reports["lead_s"][-1] < 7 * latency + 0.01
     # Seven trials and three soundings are on the air too.
-    assert list(reports["symbols"][:2]) == [10 * 1092 + 1488, 1488]
+    assert list(reports["symbols"][:2]) == [10 * 1092 + 1515, 1515]
 
 
 @pytest.mark.slow

@@ -35,8 +35,10 @@ def test_a_round_of_unheard_devices_alone_estimates_zero(emulate):
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"carry": 600}])
 def test_a_free_bench_holds_each_device_to_its_weight(emulate, options):
-    bench = emulate("four-usrps-free", dimension=300, scheme="energy", **options)
+    # Fading would scatter the mean of so few rounds by 12%.
+    still = {"room": False}
+    bench = emulate("four-usrps-free", emulation=still, dimension=300, scheme="energy", **options)
     own = np.kron(np.eye(3), np.ones(100))  # so that the estimate shows each device's weight
     found = [bench.link.aggregate(own, WEIGHTS, present) for present in turns(45)]
     due = np.mean([WEIGHTS * present / (WEIGHTS @ present) for present in turns(3)], axis=0)
-    np.testing.assert_allclose(np.reshape(found, (45, 3, 100)).mean(axis=(0, 2)), due, rtol=0.12)
+    np.testing.assert_allclose(np.reshape(found, (45, 3, 100)).mean(axis=(0, 2)), due, rtol=0.04)

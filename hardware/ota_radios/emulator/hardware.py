@@ -14,7 +14,7 @@ from ota_radios.emulator.front_end import FrontEnd
 from ota_radios.emulator.medium import Medium, Transmission
 from ota_radios.radio import Radio
 
-SERVICE = "air"
+SERVICE, FAKES_SERVICE = "air", "fakes"
 _BOARD_SETTINGS = ("clock_source", "time_source")
 _SETTINGS = ("sample_rate", "gain", "rf_frequency", "dsp_frequency", "bandwidth", "buffer")
 _CALLS = (
@@ -98,6 +98,11 @@ def air_service(radios: Mapping[str, Any]) -> Callable[[Fields], Fields]:
         return getattr(radios[message["radio"]], message["call"])(**arguments) or {}
 
     return answer
+
+
+def fakes_at(address: Address) -> dict[str, str]:
+    """Ask an air in real time for the addresses at which real drivers find its radios."""
+    return ControlClient("host", address).call(FAKES_SERVICE, _CALL_SECONDS)["addresses"]
 
 
 class RemoteHardware:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ota_blocks.core.arrays import Array
+from ota_blocks.modem.band import CELL_SAMPLES, Band
 from ota_blocks.modem.burst import DELAY_RANGE, PILOTS, Burst
 from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.modem.preamble import SLOT_SAMPLES, find_burst
@@ -52,7 +53,7 @@ class Located(NamedTuple):
 
 
 def locate(samples: Array, burst: Burst) -> Located:
-    """Look for each device's slot by itself, anywhere in the samples."""
+    """Look for each device's slot by itself, anywhere in the samples. One at least is heard."""
     delays, offsets, snr = np.zeros((3, burst.devices))
     instants = _MARGIN + SAMPLES_PER_SYMBOL * np.arange(PILOTS, dtype=float)
     for device in range(burst.devices):
@@ -65,4 +66,8 @@ def locate(samples: Array, burst: Burst) -> Located:
         slot = fit_slots(baseband, instants[None], burst.slot_pilots[:1, device])
         delays[device], snr[device] = detection.start + slot.delay[0], slot.snr[0]
         offsets[device] = (detection.offset + slot.frequency[0]) * burst.sample_rate
-    return Located(snr >= LEAST_SNR, delays, offsets, snr)
+    if snr.max() >= LEAST_SNR:
+        return Located(snr >= LEAST_SNR, delays, offsets, snr)
+    if Band.of(samples).ours * len(samples) > 2 * CELL_SAMPLES * burst.devices:
+        raise SpoiledBurstError("interference", "another signal lay over the pilots")
+    raise SpoiledBurstError("unheard", "no device's pilots were 6 dB above the noise")

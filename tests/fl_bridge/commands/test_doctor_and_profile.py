@@ -32,7 +32,7 @@ def test_a_printed_profile_loads(capsys, tmp_path, name):
     [
         (["profile", "b210"], "must be one of one-b210"),
         (["doctor", "--backend", "emulated"], "needs --profile"),
-        (["doctor", "--backend", "sim", "--profile", "one-b210"], "must be one of usrp, emulated"),
+        (["doctor", "--backend", "sim", "--profile", "one-b210"], "must be one of radios, usrp"),
     ],
 )
 def test_bad_arguments_are_named(capsys, arguments, message):

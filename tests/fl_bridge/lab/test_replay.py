@@ -147,7 +147,7 @@ def test_a_round_that_cannot_be_received_is_nan(original, copy, replay):
         ({"change_data": lambda data: data[:-1000]}, "cut off"),
         ({"change_data": lambda data: data[:0]}, "empty"),
         ({"change_meta": lambda meta: meta["global"].pop("ota_fl:format_version")}, "not made by"),
-        ({"change_meta": lambda m: m["global"].update({"ota_fl:format_version": 3})}, "Upgrade"),
+        ({"change_meta": lambda m: m["global"].update({"ota_fl:format_version": 4})}, "Upgrade"),
         ({"change_meta": lambda meta: meta["annotations"][0].pop("ota_fl:round")}, "damaged"),
     ],
 )

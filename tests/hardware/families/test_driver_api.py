@@ -64,7 +64,7 @@ def test_every_call_on_a_stand_in_is_one_that_gr_uhd_has(emulate, monkeypatch):
         record(stand_ins._Usrp, name, lambda block, name=name: getattr(real[type(block)], name))
     record(stand_ins.EmulatedUsrps, "sink", lambda _: uhd.usrp_sink.__init__)
     record(stand_ins.EmulatedUsrps, "source", lambda _: uhd.usrp_source.__init__)
-    emulate().nmse()
+    emulate(radios=[{"model": "n210", "gain": 20}, {}, {}, {}]).nmse()  # whose time is set
 
     assert {method.__name__ for method, _ in calls} == offered | {"__init__"}
     assert [call for call in calls if not accepts(*call)] == []
@@ -98,7 +98,10 @@ def test_an_async_message_with_several_events_and_no_time_is_read():
 def test_a_b210_with_two_devices_receives_on_two_channels_at_a_fixed_clock():
     profile = load_profile("one-b210")
     assert usrp.stream_arguments(profile, profile.receiver).channels == [0, 1]
-    assert usrp.device_address(profile, profile.receiver) == "type=b200,master_clock_rate=16000000"
+    assert (
+        usrp.device_address(profile, profile.receiver)
+        == "type=b200,master_clock_rate=16000000,num_recv_frames=128"
+    )
 
 
 @pytest.mark.parametrize(("model", "source"), [("n210", "internal"), ("x310", "external")])

@@ -21,6 +21,7 @@ import psutil
 import pytest
 
 from ota_blocks.core.errors import LinkError
+from ota_radios.emulator.fakes.libraries import build, libraries_of, require_fake
 from ota_radios.emulator.stand_ins import STAND_INS
 from ota_radios.families.rtl_sdr import FAMILY
 
@@ -39,18 +40,10 @@ class UnsafeError(Exception):
     """Going on could search for a real radio."""
 
 
-def require_fake(listing, fake):
-    """`listing` is the output of ldd, or a process's maps."""
-    found = {Path(path).resolve() for path in re.findall(r"/\S*/librtlsdr\.so\S*", listing)}
-    if found != {Path(fake).resolve()}:
-        raise UnsafeError(f"librtlsdr is {sorted(map(str, found))}, not the fake")
-
-
 def start_rtl_tcp(spawn, port, environment, fake):
     program = shutil.which("rtl_tcp")
     assert program, "rtl_tcp is missing: run make setup"
-    listing = subprocess.check_output(["ldd", program], env=environment, text=True, timeout=SECONDS)
-    require_fake(listing, fake)
+    require_fake(libraries_of(program, environment), fake)
     return spawn("-a", "127.0.0.1", "-p", port, program=[program], env=environment, stdout=None)
 
 
@@ -100,10 +93,7 @@ def median_nmse(radios):
 
 @pytest.fixture(scope="session")
 def fake(tmp_path_factory):
-    library = tmp_path_factory.mktemp("fake") / "librtlsdr.so.0"
-    source = HERE / "fake_librtlsdr.c"
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True, timeout=SECONDS)
-    return library
+    return build("librtlsdr", tmp_path_factory.mktemp("fake"))
 
 
 @pytest.fixture
@@ -208,12 +198,12 @@ def never(*arguments, **_):
 
 def test_rtl_tcp_is_not_started_without_the_fake(environment, fake):
     del environment["LD_LIBRARY_PATH"]
-    with pytest.raises(UnsafeError, match=r"librtlsdr\.so.*not the fake"):
+    with pytest.raises(LinkError, match=r"librtlsdr\.so.*not the fake"):
         start_rtl_tcp(never, 0, environment, fake)
 
 
 def test_no_osmosdr_source_is_made_without_the_fake(fake):
-    with pytest.raises(UnsafeError, match=r"librtlsdr\.so.*not the fake"):
+    with pytest.raises(LinkError, match=r"librtlsdr\.so.*not the fake"):
         guarded(never, fake)("rtl=0")
 
 
@@ -225,4 +215,4 @@ def test_no_osmosdr_source_is_made_for_another_device(arguments):
 
 
 if __name__ == "__main__":
-    print(json.dumps(osmosdr_rounds(sys.argv[1])))
+    print(json.dumps(osmosdr_rounds(Path(sys.argv[1]))))

@@ -20,11 +20,12 @@ def test_every_symbol_has_a_place_of_its_own(devices, symbols):
     burst = data_burst(devices, symbols)
     tracking, data = burst.tracking_positions, burst.data_positions
     first, last = burst.slot_positions
-    used = np.concatenate([first.ravel(), tracking, data, last.ravel()])
+    used = np.concatenate([first.ravel(), tracking, data, burst.blank_positions, last.ravel()])
     assert len(set(used)) == len(used)
     assert (used.min(), used.max()) == (50, burst.length - 51)
     assert first.max() < tracking[0] < data[0] <= data[-1] < tracking[-1] < last.min()
-    assert np.diff(tracking).max() <= 33
+    assert np.diff(tracking).max() <= 34  # 32 data symbols and a blank lie between
+    assert len(burst.blank_positions) == (symbols + 15) // 32
     np.testing.assert_allclose(5 * burst.slot_positions.mean(axis=(0, 2)), burst.centre)
 
 

@@ -1,7 +1,7 @@
 /* Stands in for librtlsdr. Its one dongle is the emulator's rtl_tcp server, and it knows no USB.
  *
  * FAKE_RTL_PORT  the server's port on loopback
- * FAKE_RTL_LOG   a file that gets a line "name value" for each setting
+ * FAKE_RTL_LOG   if set, a file that gets a line "name value" for each setting
  * FAKE_RTL_BUSY  if set, opening fails as when the kernel's DVB driver holds the dongle
  */
 #include <arpa/inet.h>
@@ -28,6 +28,7 @@ static uint32_t settings[COMMANDS];
 static atomic_int streaming;
 
 static void note(const char *name, uint32_t value) {
+  if (!getenv("FAKE_RTL_LOG")) return;
   FILE *log = fopen(getenv("FAKE_RTL_LOG"), "a");
   if (!log) abort();
   fprintf(log, "%s %u\n", name, value);
