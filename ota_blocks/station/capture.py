@@ -13,7 +13,7 @@ from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.band import CELL_SAMPLES, Band
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
-from ota_blocks.modem.preamble import OVERLAP, PIECE, find_burst
+from ota_blocks.modem.preamble import OVERLAP, PIECE, Lookout, find_burst
 from ota_blocks.modem.reception import window_length
 
 MARGIN = 16
@@ -69,6 +69,7 @@ class Capture:
         self._firsts: list[int] = []
         """Where each chunk begins, in samples since `listen`."""
         self._length = self._searched = 0
+        self._lookout = Lookout()
 
     def window(self, burst: Burst, seconds: float) -> Array:
         """Return the samples of the burst, with a small margin, once they have all come."""
@@ -100,7 +101,8 @@ class Capture:
         """Return the burst's start. Of what was searched in vain, it `keeps` so many samples."""
         while self._gather(self._searched + PIECE, deadline):
             begin = self._searched
-            if detection := find_burst(self._cut(begin, begin + PIECE), burst):
+            piece = self._cut(begin, begin + PIECE)
+            if self._lookout.is_worth_searching(piece) and (detection := find_burst(piece, burst)):
                 return begin + detection.start
             self._searched += PIECE - OVERLAP
             if keeps is not None:

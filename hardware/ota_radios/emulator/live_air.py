@@ -17,8 +17,8 @@ from ota_radios.emulator.tx_core import PACKET
 from ota_radios.profile import Profile
 
 # The receiver's samples are made in steps of this length, once their time has passed.
-_STEP_SECONDS = 0.004
-_MARGIN = 100
+_STEP_SECONDS = 0.008
+_MARGIN, _TOGETHER_SECONDS = 100, 0.01
 _MOST_AT_ONCE = 2**16
 
 
@@ -133,13 +133,15 @@ class LiveAir(Medium):
             first, begin = first + count, end
 
     def _let_arrive(self, first: int, begin: float, spacing: float, end: float) -> None:
-        """Work out, as a whole, the bursts that start within this step or just after it."""
+        """Work out the next bursts as a whole: once all radios have one, or when one is due."""
         with self._lock:
-            if not any(start < end + _MARGIN * spacing for _, start in self._due):
+            earliest = min((start for _, start in self._due), default=np.inf)
+            together = [each for each in self._due if each[1] < earliest + _TOGETHER_SECONDS]
+            are_all = {burst.radio for burst, _ in together} == self._events.keys()
+            if not are_all and earliest > end + _MARGIN * spacing:
                 return
-            bursts = [each for each in self._due if each[1] < end + 2 * _MARGIN * spacing]
-            self._due = [each for each in self._due if each[1] >= end + 2 * _MARGIN * spacing]
-        bursts = [(burst, start) for burst, start in bursts if burst.samples.any()]
+            self._due = [each for each in self._due if each[1] >= earliest + _TOGETHER_SECONDS]
+        bursts = [(burst, start) for burst, start in together if burst.samples.any()]
         if not bursts or not self.receiver.sample_rate:
             return
         places = [(start - begin) / spacing for _, start in bursts]

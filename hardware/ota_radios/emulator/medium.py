@@ -179,7 +179,7 @@ class Medium(ABC):
         emulation, receiver = self.profile.emulation, self.receiver
         users, gain = list(emulation.other_user), receiver.amplification
         if with_packets and emulation.interference:
-            users.append(stray_packets(emulation))
+            users.append(stray_packets(emulation.interference, emulation.interference_level))
         if users:
             others = self._others.during(users, begin, len(signal), self._mistuning())
             signal = signal + receiver.path * others

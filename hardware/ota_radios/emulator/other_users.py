@@ -29,7 +29,7 @@ class OtherUsers:
 
     def during(self, users: list[OtherUser], begin: float, count: int, mistuning: float) -> Array:
         """Their sum in a receiver that is tuned `mistuning` Hz too high."""
-        total, first = np.zeros(count, complex), round(begin * self._rate)
+        total, first = np.zeros(count, np.complex64), round(begin * self._rate)
         for number, user in enumerate(users):
             if (gate := self._gate(user, number, first, count)).any():
                 total += gate * self._signal(user, first, count, mistuning)
@@ -79,10 +79,10 @@ class OtherUsers:
         return before + (now - before) * _rising(since / self._rate)
 
 
-def stray_packets(emulation: Emulation) -> OtherUser:
+@lru_cache(maxsize=4)
+def stray_packets(chance: float, level: float) -> OtherUser:
     """The packets of `interference`, for a receiver that listens all the time."""
-    duty = emulation.interference * PACKET_SECONDS["fsk"] / _USUAL_BURST_SECONDS
-    return OtherUser("fsk", 0.0, emulation.interference_level, duty)
+    return OtherUser("fsk", 0.0, level, chance * PACKET_SECONDS["fsk"] / _USUAL_BURST_SECONDS)
 
 
 def _rising(seconds: Array) -> Array:
