@@ -5,7 +5,7 @@ SIDE_BY_SIDE := --numprocesses 3 --dist worksteal
 CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))) conda)
 CONDA_ENV ?= $(CURDIR)/.conda
 
-.PHONY: run test test-fast test-conda bytecode lint setup reference benchmark
+.PHONY: run test test-fast test-realtime test-conda bytecode lint setup reference benchmark
 
 run: setup
 	$(BIN)/python fl_bridge/run.py --backend sim $(ARGS)
@@ -15,6 +15,10 @@ test: lint bytecode
 
 test-fast: bytecode
 	$(BIN)/pytest $(SIDE_BY_SIDE) -m "not slow" $(ARGS)
+
+# One at a time, and not in CI: on a busy machine bursts are really late.
+test-realtime: bytecode
+	$(BIN)/pytest -m realtime --capture=no $(ARGS)
 
 # Under PYTHONDONTWRITEBYTECODE, each of the tests' hundreds of processes would compile anew.
 bytecode: setup

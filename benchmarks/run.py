@@ -11,7 +11,7 @@ from ota_blocks.core.errors import InputError, LinkError
 
 PARTS = ["speed", "startup", "scaling", "channels", "combiner", "error_curves", "radios"]
 # The first two take 15 and 40 minutes. Their tables are in the docs' pages of those names.
-ON_REQUEST = ["free_running", "federation", "tricks"]
+ON_REQUEST = ["free_running", "federation", "tricks", "real_time", "busy_band"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

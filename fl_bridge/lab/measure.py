@@ -14,11 +14,14 @@ from fl_bridge.links.link import Link
 from fl_bridge.links.radio import open_radio_link
 from ota_blocks.channels.trace import FORMAT_VERSION
 from ota_blocks.core.arrays import Array
+from ota_blocks.core.errors import LinkError
 from ota_blocks.core.symbols import from_symbols, to_symbols
+from ota_blocks.modem.faults import CURES
 from ota_radios.profile import Profile
 
 SYMBOLS = 4096
 BURSTS = 40
+_MOST_TRIES, _STRETCH, _NOISIER = 10, 64, 5.0
 
 
 @dataclass(frozen=True)
@@ -102,11 +105,21 @@ def _phase_steps(link: Link, device: int, partner: int, reports: list[dict[str, 
     """Return the (2, BURSTS, n) steps of a device's phase and its partner's."""
     rng = np.random.default_rng(device)
     phasors = []
-    for _ in range(BURSTS):
+    for _ in range(_MOST_TRIES * BURSTS):
         known = 1j ** rng.integers(4, size=SYMBOLS)
         sent = np.zeros((link.options.devices, SYMBOLS), np.complex64)
         sent[device, 0::STRIDE], sent[partner, 1::STRIDE] = known[0::STRIDE], known[1::STRIDE]
         arrived = to_symbols(link.aggregate(from_symbols(sent, 2 * SYMBOLS)))
-        phasors.append((arrived / known).reshape(-1, STRIDE).T)
-        reports.append(link.report)
-    return steps(np.stack(phasors, axis=1))
+        if not _was_hit(found := (arrived / known).reshape(-1, STRIDE).T):
+            phasors.append(found)
+            reports.append(link.report)
+        if len(phasors) == BURSTS:
+            return steps(np.stack(phasors, axis=1))
+    raise LinkError(f"most bursts were hit, so nothing was measured. {CURES['interference']}")
+
+
+def _was_hit(phasors: Array) -> bool:
+    """A probe has no blanks. Another user's packet shows as a stretch that is far noisier."""
+    changes = np.abs(np.diff(phasors, prepend=phasors[:, :1])) ** 2
+    noises = changes.reshape(len(phasors), -1, _STRETCH).mean(axis=(0, 2))
+    return bool(noises.max() > _NOISIER * np.quantile(noises, 0.25))

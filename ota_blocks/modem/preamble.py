@@ -37,17 +37,15 @@ class Lookout:
     """
 
     def __init__(self) -> None:
-        self._levels: Array = np.zeros(_WATCHED.sum())
-        self._has_changed = True
+        self._before: Array = np.full((2, _WATCHED.sum()), np.inf)
 
     def is_worth_searching(self, piece: Array) -> bool:
-        """Each PIECE must follow the last one. A slot may lie across the two."""
+        """Each PIECE is held against the two before it, as the last may hold a part of a slot."""
         powers = np.abs(np.fft.fft(piece)) ** 2
         levels = np.log(powers.reshape(_SUB_BANDS, -1).sum(axis=1)[_WATCHED] + 1e-20)
-        had_changed = self._has_changed
-        self._has_changed = bool(np.abs(levels - self._levels).mean() > _CHANGE)
-        self._levels = levels
-        return had_changed or self._has_changed
+        changes = np.abs(levels - self._before).mean(axis=1)
+        self._before = np.stack([self._before[1], levels])
+        return bool(changes.max() > _CHANGE)
 
 
 def find_burst(samples: Array, burst: Burst, device: int | None = None) -> Detection | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.air_options import WIDEST_SEARCH
+from ota_blocks.modem.faults import SpoiledBurstError
 from ota_blocks.modem.free.receiver import locate
 from ota_blocks.station.controller import FRESH_SECONDS
 from ota_blocks.station.exchange import Exchange
@@ -87,6 +88,8 @@ class DeviceFinder:
         self._next_search = schedule.now + min(2**self._failed_searches / 4, LONGEST_REST)
         timing = schedule.build(burst, everyone)
         located = locate(exchange.hear(burst, timing.starts, no_turns), burst)
+        if not located.heard.any():
+            raise SpoiledBurstError("unheard", "no device's pilots were 6 dB above the noise")
         exchange.settle()
 
         # A newcomer can be timed only against a device that was never lost, if there is one.

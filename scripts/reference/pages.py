@@ -14,7 +14,7 @@ from ota_blocks.core.options import Option
 from ota_blocks.core.values import Choice
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.modem.air_options import AirOptions
-from ota_radios.emulation import Emulation
+from ota_radios.emulation import Emulation, OtherUser
 from ota_radios.network import Network
 from ota_radios.radio import Radio
 from ota_radios.radio_options import RadioOptions
@@ -54,6 +54,7 @@ Exit status: 0 done, 1 failed, 2 bad input, 3 the model diverged, 130 interrupte
 def profiles_page() -> str:
     sections = {"Top level": AirOptions, "`[[radio]]`": Radio}
     sections |= {"`[network]`": Network, "`[emulation]`": Emulation}
+    sections |= {"`[[emulation.other_user]]`": OtherUser}
     tables = (f"## {title}\n\n{_table(kind.definitions())}" for title, kind in sections.items())
     intro = f"""{_NOTICE}
 # The keys of a profile

@@ -53,7 +53,7 @@ class Located(NamedTuple):
 
 
 def locate(samples: Array, burst: Burst) -> Located:
-    """Look for each device's slot by itself, anywhere in the samples. One at least is heard."""
+    """Look for each device's slot by itself, anywhere in the samples."""
     delays, offsets, snr = np.zeros((3, burst.devices))
     instants = _MARGIN + SAMPLES_PER_SYMBOL * np.arange(PILOTS, dtype=float)
     for device in range(burst.devices):
@@ -66,8 +66,8 @@ def locate(samples: Array, burst: Burst) -> Located:
         slot = fit_slots(baseband, instants[None], burst.slot_pilots[:1, device])
         delays[device], snr[device] = detection.start + slot.delay[0], slot.snr[0]
         offsets[device] = (detection.offset + slot.frequency[0]) * burst.sample_rate
-    if snr.max() >= LEAST_SNR:
-        return Located(snr >= LEAST_SNR, delays, offsets, snr)
-    if Band.of(samples).ours * len(samples) > 2 * CELL_SAMPLES * burst.devices:
+    heard = snr >= LEAST_SNR
+    # Each of our own slots can make two cells busy.
+    if not heard.any() and Band.of(samples).ours * len(samples) > 2 * CELL_SAMPLES * burst.devices:
         raise SpoiledBurstError("interference", "another signal lay over the pilots")
-    raise SpoiledBurstError("unheard", "no device's pilots were 6 dB above the noise")
+    return Located(heard, delays, offsets, snr)

@@ -84,6 +84,14 @@ def test_an_offset_that_has_moved_is_noticed(later, moved):
     np.testing.assert_allclose(tracker.moved_offsets(), [0, moved], atol=1e-9)
 
 
+def test_an_offset_that_was_a_jump_is_not_held_against_the_next_fit():
+    *_, before = tracked(np.zeros(5), 2.0)
+    before.trust()
+    *_, tracker = tracked(np.zeros(3), 0.0)
+    tracker._trusted = before._trusted
+    assert not tracker.moved_offsets().any()
+
+
 def test_misalignment_is_the_error_that_the_sum_really_has():
     def both(**changes):
         return pytest.approx(misalignment(replace(CLEAN, **changes), BURST, CLEAN.gains), rel=0.05)

@@ -7,6 +7,7 @@ import pytest
 
 from ota_blocks.modem.burst import Burst
 from ota_blocks.modem.faults import SpoiledBurstError
+from ota_blocks.modem.preamble import OVERLAP, PIECE, Lookout, find_burst
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.transmitter import burst_symbols
 from ota_blocks.station.capture import Capture
@@ -138,3 +139,64 @@ def test_a_capture_does_not_depend_on_how_samples_arrive(size):
         capture.feed(stream[first : first + size], after_gap=first < 30_000)
     found = receive(capture.window(DATA, 30), DATA)
     np.testing.assert_allclose(found.symbols, receive(stream, DATA).symbols, atol=1e-4)
+
+
+FREE = replace(DATA, free=True)
+
+
+def fsk(count, centre, level, seed=0):
+    """25 kHz of deviation and 50 kbit/s, at `level` dB over the weakest pilots."""
+    bits = np.random.default_rng(seed).choice([-1, 1], count // 20 + 1).repeat(20)[:count]
+    # Smooth steps keep it out of the next band.
+    hertz = np.convolve(0.025 * bits, np.hanning(21) / 10, "same")
+    return 0.1 * 10 ** (level / 20) * np.exp(2j * np.pi * np.cumsum(centre + hertz))
+
+
+@pytest.mark.parametrize("burst", [DATA, FREE], ids=["cabled", "free"])
+@pytest.mark.parametrize("level", [-10, 0, 20])
+def test_no_symbol_that_a_packet_has_hit_is_used(burst, level):
+    quiet, kept = heard(burst, noise=1e-5), 0
+    clean = receive(quiet, burst)
+    assert not clean.spoiled.any()
+    for place in range(0, 7800, 331):
+        samples = quiet.copy()
+        samples[place : place + 2000] += fsk(2000, 0.2 + place / 80_000, level, place)
+        try:
+            found = receive(np.clip(samples.view(float), -1, 1).view(complex), burst)
+        except SpoiledBurstError as error:
+            assert error.fault in ("interference", "unheard"), place
+            continue
+        errors = np.abs(np.abs(found.symbols) - np.abs(clean.symbols))[~found.spoiled]
+        assert errors.max() < 4 * np.sqrt(1e-5), place
+        kept += found.spoiled.any() and found.spoiled.mean() < 0.65
+    assert kept >= 5
+
+
+def test_a_burst_of_the_first_release_takes_a_packet_for_data():
+    burst = replace(FREE, version=1)
+    samples = heard(burst, noise=1e-5)
+    samples[4000:6000] += fsk(2000, 0.25, 0)
+    assert not receive(samples, burst).spoiled.any()
+
+
+@pytest.mark.parametrize("centre", [-0.25, 0.02, -0.45])
+def test_a_strong_signal_beside_our_band_costs_nothing(centre):
+    quiet = heard(DATA, noise=1e-5)
+    both = quiet + fsk(len(quiet), centre, 20)
+    mixed = (both + 10 ** (-35 / 20) * both.conj()) / 2  # with the receiver's image
+    assert error_db(receive(mixed, DATA)) == pytest.approx(error_db(receive(quiet, DATA)), abs=0.5)
+
+
+def test_the_lookout_skips_noise_and_no_burst_that_can_be_found():
+    rng, found = np.random.default_rng(5), 0
+    weak = heard(SOUNDING, [0.25, 0, 0]) - 0.02
+    for place in rng.integers(8000, 12_000, 40):
+        stream = rng.normal(0, np.sqrt(5 * 0.1**2 / 5 / 2), 2 * 20_000).view(complex)  # 7 dB
+        stream[place : place + len(weak)] += weak
+        pieces = [stream[at : at + PIECE] for at in range(0, 18_000, PIECE - OVERLAP)]
+        lookout = Lookout()
+        picked = [lookout.is_worth_searching(piece) for piece in pieces]
+        has_burst = [find_burst(piece, SOUNDING) is not None for piece in pieces]
+        assert not any(has_burst) or picked[has_burst.index(True)]
+        found += any(has_burst) and not any(picked[2:4])
+    assert found > 25
