@@ -5,7 +5,7 @@ cd "$(dirname "$0")/.."
 
 packages=(
   gnuradio python3-venv python3-zmq dataset-fashion-mnist
-  uhd-host gr-osmosdr rtl-sdr  # radios
+  uhd-host gr-osmosdr rtl-sdr libiio0 libad9361-0 libhackrf0  # radios
   gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme python3-matplotlib  # GRC's windows
   xvfb xauth git gcc libc6-dev iproute2  # tests
 )

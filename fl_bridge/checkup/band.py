@@ -7,6 +7,7 @@ from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.band import FREQUENCIES, Band
 from ota_blocks.modem.power import decibels
 from ota_blocks.modem.pulse import HALF_BAND, SUBCARRIER
+from ota_radios.profile import Profile
 
 # Others may use our band for this share of the time before that is worth a note.
 _RARE = 0.01
@@ -14,7 +15,8 @@ _BARS, _DECIBELS_PER_BAR = "▁▂▃▄▅▆▇█", 8
 _MOST_LISTED = 6
 
 
-def check_band(air: AirOptions, band: Band) -> Finding:
+def check_band(bench: Profile, band: Band) -> Finding:
+    air = bench.air
     low, high = (air.tuning + FREQUENCIES[[0, -1]] * air.sample_rate) / 1e6
     if not band.levels.any():
         return Finding(OK, f"Nobody else was on the air from {low:.2f} to {high:.2f} MHz")
@@ -26,6 +28,10 @@ def check_band(air: AirOptions, band: Band) -> Finding:
         f"{'':7} {''.join(np.where(is_ours, '^', ' ')).rstrip()} ours",
         *_signals(air, band),
     ]
+    if any(radio.streams for radio in bench.radios):
+        lines.append(
+            f"What is steady near {air.tuning / 1e6:.2f} MHz is the devices' own carriers."
+        )
     if band.ours < _RARE:
         return Finding(OK, "\n".join(lines))
     return Finding(NOTE, "\n".join([*lines, band.advice(air.frequency, air.sample_rate)]))
@@ -41,7 +47,7 @@ def _signals(air: AirOptions, band: Band) -> list[str]:
     runs = [slice(*pair) for pair in edges.reshape(-1, 2)]
     strongest = sorted(runs, key=lambda run: -band.levels[run].max())[:_MOST_LISTED]
     lines = []
-    for run in sorted(strongest):
+    for run in sorted(strongest, key=lambda run: run.start):
         low, high = (air.tuning + FREQUENCIES[run][[0, -1]] * air.sample_rate) / 1e6
         lines.append(
             f"{low:.2f} to {high:.2f} MHz: {decibels(band.levels[run].max()):.0f} dB over the "

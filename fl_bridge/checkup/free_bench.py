@@ -7,6 +7,7 @@ import numpy as np
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.checkup.front_ends import Report, check_front_ends, compression_losses, typical_of
 from fl_bridge.checkup.rounds import check_level, check_pace
+from fl_bridge.checkup.streams import check_levels
 from fl_bridge.links.link import Link
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.band import Band
@@ -41,6 +42,7 @@ def check_free_bench(
     findings = [_check_device(bench, reports, k, losses[k]) for k in range(bench.devices)]
     yield from findings
     if all(finding.verdict != FAIL for finding in findings):
+        yield from check_levels(bench, reports)
         yield from check_front_ends(bench, reports, losses, band)
         yield from check_pace(bench, reports)
         yield _check_weights(weights, reports)

@@ -58,6 +58,7 @@ def check_front_ends(
     ]
 
     is_image_hidden, is_carrier_hidden = (band.share(f) > _OFTEN for f in (-SUBCARRIER, 0.0))
+    is_carrier_hidden &= not any(radio.streams for radio in bench.radios)  # or it is their own
     notes = [] if is_carrier_hidden else list(_of_carrier(bench, typical))
     notes += _of_own_leak(bench, typical, noises)
     if typical["rise_db"] < -_SLOW_RISE:

@@ -12,9 +12,15 @@ import numpy as np
 
 from fl_bridge.checkup.finding import FAIL, NOTE, OK, Finding
 from fl_bridge.links import open_link
-from fl_bridge.links.radio_python import find_radio_python, radio_environment, unreachable_display
+from fl_bridge.links.radio_python import (
+    find_radio_python,
+    package_folders,
+    radio_environment,
+    unreachable_display,
+)
 from ota_blocks import __version__
 from ota_blocks.core.errors import LinkError
+from ota_radios.families import hackrf, pluto
 
 _PROBE_SECONDS = 60
 _QT_SINK = """import os
@@ -54,9 +60,24 @@ def check_installation() -> Iterator[Finding]:
             yield Finding(OK, "gr-osmosdr")
         else:
             yield Finding(NOTE, "No gr-osmosdr, which only an RTL-SDR on USB needs")
+        yield from _check_libraries(python)
         yield _check_simulation()
     except LinkError as error:
         yield Finding(FAIL, str(error))
+
+
+def _check_libraries(python: str) -> Iterator[Finding]:
+    """They are loaded, which searches for no radio."""
+    for family, name in ((pluto, "libiio and libad9361"), (hackrf, "libhackrf")):
+        sources = [str(folder.parent) for folder in package_folders().values()]
+        code = (
+            f"import sys; sys.path += {sources}; import {family.__name__} as f; f.load_libraries()"
+        )
+        if (probe := _run(python, code)).returncode:
+            cause = probe.stderr.strip().rpartition("\n")[2].rpartition("LinkError: ")[2]
+            yield Finding(NOTE, f"Only for {family.FAMILY.title}: {cause}")
+        else:
+            yield Finding(OK, name)
 
 
 def check_windows() -> Iterator[Finding]:

@@ -29,6 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, RadioOptions, ["profile", "retries"])
     add_radio_backend(parser, "Check the real radios, or their emulation. (default: radios)")
     parser.add_argument(
+        "--counts",
+        action="store_true",
+        help="In place of the sums, check for a minute that each Pluto's or HackRF's count of "
+        "samples holds. One radio and a receiver are enough.",
+    )
+    parser.add_argument(
         "--report",
         metavar="FILE.zip",
         help="Also write one file to attach to a bug report. It lists what is in it.",
@@ -38,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     given = given_flags(arguments, RadioOptions)
     backend = given_radio_backend(arguments) or "radios"
-    if "profile" not in given and (given or arguments.radio_backend):
+    if "profile" not in given and (given or arguments.radio_backend or arguments.counts):
         raise InputError("checking a bench needs --profile. `ota-fl profile` lists some.")
     transcript: list[str] = []
     reports: list[dict[str, float]] = []
@@ -52,7 +58,7 @@ def main(arguments: argparse.Namespace) -> int:
         has_windows = not sound or show("Graphics", check_windows(), transcript)
         if sound and "profile" in given:  # which needs no window
             options = given | (report.link_options() if report else {})
-            findings = check_bench(backend, reports=reports, **options)
+            findings = check_bench(backend, reports=reports, counts=arguments.counts, **options)
             sound = show(f"Bench ({BACKENDS[backend].title})", findings, transcript)
             if not BACKENDS[backend].is_real and any("gain" in line for line in transcript):
                 print(_EMULATED_LEVELS)

@@ -55,6 +55,7 @@ class ReceiverChain(gr.hier_block2):
         radio, samples = profile.receiver, gr.io_signature(1, 1, gr.sizeof_gr_complex)
         super().__init__(radio.name, gr.io_signature(0, 0, 0), samples)
         self._drivers = drivers  # an emulated dongle's server lives as long as they do
+        assert radio.family.open_receiver, "a base station needs open_receiver"
         self.source, outputs = radio.family.open_receiver(profile, listener, drivers[radio.family])
         for unused in range(1, outputs):
             self.connect((self.source, unused), Overhear(listener))

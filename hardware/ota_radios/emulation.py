@@ -9,7 +9,15 @@ from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.core.options import Options, option
 from ota_blocks.core.values import Choice, Flag, Real, Text, suggestion
 
-DRIVER_FAULTS = ("no-images", "no-udev-rule", "in-use", "old-fpga", "small-buffers", "tv-driver")
+DRIVER_FAULTS = (
+    "no-images",
+    "no-udev-rule",
+    "in-use",
+    "old-fpga",
+    "small-buffers",
+    "tv-driver",
+    "old-firmware",
+)
 MOST_OTHER_USERS = 32
 
 
@@ -91,7 +99,10 @@ class Emulation(Options):
         -35.0, Real(-200, -3), "Each mixer's mirror image of the signal, from IQ imbalance.", "dB"
     )
     lo_leakage: float = option(
-        -50.0, Real(-200, -3), "The carrier that a transmitter leaks, over its full scale.", "dB"
+        -50.0,
+        Real(-200, -3),
+        "The carrier that a transmitter leaks, over its full scale. A HackRF's is 20 dB stronger.",
+        "dB",
     )
     compression: float = option(
         1.0, Real(0, 20), "The gain that a transmitter loses at full scale and top gain.", "dB"
@@ -117,7 +128,7 @@ class Emulation(Options):
         f"The driver complains as the real one does. One of {', '.join(DRIVER_FAULTS)}.",
     )
     late: float = _chance("a transmitter is late")
-    underflow: float = _chance("a transmitter underflows")
+    underflow: float = _chance("a transmitter underflows. A Pluto's or HackRF's clock then jumps")
     overflow: float = _chance("the receiver drops samples; a USRP then sends a new time tag")
     lost_samples: float = _chance("the receiver drops a few samples without a word")
     clipping: float = _chance("a spike drives the receiver into saturation")
@@ -137,6 +148,15 @@ class Emulation(Options):
     interference_level: float = _level(10.0, "those packets")
     other_user: tuple[OtherUser, ...] = option(
         (), _OtherUsers(), "More users of the band, each in a table `[[emulation.other_user]]`."
+    )
+    cheap_crystal_error: float = option(
+        25.0, Real(0, 200), "A Pluto's or a HackRF's crystal is off by up to this.", "ppm"
+    )
+    unreported: float = option(
+        0.0,
+        Real(0, 1),
+        "The share of a Pluto's or a HackRF's underruns that neither it nor its host notices. In "
+        "real time, any share makes its flag useless.",
     )
     real_time: bool = option(
         False, Flag(), "The air runs by the wall clock, and the receiver gets an endless stream."

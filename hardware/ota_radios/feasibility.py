@@ -5,6 +5,7 @@ from itertools import combinations
 
 from ota_blocks.core.errors import InputError, blaming
 from ota_blocks.modem.air_options import AirOptions
+from ota_blocks.modem.neighbours import MOST_OFFSET
 from ota_radios.radio import Radio
 
 MOST_DEVICES = 64
@@ -27,11 +28,14 @@ def check_bench(air: AirOptions, radios: Sequence[Radio]) -> None:
     for one, other in combinations(radios, 2):
         with blaming(f"radios {one.name} and {other.name}"):
             _check_pair(one, other)
+            _check_crystals(air, one, other)
 
 
 def run_free(radios: Sequence[Radio]) -> bool:
     """Whether the transmitters lack a shared reference or a shared time."""
     transmitters = [radio for radio in radios if radio.transmits]
+    if any(radio.streams for radio in transmitters):
+        return True  # even alone, as an underrun moves its time
     slaves = [r for r in transmitters if r.clock_source == r.time_source == "mimo"]
     if len(slaves) == 1 and [radio.model for radio in transmitters] == ["n210", "n210"]:
         return False  # the slave takes both from its master
@@ -58,6 +62,10 @@ def _check_radio(air: AirOptions, radio: Radio) -> None:
         )
     if radio.gain > (most_gain := model.transmit_gain if radio.transmits else model.receive_gain):
         raise InputError(f"gain must be at most {most_gain:g} dB for a {radio.role} on the {kind}")
+    if radio.gain < (least_gain := model.least_transmit_gain * radio.transmits):
+        raise InputError(
+            f"gain must be at least {least_gain:g} dB for a {radio.role} on the {kind}"
+        )
     for source in (radio.clock_source, radio.time_source):
         if source not in model.sources:
             raise InputError(f"the {kind} has no source {source}, only {', '.join(model.sources)}")
@@ -75,3 +83,16 @@ def _check_pair(one: Radio, other: Radio) -> None:
     for key in ("model", "clock_source", "time_source"):
         if getattr(one, key) != getattr(other, key):
             raise InputError(f"they have one address, so they need the same {key}")
+
+
+def _check_crystals(air: AirOptions, one: Radio, other: Radio) -> None:
+    """Only where one is a Pluto or a HackRF, whose crystals are not compensated."""
+    if one.unit == other.unit or not (one.family.queue or other.family.queue):
+        return
+    error = (one.limits.crystal + other.limits.crystal) * 1e-6
+    if error * air.frequency > (most := MOST_OFFSET * air.sample_rate):
+        raise InputError(
+            f"their crystals can put their carriers {error * air.frequency / 1e3:.0f} kHz apart, "
+            f"and a burst is found only within {most / 1e3:.0f} kHz. Use a frequency below "
+            f"{most / error // 1e6:.0f} MHz, or a higher sample_rate."
+        )

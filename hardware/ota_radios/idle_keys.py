@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ota_blocks.core.options import no_effect
+from ota_radios.families import usrp
 from ota_radios.profile import Profile
 from ota_radios.radio import families_with
 
@@ -43,12 +44,17 @@ def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
     locked = [r.name for r in profile.radios if r.clock_source != "internal"]
     timed = [r.name for r in profile.radios if r.unit in clocked]
     has_dongle = any("rtl_error" in radio.family.own_keys for radio in profile.radios)
-    usrps = [radio for radio in profile.radios if "rtl_error" not in radio.family.own_keys]
+    usrps = [radio for radio in profile.radios if radio.family is usrp.FAMILY]
+    has_cheap = any("cheap_crystal_error" in radio.family.own_keys for radio in profile.radios)
+    streams, cheap = any(r.streams for r in profile.radios), families_with("cheap_crystal_error")
     has_own_crystal = any(radio.clock_source == "internal" for radio in usrps)
     needs = {
         "rtl_error": (has_dongle, families_with("rtl_error")),
         "crystal_error": (has_own_crystal, "a USRP on its internal clock"),
-        "warm_up": (has_own_crystal or has_dongle, "a radio on its internal clock"),
+        "cheap_crystal_error": (has_cheap, cheap),
+        "unreported": (streams and emulation.underflow > 0, f"{cheap}, and underflow above 0"),
+        "rise_time": (any(radio.transmits for radio in usrps), "a USRP that sends"),
+        "warm_up": (has_own_crystal or has_dongle or has_cheap, "a radio on its internal clock"),
         "interference_level": (emulation.interference > 0, "interference above 0"),
         **dict.fromkeys(_MODELLED, (not emulation.real_time, "real_time = false")),
         "room_speed": (emulation.room, "room = true"),
@@ -56,10 +62,12 @@ def _unmet_in_emulation(profile: Profile, is_real: bool) -> dict[str, str]:
             any(radio.unit == profile.receiver.unit for radio in profile.transmitters),
             "a radio that both sends and receives",
         ),
-        "driver_fault": (
-            emulation.driver_fault != "tv-driver" or has_dongle,
-            families_with("rtl_error"),
-        ),
+        "driver_fault": {
+            "tv-driver": (has_dongle, families_with("rtl_error")),
+            "old-firmware": (streams, cheap),
+            "in-use": (bool(usrps) or has_cheap, f"a USRP or {cheap}"),
+            "no-udev-rule": (bool(usrps) or has_dongle, "a USRP or an RTL-SDR"),
+        }.get(emulation.driver_fault or "", (bool(usrps), "a USRP")),
         "gain_spread": (profile.devices > 1, "two or more devices"),
         "reference_spread": (bool(locked), f"a radio that has {_A_REFERENCE}"),
         "unplugged_reference": (

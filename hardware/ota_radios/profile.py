@@ -17,7 +17,8 @@ from ota_radios.radio import Radio
 FORMAT_VERSION = 1
 CABLED_PROFILES = ("one-b210", "four-usrps", "four-usrps-rtl")
 FREE_PROFILES = ("four-usrps-free", "four-usrps-rtl-free")
-SHIPPED_PROFILES = (*CABLED_PROFILES, *FREE_PROFILES)
+CHEAP_PROFILES = ("three-plutos-rtl", "three-hackrfs-rtl")
+SHIPPED_PROFILES = (*CABLED_PROFILES, *FREE_PROFILES, *CHEAP_PROFILES)
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,9 @@ class Profile:
             if re.search("change.?me", radio.address, re.IGNORECASE):
                 raise InputError(
                     f"radio {radio.name} has the placeholder address {radio.address!r}. Save a "
-                    "copy with `ota-fl profile NAME > bench.toml`, and put in the serial numbers "
-                    "that uhd_find_devices shows. --backend emulated works as it is."
+                    "copy with `ota-fl profile NAME > bench.toml`, and put in the addresses that "
+                    "uhd_find_devices, hackrf_info or a Pluto's config.txt show. "
+                    "--backend emulated works as it is."
                 )
         return self
 

@@ -26,9 +26,13 @@ class Radio(Options):
     )
     model: str = option(MISSING, Choice(tuple(FAMILY_OF)), f"One of {', '.join(FAMILY_OF)}.")
     address: str = option(
-        MISSING, Text(), 'Such as "serial=31AB2C4", "rtl=0" or "rtl_tcp=HOST:1234".'
+        MISSING,
+        Text(),
+        'Such as "serial=31AB2C4", "ip:192.168.2.1", "rtl=0" or "rtl_tcp=HOST:1234".',
     )
-    gain: float = option(MISSING, Real(0, 100), "The radio's gain.", "dB")
+    gain: float = option(
+        MISSING, Real(-90, 100), "The radio's gain. A Pluto sends with 0 at most.", "dB"
+    )
     channels: int = option(1, Whole(1, 2), "How many devices this radio carries.")
     antenna: str | None = option(
         None,
@@ -57,6 +61,11 @@ class Radio(Options):
     @property
     def transmits(self) -> bool:
         return self.role == "device"
+
+    @property
+    def streams(self) -> bool:
+        """Whether it sends without timestamps, so that its count of samples is its clock."""
+        return self.transmits and self.family.queue is not None
 
     @property
     def unit(self) -> tuple[str | None, str]:

@@ -8,10 +8,12 @@ from ota_blocks.bridge.sockets import ANY_LOCAL_PORT
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.server import ControlServer
 from ota_radios.emulator import hardware
+from ota_radios.emulator.fakes.hackrf import FakeHackrf
+from ota_radios.emulator.fakes.iiod import FakePluto
 from ota_radios.emulator.fakes.rtl_tcp import RealRtlTcp
 from ota_radios.emulator.live_air import LiveAir
 from ota_radios.emulator.rtl_server import RtlServer
-from ota_radios.families import rtl_sdr
+from ota_radios.families import hackrf, pluto, rtl_sdr
 from ota_radios.families.family import naming
 from ota_radios.profile import Profile
 from ota_radios.radio import Radio
@@ -34,18 +36,23 @@ class LiveBench:
         receiver = profile.receiver
         if receiver.family is rtl_sdr.FAMILY and not receiver.node:
             self._serve_dongle(receiver, radios[receiver.name])
+        self.fakes = _fakes_of_cheap_radios(self.air)
+        self.addresses |= {name: fake.address for name, fake in self.fakes.items()}
         self._server = ControlServer(Address(ANY_LOCAL_PORT), max_bytes)
         self._server.services[hardware.SERVICE] = hardware.air_service(radios)
         self._server.services[hardware.FAKES_SERVICE] = lambda _: {"addresses": self.addresses}
         self.endpoint = self._server.endpoint
 
     def start(self) -> None:
+        sys.setswitchinterval(_SWITCH_SECONDS)
         self.air.start()
         self._server.start()
 
     def stop(self) -> None:
         if self._rtl_tcp:
             self._rtl_tcp.close()
+        for fake in self.fakes.values():
+            fake.close()
         self.air.stop()
 
     def wait(self) -> None:
@@ -62,8 +69,20 @@ class LiveBench:
         self.addresses[radio.name] = f"rtl_tcp=127.0.0.1:{port}"
 
 
+def _fakes_of_cheap_radios(air: LiveAir) -> dict[str, FakePluto | FakeHackrf]:
+    """A node may be another machine, so its radios have stand-ins."""
+    fakes: dict[str, FakePluto | FakeHackrf] = {}
+    radios = [radio for radio in air.profile.radios if not radio.node]
+    for radio in radios:
+        if radio.family is hackrf.FAMILY:
+            fakes[radio.name] = FakeHackrf(air, radio)
+        elif radio.family is pluto.FAMILY and radio.name not in fakes:
+            sides = [side for side in radios if side.unit == radio.unit]
+            fakes |= dict.fromkeys([side.name for side in sides], FakePluto(air, sides))
+    return fakes
+
+
 def _build(given: dict[str, Any]) -> LiveBench:
-    sys.setswitchinterval(_SWITCH_SECONDS)
     return LiveBench(Profile.from_mapping(given["profile"]), given["seed"], given["max_bytes"])
 
 

@@ -45,6 +45,11 @@ _USUAL: dict[str, Any] = {
     "is_slave": False,  # its time comes from another radio's, and not from the PPS signal
     "resamplers": (),  # its own and the receiver's
     "charge": lambda samples: None,  # see PendingBurst
+    # The rest are for a radio that streams.
+    "queued_seconds": 0.0,  # no burst can start sooner
+    "underruns": None,  # each has moved its clock
+    "gap": 0.0,
+    "warning": "",
 }
 
 
@@ -73,6 +78,7 @@ class DeviceSource(FrameBlock):
         self._client = ControlClient(name, endpoint, message_limit(devices, dimension))
         self._pending: PendingBurst | None = None
         self._owed_ticket: int | None = None
+        self._warning = ""
 
     def start(self) -> bool:
         self._client.say(hello=True)
@@ -111,7 +117,9 @@ class DeviceSource(FrameBlock):
         assert self.radio and self._pending
         if wait([self._pending.built], IDLE_SECONDS).done:
             self._pending.built.result()
-            self._client.say(ticket=self._owed_ticket, now=self.radio.now())
+            reading = self._reading(self.radio)
+            reading["now"] += self._trait("queued_seconds")
+            self._client.say(ticket=self._owed_ticket, **reading)
             self._owed_ticket = None
 
     def _send(self, radio: TimedRadio, request: Fields) -> None:
@@ -138,7 +146,16 @@ class DeviceSource(FrameBlock):
             radio.set_next_pps(request["second"])
         else:
             answer["last_pps"] = radio.last_pps()
-        return answer | {"now": radio.now()}
+        return answer | self._reading(radio)
+
+    def _reading(self, radio: TimedRadio) -> Fields:
+        reading = {"now": radio.now()}
+        if self._trait("warning") != self._warning:
+            self._warning = self._trait("warning")
+            self._client.say(warning=self._warning)
+        if self._trait("underruns") is None:
+            return reading
+        return reading | {name: self._trait(name) for name in ("underruns", "gap")}
 
     def _fetch(self, request: Fields) -> Array:
         if not request["sends"].any():  # its learner may know nothing of this round

@@ -8,6 +8,7 @@ however the parent went.
 import json
 import os
 import select
+import signal
 import sys
 import threading
 import time
@@ -55,6 +56,8 @@ def serve(
     threading.Thread(target=_watch_parent, args=[os.getppid(), released], daemon=True).start()
     try:
         flowgraph = build(options)
+        for number in (signal.SIGTERM, signal.SIGHUP):  # a radio is to be switched off first
+            signal.signal(number, lambda *_: released.set())
         flowgraph.start()
     except (InputError, LinkError) as error:
         print("error", json.dumps(str(error)), file=to_parent, flush=True)
@@ -75,8 +78,9 @@ def announce(step: str) -> None:
 
 def _watch_parent(parent: int, released: threading.Event) -> None:
     # A fork of the parent, such as a data loader's worker, can keep the pipe open.
-    while os.getppid() == parent and not select.select([sys.stdin], [], [], 0.5)[0]:
-        pass
+    while os.getppid() == parent and not released.is_set():
+        if select.select([sys.stdin], [], [], 0.5)[0]:
+            break
     released.set()
     time.sleep(_STOP_SECONDS)
     os._exit(1)  # a stuck block would hold up wait() for ever

@@ -24,6 +24,10 @@ CURES = {
         "radios warm up, shield them from draughts, and lower `sample_rate`."
     ),
     "surge": "A device's power jumped more than tenfold. Keep the radios and their antennas still.",
+    "jump": (
+        "A Pluto or a HackRF ran dry without saying so, or is too weak. Take load off its host, "
+        "give it a USB port of its own, or raise its `gain`."
+    ),
     "interference": (
         "Another transmitter uses the band. `ota-fl doctor` shows what is on the air, and "
         "suggests a quieter `frequency`."

@@ -15,7 +15,7 @@ from ota_blocks.modem.pulse import (
 )
 
 # In cycles per sample: the most by which a carrier may be off, and the width of a bin's average.
-_MOST_OFFSET, _RESOLUTION = 0.1, 1 / 64
+MOST_OFFSET, _RESOLUTION = 0.1, 1 / 64
 # A stretch of the spectrum is another user's if it is this many times as strong as our centre.
 _TOO_STRONG = 4.0
 # The mirror band is looked at if it has this share of our band's power, which our image has not.
@@ -32,9 +32,9 @@ def without_neighbours(samples: Array) -> Array:
     """Keep only where our signal may be while its carrier is unknown, and notch strong signals."""
     length = fast_length(len(samples))
     spectrum = np.fft.fft(samples - samples.mean(), length)
-    spectrum *= _bins_near(SUBCARRIER, HALF_BAND + _MOST_OFFSET, length)
+    spectrum *= _bins_near(SUBCARRIER, HALF_BAND + MOST_OFFSET, length)
     power = moving_mean(np.abs(spectrum) ** 2, max(round(length * _RESOLUTION), 1))
-    limit = _TOO_STRONG * np.median(power[_bins_near(SUBCARRIER, _MOST_OFFSET, length)]) + 1e-30
+    limit = _TOO_STRONG * np.median(power[_bins_near(SUBCARRIER, MOST_OFFSET, length)]) + 1e-30
     return np.fft.ifft(spectrum * (limit / np.maximum(power, limit)))[: len(samples)]
 
 
@@ -62,6 +62,6 @@ def our_band(window: Array, offset: float) -> Array:
 def _is_mirror_loud(window: Array) -> bool:
     length = fast_length(len(window))
     power = np.abs(np.fft.fft(window - window.mean(), length)) ** 2
-    reach = HALF_BAND + _MOST_OFFSET / 2
+    reach = HALF_BAND + MOST_OFFSET / 2
     ours, mirror = (power[_bins_near(f, reach, length)].sum() for f in (SUBCARRIER, -SUBCARRIER))
     return bool(mirror > _LOUD_MIRROR * ours)

@@ -51,6 +51,8 @@ class Reception:
     spurs: Spurs
     slot_powers: Array
     """(2, devices) values of |h|², in the first slots and in the last."""
+    slot_delays: Array
+    """The same of the samples after their expected instants, or infinity if one was not heard."""
     spoiled: Array
     """For each of the `symbols`, whether another user of the band may have hit it."""
 
@@ -163,6 +165,7 @@ class Filtered(NamedTuple):
             tracking_gain=tracking_gain,
             spurs=self.spurs,
             slot_powers=np.abs(self.slots.level / burst.amplitude) ** 2,
+            slot_delays=np.where(self.slots.are_audible, self.slots.delay, np.inf),
             spoiled=spoiled,
         )
 

@@ -13,6 +13,8 @@ _TAPER = np.hanning(_LENGTH)
 _FREQUENCIES = np.fft.fftfreq(_LENGTH, 1.0)
 _SIGNAL, _IMAGE = (np.abs(_FREQUENCIES - f) < HALF_BAND for f in (SUBCARRIER, -SUBCARRIER))
 _CARRIER = np.abs(_FREQUENCIES) < 0.015
+# Devices on their own crystals correct their signals, but not the carriers that they leak.
+_FREE_CARRIERS = np.abs(_FREQUENCIES) < 0.06
 _EMPTY = (np.abs(_FREQUENCIES) > 0.025) & (np.abs(_FREQUENCIES) < 0.1)
 
 
@@ -33,7 +35,7 @@ def measure_spurs(window: Array, burst: Burst, offset: float) -> Spurs:
     slots = window[starts + np.arange(_LENGTH)] * (_TAPER * tone(-offset, _LENGTH))
     power = np.abs(np.fft.fft(slots)) ** 2 + 1e-20
     signal = power[:, _SIGNAL].sum(axis=1)
-    carrier = power[:, _CARRIER].sum(axis=1).mean() / signal.max()
+    carrier = power[:, _FREE_CARRIERS if burst.free else _CARRIER].sum(axis=1).mean() / signal.max()
     # The receiver's own DC offset and image may reach into the empty bands.
     clear = np.abs(_FREQUENCIES + offset) > 0.025
     clear &= np.abs(_FREQUENCIES + SUBCARRIER + 2 * offset) > HALF_BAND

@@ -22,6 +22,7 @@ from ota_blocks.station.controller import ChannelReport, Sum, SumRequest, invert
 from ota_blocks.station.device_finder import DeviceFinder
 from ota_blocks.station.exchange import Exchange
 from ota_blocks.station.health import HealthMonitor
+from ota_blocks.station.jumps import suspects
 from ota_blocks.station.payload import Payload
 from ota_blocks.station.schedule import Schedule
 
@@ -41,19 +42,20 @@ class FreeRunningController:
         self._health = HealthMonitor(warn)
         self._no_turns = np.zeros(devices)
         self._noise = 0.0
+        self._starts = np.zeros(devices)
 
     def survey(self, knows_fading: bool, threshold: float, present: Array) -> ChannelReport:
         """The `threshold` is a share of each device's own mean power."""
         self._refresh(self._transmitters.read_clocks())
         heard = self._finder.known()
         levels = self._powers.predicted() / (self._powers.means + 1e-30)
-        levels *= heard & present & (self._finder.unheard_for == 0)
+        levels *= heard & self._schedule.placed() & present & (self._finder.unheard_for == 0)
         least = max(threshold, 1 / CAP) if knows_fading else 0.0
         least = min(least, levels.max())  # the best one may always send
         usable = knowledge.is_active(levels, least)
         return ChannelReport(
-            gains=self._assumed(knows_fading) * heard,
-            mean_powers=self._assumed(knows_fading=False) ** 2 * heard,
+            gains=np.sqrt(self._powers.to_invert(knows_fading)) * heard,
+            mean_powers=self._powers.to_invert(knows_fading=False) * heard,
             heard=heard,
             usable=usable,
             fading=heard & ~usable,
@@ -65,8 +67,11 @@ class FreeRunningController:
         self._refresh(readings)
         assumed = self._assumed(knowledge.knows_fading(request.knowledge))
         predicted = self._powers.to_invert(knows_fading=True)
-        if not assumed[request.active].all():
+        # One that has jumped, and is not found yet, misses the round as in a fade.
+        senders = request.active & (assumed != 0)
+        if not senders.any() or not self._finder.known()[request.active].all():
             raise SpoiledBurstError("unheard", "a device vanished during the round")
+        request = request._replace(active=senders)
         precoded = request.precoded(assumed, peaks, self._air.amplitude)
         burst = request.fitted(self._data_burst(request.payload.length, request.active), precoded)
         reception, time = self._receive(burst, assumed, precoded.fields, factors=precoded.factors)
@@ -97,6 +102,9 @@ class FreeRunningController:
         figures: dict[str, float | Array] = {"weight": weights, "delay": timing_errors}
         figures["offset_hz"] = carriers * self._air.frequency
         figures["ppm"] = (carriers - carriers[known].mean()) * 1e6
+        if (radios := self._transmitters).streams.any():
+            figures |= {"underruns": radios.underruns.copy(), "gap_s": radios.gaps.copy()}
+            figures |= {"start": self._starts, "arrival": self._exchange.receiver.origin.number}
         return Sum(burst, reception, time, precoded, figures, missed)
 
     def probe(self, symbols: Array, fields: Fields) -> tuple[Reception, Reception]:
@@ -133,6 +141,7 @@ class FreeRunningController:
 
     def _refresh(self, readings: Array) -> None:
         """Find who is missing, and sound the channels if what is known of them is stale."""
+        self._finder.note_jumps(self._transmitters.take_jumps())
         self._schedule.note(readings)
         if self._finder.is_stale():
             self._sound()
@@ -152,11 +161,21 @@ class FreeRunningController:
         """Send a burst, and learn from it whether it is then accepted or not."""
         timing = self._schedule.build(burst, gains, fields, **own)
         reception = receive(self._exchange.hear(burst, timing.starts, self._no_turns), burst)
+        self._starts = timing.starts
+        self._catch_jumps(burst, reception)
         powers, self._noise = reception.slot_powers.mean(axis=0) + 1e-30, reception.noise
         self._schedule.learn(timing, reception, np.maximum(self._powers.means / powers, 1))
         self._finder.note_burst(timing.time, reception.heard)
         self._powers.update(self._finder.known(), reception.slot_powers)
         return reception, timing.time
+
+    def _catch_jumps(self, burst: Burst, reception: Reception) -> None:
+        """This comes before the clocks learn from the burst, as they would take a jump for skew."""
+        senders = self._transmitters.streams & np.isin(np.arange(burst.devices), burst.active)
+        if senders.any() and (jumped := senders & suspects(reception, self._powers.means)).any():
+            self._finder.note_jumps(jumped)
+            detail = f"device {np.argmax(jumped)}'s pilots were late or missing"
+            raise SpoiledBurstError("jump", detail)
 
     def _data_burst(self, symbols: int, active: Array) -> Burst:
         devices = tuple(np.flatnonzero(active).tolist())

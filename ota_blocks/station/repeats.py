@@ -94,6 +94,8 @@ class SumInParts:
         if last.missed is None:
             return last._replace(reception=reception)
         missed = np.average(np.array([each.missed for each in results]), 0, self._shares)
-        weights = np.average([each.figures["weight"] for each in results], 0, self._shares)
+        weights = np.average(
+            np.array([each.figures["weight"] for each in results]), 0, self._shares
+        )
         figures = last.figures | {"weight": weights}
         return last._replace(reception=reception, figures=figures, missed=missed)

@@ -42,9 +42,9 @@ def check_fits_radios(scheme: Scheme, are_free: bool) -> None:
         raise InputError(
             f"the scheme {origin_of(scheme).name} needs each device's phase, and transmitters "
             "without a shared reference lose theirs within a millisecond. Use --scheme energy, "
-            "ncairfl or vote. Or feed all transmitters one 10 MHz and one PPS signal, and set "
-            'their clock_source and time_source to "external" (both to "mimo" on an N210 that a '
-            "MIMO cable feeds). Separate GPSDOs are not steady enough."
+            "ncairfl or vote. Or send with USRPs alone: feed them one 10 MHz and one PPS signal, "
+            'and set their clock_source and time_source to "external" (both to "mimo" on an N210 '
+            "that a MIMO cable feeds). Separate GPSDOs are not steady enough."
         )
     if isinstance(scheme, InTurn):
         raise InputError(

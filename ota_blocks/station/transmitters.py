@@ -37,6 +37,11 @@ class Transmitters:
         self.lead = Lead(air.lead)
         self.busy_until = np.zeros(self.devices)
         """The end of the last burst, in seconds. A radio goes on with one that we have given up."""
+        self.streams = np.zeros(self.devices, bool)
+        """Which devices have their count of samples for a clock."""
+        self.underruns, self.gaps = np.zeros((2, self.devices))
+        """How many each of those has reported, and the seconds that they took in all."""
+        self._jumped = np.zeros(self.devices, bool)
         self._built_at = np.zeros(self.devices)
 
     def names(self) -> list[str]:
@@ -56,6 +61,11 @@ class Transmitters:
 
     def read_clocks(self) -> Array:
         return self._readings(self._ask_all({"do": "time"}))
+
+    def take_jumps(self) -> Array:
+        """Return the devices whose clocks have jumped since the last call, as they say."""
+        jumped, self._jumped = self._jumped, np.zeros(self.devices, bool)
+        return jumped
 
     def load(self, payload: Payload) -> tuple[Array, Array]:
         """Have the radios take their devices' symbols. Return their peaks, and their clocks."""
@@ -78,6 +88,9 @@ class Transmitters:
         """
         request = common | {"do": "build", "burst": asdict(burst)}
         self._built_at = self._readings(self._ask_all(request, self.patience(burst.samples), **own))
+        if self._jumped.any():
+            radio = self.radio_of[self._jumped][0]
+            raise SpoiledBurstError("underflow", f"radio {radio} reported an underrun")
         lead = min(self.lead.seconds + wait, _FARTHEST_SECONDS)
         return np.maximum(self._built_at, self.busy_until) + lead
 
@@ -120,7 +133,8 @@ class Transmitters:
         if event == "time_error":
             is_trial = self.lead.is_searching
             raise SpoiledBurstError("late", detail, is_mended=self.lead.was_late() or is_trial)
-        if not self.lead.is_searching:  # a trial need only be on time
+        # A trial need only be on time. But a stream that has run dry confirms nothing.
+        if not self.lead.is_searching or self.streams[self.radio_of == radio].any():
             raise SpoiledBurstError("underflow", detail)
 
     def _share(self, name: str, **arrays: Array) -> Fields:
@@ -131,5 +145,12 @@ class Transmitters:
         return list(self._registry.ask(requests, seconds or self._air.timeout).values())
 
     def _readings(self, answers: list[Fields]) -> Array:
-        clocks = dict(zip(self.names(), (answer["now"] for answer in answers), strict=True))
-        return np.array([clocks.get(name, np.nan) for name in self.radio_of])
+        clocks = np.full(self.devices, np.nan)
+        for name, answer in zip(self.names(), answers, strict=True):
+            own = self.radio_of == name
+            clocks[own] = answer["now"]
+            if "underruns" in answer:
+                self._jumped |= own & (self.underruns < answer["underruns"])
+                self.streams[own] = True
+                self.underruns[own], self.gaps[own] = answer["underruns"], answer["gap"]
+        return clocks

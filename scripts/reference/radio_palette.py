@@ -18,6 +18,7 @@ from ota_blocks.station.side_channel.address import DEFAULT_ENDPOINT
 from ota_radios.chains import EmulatedRadios
 from ota_radios.profile import Profile
 from ota_radios.rtl_sdr import open_rtl_sdr
+from ota_radios.streaming import open_pluto_source, open_streaming_sink
 
 _ARGUMENTS = {
     "profile": Option("profile", Text(), "The ID of the Bench Profile block."),
@@ -145,6 +146,28 @@ RADIO_PALETTE = [
         "ota_radios.rtl_sdr",
         "The profile's RTL-SDR, tuned: through gr-osmosdr for `rtl=0`, and through our own client "
         "for `rtl_tcp=HOST:PORT`.",
+    ),
+    _radio(
+        open_pluto_source,
+        "ota_pluto_source",
+        "Pluto Source",
+        (),
+        _samples("out", "samples with full scale at 1, and with automatic gain off"),
+        ("profile",),
+        "ota_radios.streaming",
+        "The profile's base station, if that is a Pluto, tuned through libiio.",
+    ),
+    _radio(
+        open_streaming_sink,
+        "ota_streaming_sink",
+        "Streaming Sink",
+        _samples("in", "timed bursts from Shape Burst"),
+        (PortText(str(ASYNC_PORT), "message", "what became of each burst, for Burst Reports"),),
+        ("radio",),
+        "ota_radios.streaming",
+        "A Pluto or a HackRF in the place of a USRP sink. It streams zeros between the bursts, and "
+        "radiates a carrier while the flowgraph runs. Before the start, a snippet must set the "
+        "Device Source's `radio` to this block's `sender`.",
     ),
     _radio(blocks.DeviceSource, "ota_device_source", "Device Source", (), (U,), ("radio",)),
     _radio(

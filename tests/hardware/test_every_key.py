@@ -13,6 +13,7 @@ from ota_radios.radio import Radio
 
 # A key, its value, and a profile in which it counts.
 USRPS, B210, RTL, FREE = "four-usrps", "one-b210", "four-usrps-rtl", "four-usrps-free"
+PLUTOS = "three-plutos-rtl"
 OF_THE_AIR = [
     ("frequency", 433e6, B210),
     ("sample_rate", 2e6, B210),
@@ -49,6 +50,7 @@ OF_THE_EMULATION = [
     ("unplugged_pps", "tx0", USRPS),
     ("unplugged_antenna", "tx0", USRPS),
     ("rise_time", 300e-6, B210),
+    ("cheap_crystal_error", 5, PLUTOS),
 ]
 # These set up a radio, a network or a limit, and leave no trace in a good round.
 # The files named test them.
@@ -58,6 +60,7 @@ OF_THE_SET_UP = {
     ),
     "test_impairments.py": "share_tolerance",
     "test_busy_band.py": "interference interference_level other_user",
+    "test_cheap_bench.py": "unreported",
     "test_live_air.py": "real_time",
     "families/test_driver_api.py": "address channels",
     "../fl_bridge/lab/test_nodes.py": "name node keys",
@@ -76,7 +79,7 @@ def first_round(emulate):
     """Return a bench's first estimate and the time of it, or why there is none."""
 
     def run(profile, **changes):
-        scheme = "energy" if profile == FREE else "coherent"
+        scheme = "energy" if profile in (FREE, PLUTOS) else "coherent"
         try:
             radios = emulate(profile, dimension=20, retries=0, scheme=scheme, **changes)
             return radios.link.aggregate(radios.gradients()).tolist(), radios.air.now

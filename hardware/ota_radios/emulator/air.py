@@ -141,7 +141,8 @@ class Air(Medium):
         moment = max(self.now, min(errors).time if errors else ended)
         radios = {min(errors).radio} if errors else {event.radio for event in events}
         for radio in radios:
-            self._polled[radio] = host.when_polled(moment, self._polled[radio])
+            polled = host.when_polled(moment, self._polled[radio])
+            self._polled[radio] = moment if self.profile.transmitter(radio).streams else polled
         turnaround = host.turnaround(self.profile.emulation, 0 if errors else decoded)
         self._now = max(self._polled[radio] for radio in radios) + turnaround
 

@@ -28,9 +28,12 @@ class Board:
         self._is_n210 = radio.model == "n210"
         self._has_reference = emulation.unplugged_reference != radio.name
         self._has_pps = emulation.unplugged_pps != radio.name
-        self._own_error = rng.uniform(-1, 1) * emulation.crystal_error * 1e-6
+        share = rng.uniform(-1, 1)
+        self._own_error = share * emulation.crystal_error * 1e-6
         if "rtl_error" in radio.family.own_keys:
             self._own_error = emulation.rtl_error * 1e-6
+        if "cheap_crystal_error" in radio.family.own_keys:
+            self._own_error = share * emulation.cheap_crystal_error * 1e-6
         self._reference_error = rng.uniform(-1, 1) * emulation.reference_spread * 1e-6
         self.restart(0.0, rng)
         own = generator(seed, 0, f"crystal of {radio.name}")

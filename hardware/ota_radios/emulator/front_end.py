@@ -49,6 +49,11 @@ class FrontEnd:
     """Of a receiver's analogue filter, in Hz, where that is emulated."""
     buffer: int = 2**18
     """The samples that a receiver's driver holds for a host that falls behind."""
+    has_carrier: bool = False
+    """Whether a radio that streams is switched on, and so leaks its carrier."""
+    underruns: int = 0
+    gap: float = 0.0
+    """What the host of such a radio has noticed: how many, and their seconds in all."""
 
     @property
     def amplification(self) -> float:
@@ -83,10 +88,12 @@ class FrontEnd:
         sent: Array = self.filtered(saturate(samples)) * tone(
             self.dsp_frequency / rate, len(samples)
         )
-        sent = mirrored(sent, emulation.iq_image) + amplitude_of(emulation.lo_leakage)
+        # One that streams is on all the time, and the medium adds its carrier.
+        is_switched = not self.radio.streams
+        sent = mirrored(sent, emulation.iq_image) + is_switched * amplitude_of(emulation.lo_leakage)
         drive = 10 ** ((self.gain - self.radio.limits.transmit_gain) / 10)
         sent /= 1 + (amplitude_of(emulation.compression) - 1) * drive * np.abs(sent) ** 2
-        ramp = np.linspace(0, 1, int(emulation.rise_time * rate))[: len(sent)]
+        ramp = np.linspace(0, 1, int(is_switched * emulation.rise_time * rate))[: len(sent)]
         sent[: len(ramp)] *= ramp * np.exp(3j * (1 - ramp))
         offset = self.lo - against
         return sent * tone(offset / rate, len(sent), self.phase + offset * since)

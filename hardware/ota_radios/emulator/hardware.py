@@ -16,7 +16,16 @@ from ota_radios.radio import Radio
 
 SERVICE, FAKES_SERVICE = "air", "fakes"
 _BOARD_SETTINGS = ("clock_source", "time_source")
-_SETTINGS = ("sample_rate", "gain", "rf_frequency", "dsp_frequency", "bandwidth", "buffer")
+_SETTINGS = (
+    "sample_rate",
+    "gain",
+    "rf_frequency",
+    "dsp_frequency",
+    "bandwidth",
+    "buffer",
+    "has_carrier",
+)
+_READINGS = (*_SETTINGS, "rounding", "underruns", "gap")
 _CALLS = (
     "switch_on",
     "troubles",
@@ -54,7 +63,7 @@ class Hardware:
 
     def state(self, channel: int) -> Fields:
         board, now = self._board, self._air.now
-        settings = {name: getattr(self._ends[channel], name) for name in (*_SETTINGS, "rounding")}
+        settings = {name: getattr(self._ends[channel], name) for name in _READINGS}
         return settings | {"last_pps": board.last_pps(now), "locked": board.locked}
 
     def clock(self) -> Fields:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ota_blocks.core.errors import InputError
-from ota_radios.families import rtl_sdr, usrp
+from ota_radios.families import hackrf, pluto, rtl_sdr, usrp
 from ota_radios.radio import Radio
 
 
@@ -14,11 +14,17 @@ class Imperfections(NamedTuple):
     """The receiver's, within a burst, in rad per √s."""
     rounding: float = 0.0
     """The most by which the synthesiser misses what it is asked for, and says so, in Hz."""
+    mistuning: float = 0.0
+    """The same without saying so."""
+    more_leakage: float = 0.0
+    """In dB, over the profile's `lo_leakage`."""
 
 
 IMPERFECTIONS = {
     usrp.FAMILY: Imperfections(bits=12, phase_noise=0.05, rounding=500),
     rtl_sdr.FAMILY: Imperfections(bits=8, phase_noise=0.3),
+    pluto.FAMILY: Imperfections(bits=12, phase_noise=0.3, mistuning=2.4),
+    hackrf.FAMILY: Imperfections(bits=8, phase_noise=0.3, mistuning=28.6, more_leakage=20),
 }
 
 

@@ -23,7 +23,8 @@ class Layout:
             board = units.setdefault(radio.unit, Board(radio, emulation, rng, seed))
             most = imperfections_of(radio).rounding
             rounding = rng.uniform(-most, most) if most else 0.0
-            hidden = rng.uniform(-1, 1) * emulation.tuning_error * radio.transmits
+            farthest = emulation.tuning_error + imperfections_of(radio).mistuning
+            hidden = rng.uniform(-1, 1) * farthest * radio.transmits
             self.front_ends[radio.name] = [
                 FrontEnd(radio, board, rng.random(), rounding, hidden)
                 for _ in range(radio.channels)

@@ -84,12 +84,17 @@ class LiveAir(Medium):
             rng = generator(self._seed, self._bursts, "mishaps")
             late, starved = radios * rng.random(2) < (emulation.late, emulation.underflow)
             hole = int(rng.integers(transmission.samples.shape[1] - PACKET))
-            events = self._play_out(transmission, self.now, late, starved, hole)
             self._due.append((transmission, self._start_of(transmission)))
+            events = self._play_out(transmission, self.now, late, starved, hole)
         with self._news:
             for event in events:
                 heapq.heappush(self._events[event.radio], event)
             self._news.notify_all()
+
+    def radiate(self, transmission: Transmission) -> None:
+        """Send these samples as they are. A fake beneath a real driver has timed them."""
+        with self._lock:
+            self._due.append((transmission, self._start_of(transmission)))
 
     def next_news(self, name: str) -> Fields:
         return self._next_event(name) if name in self._events else self._next_samples()
@@ -102,7 +107,7 @@ class LiveAir(Medium):
                 if events and events[0].time <= now:
                     return self._as_news(heapq.heappop(events))
                 self._news.wait(min(events[0].time if events else deadline, deadline) - now)
-        time.sleep(POLL_SECONDS)
+        time.sleep(0 if self.profile.transmitter(name).streams else POLL_SECONDS)
         return {}
 
     def _next_samples(self) -> Fields:

@@ -11,9 +11,11 @@ from ota_blocks.bridge.wire import Fields
 from ota_blocks.channel.model import rotate
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.randomness import generator
-from ota_radios.emulator import tx_core
+from ota_blocks.modem.pulse import tone
+from ota_radios.emulator import stream_core, tx_core
 from ota_radios.emulator.front_end import (
     FrontEnd,
+    amplitude_of,
     digitise,
     free_phase_walk,
     jitter,
@@ -103,12 +105,22 @@ class Medium(ABC):
     ) -> list[Event]:
         """Cut from a burst what its radio does not send. Faults are injected at sample `hole`."""
         rate, (channels, count) = self.profile.air.sample_rate, burst.samples.shape
-        start = self._start_of(burst)
+        start, front_end = self._start_of(burst), self.front_ends[burst.radio][0]
+        if front_end.radio.streams:
+            chance = (
+                generator(self._seed, self._bursts, "underrun"),
+                self.profile.emulation.unreported,
+            )
+            arrival = max(handed_over, start) if is_late else handed_over
+            events = stream_core.play(
+                front_end, burst.samples, start, arrival, chance if is_starved else None
+            )
+            return [Event(time, burst.radio, name) for name, time in events]
         end = self._start_of(burst._replace(clock=burst.clock + count / rate))
         ready = max(handed_over, self._free_at[burst.radio])
         if is_late:
             ready = max(ready, start + (hole + 1) / rate)
-        model = self.front_ends[burst.radio][0].radio.model
+        model = front_end.radio.model
         played = tx_core.play(
             model, channels, (start, end), count, ready, hole if is_starved else None
         )
@@ -180,11 +192,23 @@ class Medium(ABC):
         users, gain = list(emulation.other_user), receiver.amplification
         if with_packets and emulation.interference:
             users.append(stray_packets(emulation.interference, emulation.interference_level))
+        signal = signal + self._carriers(begin, len(signal))
         if users:
             others = self._others.during(users, begin, len(signal), self._mistuning())
             signal = signal + receiver.path * others
             gain *= self._others.compression(users, receiver.bandwidth, gain * receiver.path)
         return gain * mirrored(signal, emulation.iq_image)
+
+    def _carriers(self, begin: float, count: int) -> Array | float:
+        """What the radios that stream leak, also between their bursts."""
+        air, total = self.profile.air, 0.0
+        for end in (end for end in self._layout.devices if end.has_carrier):
+            level = self.profile.emulation.lo_leakage + imperfections_of(end.radio).more_leakage
+            path = end.path * self.receiver.path * (end.room.echoes(begin).sum() if end.room else 1)
+            gain = complex(amplitude_of(level) * end.amplification * (path + end.leak))
+            hertz = air.tuning * end.board.error(0.0) - self._mistuning()
+            total = total + gain * tone(hertz / air.sample_rate, count, hertz * begin)
+        return total
 
     def _digitise(self, signal: Array, rng: np.random.Generator) -> Array:
         return digitise(signal, self._layout.noise, imperfections_of(self.receiver.radio).bits, rng)

@@ -5,8 +5,9 @@ from typing import Any
 
 from ota_radios.emulator.hardware import Hardware
 from ota_radios.emulator.rtl_server import RtlServer
+from ota_radios.emulator.streaming import EmulatedStreams
 from ota_radios.emulator.usrp import EmulatedUsrps
-from ota_radios.families import rtl_sdr, usrp
+from ota_radios.families import hackrf, pluto, rtl_sdr, usrp
 from ota_radios.families.family import Family
 from ota_radios.radio import Radio
 
@@ -14,4 +15,6 @@ from ota_radios.radio import Radio
 STAND_INS: dict[Family, Callable[[Mapping[Radio, Hardware]], Any]] = {
     usrp.FAMILY: EmulatedUsrps,
     rtl_sdr.FAMILY: RtlServer,
+    pluto.FAMILY: EmulatedStreams,
+    hackrf.FAMILY: EmulatedStreams,
 }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
@@ -15,13 +14,13 @@ import pmt
 from gnuradio import gr, uhd
 
 from ota_blocks.blocks.managed import ManagedBlock
+from ota_blocks.blocks.uhd_tags import ASYNC_PORT, BurstCollector, async_message
 from ota_blocks.core.arrays import Array
 from ota_radios.emulator.complaints import UHD, complain
 from ota_radios.emulator.hardware import Hardware
 from ota_radios.families.usrp import FIXED_CLOCKS
 from ota_radios.radio import Radio
 
-_ASYNC_PORT = pmt.intern("async_msgs")
 # Unless it is told otherwise, a B2xx has so many USB transfers of so many samples, and its
 # receiver's analogue filter is as wide as its master clock.
 _FRAMES, _FRAME_SAMPLES, _WIDEST_FILTER = 16, 2044, 16e6
@@ -74,7 +73,7 @@ class _Usrp(ManagedBlock, gr.sync_block):
         super().__init__(radio.name, [np.complex64] * inputs, [np.complex64] * outputs)
         self._hardware, self._radio, self._model = hardware, radio, radio.limits
         self._channels = range(inputs + outputs)
-        self.message_port_register_out(_ASYNC_PORT)
+        self.message_port_register_out(ASYNC_PORT)
 
     def set_clock_source(self, source: str, mboard: int = 0) -> None:
         self._hardware.configure(clock_source=source)
@@ -144,18 +143,15 @@ class _Usrp(ManagedBlock, gr.sync_block):
 
 
 class UsrpSink(_Usrp):
-    """Length-tag mode. Tags are read from input 0 with the conversions of the real sink."""
+    """In length-tag mode."""
 
     def __init__(self, hardware: Hardware, radio: Radio, length_tag: str) -> None:
         super().__init__(hardware, radio, radio.channels, 0)
         self._stopped = threading.Event()
-        self._length_tag = length_tag
-        self._clock = 0.0  # a burst without tx_time inherits the last one, and is late
-        self._missing = 0
-        self._pieces: list[Array] = []
+        self._bursts = BurstCollector(length_tag)
 
     def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
-        self._missing, self._pieces = 0, []
+        self._bursts.clear()
 
     def start(self) -> bool:
         self._stopped = threading.Event()  # a new one, so that the last run's thread still ends
@@ -167,37 +163,15 @@ class UsrpSink(_Usrp):
         return super().stop()
 
     def work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        if not self._missing:
-            for tag in self.get_tags_in_window(0, 0, 1):
-                if (key := pmt.symbol_to_string(tag.key)) == self._length_tag:
-                    self._missing = pmt.to_long(tag.value)
-                elif key == "tx_time":
-                    self._clock = pmt.to_uint64(pmt.tuple_ref(tag.value, 0))
-                    self._clock += pmt.to_double(pmt.tuple_ref(tag.value, 1))
-        if not self._missing:
-            print("tG", file=sys.stderr)
-            return len(input_items[0])
-        count = min(self._missing, len(input_items[0]))
-        self._pieces.append(np.stack([items[:count] for items in input_items]))
-        self._missing -= count
-        if not self._missing:
-            samples, self._pieces = np.concatenate(self._pieces, axis=1), []
-            self._hardware.transmit(clock=self._clock, samples=samples)
+        count, samples = self._bursts.take(self, input_items)
+        if samples is not None:
+            self._hardware.transmit(clock=self._bursts.clock, samples=samples)
         return count
 
     def _poll_events(self, stopped: threading.Event) -> None:
         while not stopped.is_set():
             if news := self._hardware.news():
-                self._report(**news)
-
-    def _report(self, event: str, clock: float) -> None:
-        moment = pmt.cons(pmt.from_long(int(clock)), pmt.from_double(clock % 1))
-        fields = pmt.dict_add(
-            pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern(event))
-        )
-        fields = pmt.dict_add(fields, pmt.intern("time_spec"), moment)
-        fields = pmt.dict_add(fields, pmt.intern("channel"), pmt.from_uint64(0))
-        self.message_port_pub(_ASYNC_PORT, pmt.cons(pmt.intern("uhd_async_msg"), fields))
+                self.message_port_pub(ASYNC_PORT, async_message(news["event"], news["clock"]))
 
 
 class UsrpSource(_Usrp):

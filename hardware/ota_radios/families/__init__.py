@@ -6,9 +6,9 @@ only within the functions that open a radio.
 
 import re
 
-from ota_radios.families import rtl_sdr, usrp
+from ota_radios.families import hackrf, pluto, rtl_sdr, usrp
 
-FAMILIES = (usrp.FAMILY, rtl_sdr.FAMILY)
+FAMILIES = (usrp.FAMILY, rtl_sdr.FAMILY, pluto.FAMILY, hackrf.FAMILY)
 FAMILY_OF = {model: family for family in FAMILIES for model in family.models}
 
 

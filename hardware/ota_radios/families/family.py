@@ -10,6 +10,8 @@ from ota_blocks.modem.air_options import AirOptions
 from ota_blocks.modem.droop import Resampler
 from ota_blocks.station.capture import Listener
 
+IN_USE = "Another program is using it. Close that program."
+
 
 class RadioSettings(Protocol):
     """What a family may read of a `Radio`. The families check that class, so cannot import it."""
@@ -62,6 +64,23 @@ class Model(NamedTuple):
     """The most, in dB."""
     sources: tuple[str, ...] = ("internal",)
     """Of the 10 MHz reference and the PPS."""
+    crystal: float = 2.5
+    """The most by which its own is off, in ppm."""
+    least_transmit_gain: float = 0.0
+
+
+class Queue(NamedTuple):
+    """Of a transmitter that streams without a break, in samples."""
+
+    block: int
+    """What one write takes."""
+    ahead: int
+    """What is written but not yet sent, when a write returns."""
+
+    @property
+    def longest(self) -> int:
+        """A burst must start so far ahead, since the next block may be filled already."""
+        return self.ahead + self.block
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +94,7 @@ class Family:
     """Takes a radio and all of its bench. Raises an InputError for a wrong address or port."""
     rate_problem: Callable[[str, int], str]
     """Takes a model and a sample rate. Says which rates it has, if that is not among them."""
-    open_receiver: Callable[[BenchSettings, Listener, Any], tuple[Any, int]]
+    open_receiver: Callable[[BenchSettings, Listener, Any], tuple[Any, int]] | None
     """Returns a source block, tuned, and its number of outputs. The first is listened to."""
     open_transmitter: Callable[[BenchSettings, RadioSettings, Any], tuple[Any, Any]] | None = None
     """Returns a sink block with gr-uhd's tags and messages, and its clock for a Device Source."""
@@ -85,6 +104,8 @@ class Family:
     """The filters whose droop the transmitters must make up for."""
     known_lines: Mapping[str, str] = field(default_factory=dict)
     """Patterns of what its driver prints or raises, each with its cause and cure."""
+    queue: Callable[[int], Queue] | None = None
+    """Takes a sample rate. Only a family without timestamps, whose transmitters stream, has it."""
 
 
 @contextmanager

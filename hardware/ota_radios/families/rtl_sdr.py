@@ -7,8 +7,9 @@ from typing import Any
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.station.capture import Listener
 from ota_radios.families.family import BenchSettings, Family, Model, RadioSettings, naming
+from ota_radios.families.rtl_tcp import RtlTcpClient
 
-MODELS = {"rtl-sdr": Model(0, (24e6, 1766e6), 0, 49.6)}
+MODELS = {"rtl-sdr": Model(0, (24e6, 1766e6), 0, 49.6, crystal=50)}
 # gr-osmosdr searches for every kind of radio if it does not know the address's key.
 _USB_DONGLE = re.compile(r"rtl=\w+")
 _RTL_TCP = re.compile(r"rtl_tcp=([\w.-]+):(\d{1,5})")
@@ -47,7 +48,7 @@ def open_rtl_sdr(
     profile: BenchSettings, station: Listener, server: tuple[str, int] | None = None
 ) -> Any:
     """Return a source block for the profile's dongle, or for the `server` that stands in for it."""
-    from ota_radios.families.rtl_tcp import RtlTcpClient, RtlTcpSource
+    from ota_radios.families.blocks import ReceiverSource
 
     radio, air = profile.receiver, profile.air
     if radio.model not in MODELS:
@@ -55,7 +56,7 @@ def open_rtl_sdr(
     with naming(radio):
         if server := server or _server_of(radio):
             client = RtlTcpClient(server, air.tuning, air.sample_rate, radio.gain, air.timeout)
-            return RtlTcpSource(client, station)
+            return ReceiverSource(client, station)
         try:
             import osmosdr
         except ImportError:

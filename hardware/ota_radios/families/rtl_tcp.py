@@ -1,18 +1,14 @@
-"""A client of rtl_tcp, and its source block. gr-osmosdr's own hangs when the server goes away."""
+"""A client of rtl_tcp. gr-osmosdr's own hangs when the server goes away."""
 
 import socket
 import struct
 import time
-from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
-from gnuradio import gr
 
-from ota_blocks.blocks.managed import ManagedBlock
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import LinkError
-from ota_blocks.station.capture import Listener
 
 MAGIC = b"RTL0"
 GREETING = struct.Struct(">4sII")
@@ -109,29 +105,3 @@ class RtlTcpClient:
                 greeting += more
         if len(greeting) < GREETING.size or not greeting.startswith(MAGIC):
             raise OSError(f"it sent {greeting!r}")
-
-
-class RtlTcpSource(ManagedBlock, gr.sync_block):
-    """Streams a client's samples. When the server fails, the base station is told why."""
-
-    def __init__(self, client: RtlTcpClient, station: Listener) -> None:
-        super().__init__("RtlTcpSource", [], [np.complex64])
-        self.set_blkd_input_timer_value(1)
-        self._client, self._capture = client, station.capture
-
-    def prepare(self, blocks: Sequence[ManagedBlock]) -> None:
-        self._client.open()
-
-    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        try:
-            self._client.open()  # after an unlock() that has kept the buffers
-            samples = self._client.read(len(output_items[0]))
-        except LinkError as error:
-            self._capture.failure = str(error)
-            return -1
-        output_items[0][: len(samples)] = samples
-        return len(samples)
-
-    def stop(self) -> bool:
-        self._client.close()  # rtl_tcp serves one client at a time
-        return super().stop()

@@ -57,6 +57,11 @@ class ClockTracker:
     def doubt(self, devices: Array) -> None:
         self._covariances[devices] = _UNKNOWN
 
+    def doubt_offsets(self, devices: Array) -> None:
+        """A clock that has jumped keeps its pace."""
+        self._covariances[devices, 0, :] = self._covariances[devices, :, 0] = 0
+        self._covariances[devices, 0, 0] = _UNKNOWN[0, 0]
+
     def update(self, time: float, heard: Array, innovations: Array, errors: Array) -> None:
         """Take in a burst. Both arrays are (devices, 2), and their origin does not matter.
 

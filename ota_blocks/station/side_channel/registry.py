@@ -103,7 +103,8 @@ class RadioRegistry:
             if radio not in self._nodes:
                 continue
             if "warning" in message:
-                self.news.append(f"Node {self._nodes[radio]}: {message['warning']}")
+                who = f"Node {node}" if (node := self._nodes[radio]) else f"Radio {radio}"
+                self.news.append(f"{who}: {message['warning']}")
             elif "error" not in message:
                 yield message
             elif radio in self._left_out:

@@ -27,6 +27,7 @@ CLEAN = Reception(
     tracking_gain=1.0,
     spurs=None,
     slot_powers=None,
+    slot_delays=None,
     spoiled=np.zeros(879, bool),
 )
 TIMES = 5 + np.cumsum([0, 0.1, 0.123, *[0.1] * 27])
