@@ -17,6 +17,7 @@ def open_streaming_sink(profile: Profile, name: str) -> Any:
 
 
 def open_pluto_source(profile: Profile, station: Listener) -> Any:
+    """Return the source of a base station that is a Pluto."""
     if profile.receiver.family is not pluto.FAMILY:
         raise InputError(f"the profile's base station is a {profile.receiver.model}, not a pluto")
     return pluto.open_receiver(profile, station, None)[0]

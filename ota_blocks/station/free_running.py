@@ -162,17 +162,17 @@ class FreeRunningController:
         timing = self._schedule.build(burst, gains, fields, **own)
         reception = receive(self._exchange.hear(burst, timing.starts, self._no_turns), burst)
         self._starts = timing.starts
-        self._catch_jumps(burst, reception)
+        self._catch_jumps(burst, reception, timing.lateness)
         powers, self._noise = reception.slot_powers.mean(axis=0) + 1e-30, reception.noise
         self._schedule.learn(timing, reception, np.maximum(self._powers.means / powers, 1))
         self._finder.note_burst(timing.time, reception.heard)
         self._powers.update(self._finder.known(), reception.slot_powers)
         return reception, timing.time
 
-    def _catch_jumps(self, burst: Burst, reception: Reception) -> None:
+    def _catch_jumps(self, burst: Burst, reception: Reception, lateness: Array) -> None:
         """This comes before the clocks learn from the burst, as they would take a jump for skew."""
         senders = self._transmitters.streams & np.isin(np.arange(burst.devices), burst.active)
-        if senders.any() and (jumped := senders & suspects(reception, self._powers.means)).any():
+        if (jumped := senders & suspects(reception, self._powers.means, lateness)).any():
             self._finder.note_jumps(jumped)
             detail = f"device {np.argmax(jumped)}'s pilots were late or missing"
             raise SpoiledBurstError("jump", detail)

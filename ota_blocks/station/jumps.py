@@ -11,13 +11,15 @@ _LEAST_JUMP = 0.8
 _FADED = 0.3
 
 
-def suspects(reception: Reception, mean_powers: Array) -> Array:
+def suspects(reception: Reception, mean_powers: Array, lateness: Array) -> Array:
     """The devices that lack a slot, or were late in one. An underrun can only delay.
 
-    A deep fade looks the same. It then costs a repeat and a search.
+    `lateness` is what the schedule knew of. A deep fade looks the same. It then costs
+    a repeat and a search.
     """
-    is_audible = np.isfinite(reception.slot_delays)
+    delays = reception.slot_delays - lateness
+    is_audible = np.isfinite(delays)
     is_timed = is_audible & (reception.slot_powers > _FADED * mean_powers)
-    earliest = reception.slot_delays.min(axis=1, where=is_timed, initial=np.inf, keepdims=True)
-    is_late = is_timed & (reception.slot_delays > earliest + _LEAST_JUMP)
+    earliest = delays.min(axis=1, where=is_timed, initial=np.inf, keepdims=True)
+    is_late = is_timed & (delays > earliest + _LEAST_JUMP)
     return (~is_audible | is_late).any(axis=0)

@@ -47,8 +47,10 @@ class Schedule:
         self.clocks = ClockTracker(exchange.devices)
         self.now = 0.0
         """The common time, when the clocks were last read."""
-        self._building: dict[int, float] = {}
-        """The seconds from that until a burst of so many samples could leave, the last time."""
+        self._is_fresh = False
+        """Whether they were read after the last burst. If not, `now` is that burst's end."""
+        self._building: dict[bool, dict[int, float]] = {True: {}, False: {}}
+        """In either case, the seconds until a burst of so many samples could leave, last time."""
 
     def placed(self) -> Array:
         uncertainties = self.clocks.uncertainties(self.now) * self._air.sample_rate
@@ -57,6 +59,7 @@ class Schedule:
     def note(self, readings: Array) -> None:
         times, placed = self.clocks.times_of(readings), self.placed()
         self.now = float(np.nanmax(times[placed] if placed.any() else times))
+        self._is_fresh = True
 
     def place_roughly(self, devices: Array) -> None:
         """Read these devices' clocks. That is right to the delays on the way, some milliseconds."""
@@ -86,7 +89,9 @@ class Schedule:
         def wanted_starts(time: float) -> Array:
             return clocks.readings_at(time) * rate - burst.centre + stagger
 
-        planned = self.now + self._building.get(burst.samples, 0.0) + burst.centre / rate
+        earlier = self._building[self._is_fresh]
+        building = earlier.get(burst.samples, min(earlier.values(), default=0.0))
+        planned = self.now + building + burst.centre / rate
         wanted = wanted_starts(planned)
         advances = np.rint(wanted[anchors]) - wanted
         advances *= np.abs(advances) < DELAY_RANGE  # a channel not yet found goes with its sibling
@@ -95,7 +100,7 @@ class Schedule:
         earliest = self._exchange.build(burst, fields, 0.0, **own)
 
         start = float(np.nanmax(clocks.times_of(earliest)[anchors]))
-        self._building[burst.samples] = start - self.now
+        earlier[burst.samples], self._is_fresh = start - self.now, False
         time = planned + np.ceil((start - planned) * rate + burst.centre) / rate
         wanted = wanted_starts(time)
         starts = np.rint(wanted + advances)[anchors]

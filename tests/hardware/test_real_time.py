@@ -104,7 +104,7 @@ assert ctypes.cast(ours, ctypes.c_void_p).value == ctypes.cast(used, ctypes.c_vo
 
 @pytest.fixture
 def fakes(tmp_path):
-    """Start a Pluto, a second device and a receiver. `--backend radios` can open what it returns."""
+    """Start a Pluto, a second device and a receiver, which `--backend radios` can open."""
     benches, interval = [], sys.getswitchinterval()
 
     def start(second, receiver=None):
@@ -115,7 +115,8 @@ def fakes(tmp_path):
         benches.append(bench)
         bench.start()
         values = profile.as_dict() | {"format_version": 1, "emulation": {}, "network": {}}
-        values["radio"] = [r.changed() | {"address": bench.addresses[r.name]} for r in radios]
+        values["radio"] = [r.as_dict() | {"address": bench.addresses[r.name]} for r in radios]
+        values["radio"] = [{k: v for k, v in r.items() if v is not None} for r in values["radio"]]
         (path := tmp_path / "bench.toml").write_text(tomli_w.dumps(values))
         usb = build("libusb", tmp_path)
         ports = ports_of(a for a in bench.addresses.values() if a.startswith("serial"))

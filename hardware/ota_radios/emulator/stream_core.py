@@ -30,9 +30,9 @@ def play(
     if (earliest := handed_over + queue.longest / rate) > start:
         samples[:] = 0
         return [("time_error", earliest)]
-    played = [("burst_ack", start + duration + queue.block / rate)]
+    played = start + duration + queue.block / rate
     if not underrun:
-        return played
+        return [("burst_ack", played)]
 
     rng, unreported = underrun
     is_noticed = rng.random() >= unreported
@@ -45,6 +45,6 @@ def play(
     estimate = is_noticed * max(gap + round(rng.normal(0, _ESTIMATE_ERROR) * rate), 0)
     end.board.set_now(end.board.clock(start) - (gap - estimate) / rate, start)
     if not is_noticed:
-        return played
+        return [("burst_ack", played + gap / rate)]
     end.underruns, end.gap = end.underruns + 1, end.gap + estimate / rate
     return [("underflow", start + (hole + gap + _SETTLING_WRITES * queue.block) / rate)]

@@ -113,7 +113,7 @@ def check_refusals(family):
         with pytest.raises(LinkError, match="busy.* Close that program"):
             started(family, radio, air)[0].now()
         if family is hackrf:
-            with pytest.raises(LinkError, match="not found.* hackrf_info"):
+            with pytest.raises(LinkError, match="not found.*hackrf_info"):
                 hackrf.Transmitter(air.profile.air, replace(radio, address=f"serial={'f' * 16}"))
 
 

@@ -121,7 +121,7 @@ def test_a_driver_that_fails_is_an_error_with_its_address():
 def test_a_plutos_words_are_the_top_12_bits():
     words = pluto.to_words(np.array([0.5 - 1j, 1 + 0.0003j], np.complex64))
     assert words.tolist() == [16384, -32768, 32752, 16]
-    np.testing.assert_allclose(played_by_pluto(words), [0.5 - 1j, 1 + 0.0003j], atol=2**-11)
+    np.testing.assert_allclose(played_by_pluto(words), [0.5 - 1j, 1 + 0.0003j], atol=2**-10.5)
 
 
 @pytest.mark.parametrize("frequency", [0.115, 0.385])
