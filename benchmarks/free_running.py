@@ -2,7 +2,9 @@
 
 import logging
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -90,18 +92,21 @@ def _weights_row(name: str, trials: list[Trial]) -> list[str]:
     return [f"`{name}`", passed, f"{max(errors):.1%}", f"{timing:.2f}", f"{repeats:.4f}"]
 
 
+def print_weights(profiles: Sequence[str], **changes: Any) -> None:
+    rows = []
+    with ThreadPoolExecutor(2) as pool:
+        for name in profiles:
+            trial = partial(_trial, name, rounds=ROUNDS, **changes)
+            rows.append(_weights_row(Path(name).stem, list(pool.map(trial, range(SEEDS)))))
+    header = ["Profile", "Seeds within 10%", "Worst weight", "Timing, rms", "Repeats"]
+    print_table(f"Weights over {ROUNDS:,} rounds", header, rows)
+
+
 def main(options: RunOptions) -> None:
     logging.disable(logging.WARNING)  # the tables hold what was said
     with ThreadPoolExecutor(2) as pool:
         cases = [(key, value) for key, values in LIMITS.items() for value in values]
         header = ["Changed", "Weights", "Timing, rms", "Rounds missed", "Repeats", "The run says"]
         print_table("Limits", header, list(pool.map(lambda case: _limit_row(*case), cases)))
-        rows = [
-            _weights_row(
-                name, list(pool.map(_trial, [name] * SEEDS, range(SEEDS), [ROUNDS] * SEEDS))
-            )
-            for name in FREE_PROFILES
-        ]
-    header = ["Profile", "Seeds within 10%", "Worst weight", "Timing, rms", "Repeats"]
-    print_table(f"Weights over {ROUNDS:,} rounds", header, rows)
+    print_weights(FREE_PROFILES)
     logging.disable(logging.NOTSET)

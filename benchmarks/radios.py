@@ -16,7 +16,7 @@ from ota_blocks.modem.droop import Resampler
 from ota_blocks.modem.preamble import PIECE, find_burst
 from ota_blocks.modem.receiver import receive
 from ota_blocks.modem.transmitter import burst_symbols, modulate
-from ota_radios.profile import FREE_PROFILES, SHIPPED_PROFILES, shipped_profile
+from ota_radios.profile import CABLED_PROFILES, SHIPPED_PROFILES, shipped_profile
 
 REPEATS, CALLS = 5, 20
 
@@ -33,7 +33,7 @@ def _calls_per_second(work: Callable[[], object]) -> list[float]:
 
 
 def _scheme_for(profile: str) -> str:
-    return "energy" if profile in FREE_PROFILES else "coherent"
+    return "coherent" if profile in CABLED_PROFILES else "energy"
 
 
 def _rounds_per_second(profile: str) -> list[float]:

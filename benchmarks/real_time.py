@@ -12,7 +12,7 @@ from measuring import print_table
 
 from fl_bridge import LinkError, open_link
 from fl_bridge.options.run import RunOptions
-from ota_radios.profile import load_profile
+from ota_radios.profile import CHEAP_PROFILES, load_profile
 
 SECONDS, IDLE_SECONDS, DIMENSION = 30, 4, 1758
 RATES = (1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 8_000_000)
@@ -43,7 +43,7 @@ def _idle_shares(processes: list[psutil.Process]) -> list[float]:
     return list(np.subtract(after, before) / IDLE_SECONDS)
 
 
-def _pace(values: dict[str, Any], scheme: str) -> Pace:
+def _pace(values: dict[str, Any], scheme: str, seconds: float = SECONDS) -> Pace:
     values["emulation"] |= {"real_time": True, "interference": 0.0}
     for key in ("host_time", "host_latency", "overflow", "lost_samples", "clipping"):
         del values["emulation"][key]
@@ -55,18 +55,18 @@ def _pace(values: dict[str, Any], scheme: str) -> Pace:
             shares = _idle_shares([psutil.Process(p.pid) for p in (link._process, link.live_air)])
             link.aggregate(gradients)
             times, repeats = [time.monotonic()], []
-            while times[-1] < times[0] + SECONDS:
+            while times[-1] < times[0] + seconds:
                 link.aggregate(gradients)
                 times.append(time.monotonic())
                 repeats.append(link.report["retries"])
     return Pace(1 / np.diff(times).mean(), np.mean(repeats), np.diff(times).max(), *shares)
 
 
-def _values(name: str, receiver: str = "") -> dict[str, Any]:
-    """The profile with at most three devices, and perhaps another address for its receiver."""
+def _values(name: str, receiver: str = "", most: int = 3) -> dict[str, Any]:
+    """The profile with at most so many devices, and perhaps another address for its receiver."""
     values = load_profile(name).as_dict()
     *devices, base = values["radio"]
-    return values | {"radio": [*devices[:3], base | {"address": receiver or base["address"]}]}
+    return values | {"radio": [*devices[:most], base | {"address": receiver or base["address"]}]}
 
 
 def _rate_rows() -> list[list[str]]:
@@ -83,6 +83,14 @@ def _rate_rows() -> list[list[str]]:
     return rows
 
 
+def _cheap_row(name: str, devices: int) -> list[str]:
+    """What a stream takes is what one radio more adds to the flowgraph between rounds."""
+    pace = _pace(_values(name, most=devices), "energy")
+    fewer = _pace(_values(name, most=devices - 1), "energy", seconds=1)
+    stream = pace.flowgraph - fewer.flowgraph
+    return [f"{devices} of `{name}`", *pace.cells()[:2], f"{stream:.0%}"]
+
+
 def main(options: RunOptions) -> None:
     benches = {
         "`four-usrps`": (_values("four-usrps"), "coherent"),
@@ -93,4 +101,6 @@ def main(options: RunOptions) -> None:
     header = ["Rounds/s", "Repeats a round", "Listening", "The air"]
     rows = [[name, *_pace(*bench).cells()] for name, bench in benches.items()]
     print_table("In real time, D = 1,758", ["Bench", *header], rows)
+    rows = [_cheap_row(name, 2) for name in CHEAP_PROFILES]
+    print_table("Through the real drivers", ["Devices", *header[:2], "A stream"], rows)
     print_table("`four-usrps` at higher rates", ["MS/s", *header, "Holds"], _rate_rows())

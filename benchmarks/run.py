@@ -10,8 +10,8 @@ from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 
 PARTS = ["speed", "startup", "scaling", "channels", "combiner", "error_curves", "radios"]
-# The first two take 15 and 40 minutes. Their tables are in the docs' pages of those names.
-ON_REQUEST = ["free_running", "federation", "tricks", "real_time", "busy_band"]
+# These take up to 40 minutes each. Most of their tables are in the docs' pages of those names.
+ON_REQUEST = ["free_running", "federation", "tricks", "real_time", "busy_band", "cheap_radios"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

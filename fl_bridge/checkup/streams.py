@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from statistics import fmean
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _LEAST_STEP, _WANDER = 4, 2e-6
 
 def check_levels(bench: Profile, reports: list[Report]) -> Iterator[Finding]:
     levels = [
-        decibels(np.mean([10 ** (report[f"device{k}_gain_db"] / 10) for report in reports]))
+        decibels(fmean(10 ** (report[f"device{k}_gain_db"] / 10) for report in reports))
         for k in range(bench.devices)
     ]
     for device, name in enumerate(bench.device_radios):
@@ -39,7 +40,8 @@ def check_levels(bench: Profile, reports: list[Report]) -> Iterator[Finding]:
 
 def check_counts(bench: Profile, link: Link) -> Iterator[Finding]:
     """Hold each device's count of samples against the receiver's, burst by burst."""
-    reports, deadline = [], time.monotonic() + COUNT_SECONDS
+    reports: list[Report] = []
+    deadline = time.monotonic() + COUNT_SECONDS
     while time.monotonic() < deadline or len(reports) < 3:
         link.aggregate(np.ones((bench.devices, link.options.dimension)))
         reports.append(link.report)

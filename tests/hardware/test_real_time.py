@@ -116,7 +116,6 @@ def fakes(tmp_path):
         bench.start()
         values = profile.as_dict() | {"format_version": 1, "emulation": {}, "network": {}}
         values["radio"] = [r.as_dict() | {"address": bench.addresses[r.name]} for r in radios]
-        values["radio"] = [{k: v for k, v in r.items() if v is not None} for r in values["radio"]]
         (path := tmp_path / "bench.toml").write_text(tomli_w.dumps(values))
         usb = build("libusb", tmp_path)
         ports = ports_of(a for a in bench.addresses.values() if a.startswith("serial"))

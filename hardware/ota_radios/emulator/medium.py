@@ -192,23 +192,23 @@ class Medium(ABC):
         users, gain = list(emulation.other_user), receiver.amplification
         if with_packets and emulation.interference:
             users.append(stray_packets(emulation.interference, emulation.interference_level))
-        signal = signal + self._carriers(begin, len(signal))
+        for carrier in self._carriers(begin, len(signal)):
+            signal = signal + carrier.astype(signal.dtype)
         if users:
             others = self._others.during(users, begin, len(signal), self._mistuning())
             signal = signal + receiver.path * others
             gain *= self._others.compression(users, receiver.bandwidth, gain * receiver.path)
         return gain * mirrored(signal, emulation.iq_image)
 
-    def _carriers(self, begin: float, count: int) -> Array | float:
+    def _carriers(self, begin: float, count: int) -> Iterator[Array]:
         """What the radios that stream leak, also between their bursts."""
-        air, total = self.profile.air, 0.0
+        air = self.profile.air
         for end in (end for end in self._layout.devices if end.has_carrier):
             level = self.profile.emulation.lo_leakage + imperfections_of(end.radio).more_leakage
             path = end.path * self.receiver.path * (end.room.echoes(begin).sum() if end.room else 1)
             gain = complex(amplitude_of(level) * end.amplification * (path + end.leak))
             hertz = air.tuning * end.board.error(0.0) - self._mistuning()
-            total = total + gain * tone(hertz / air.sample_rate, count, hertz * begin)
-        return total
+            yield gain * tone(hertz / air.sample_rate, count, hertz * begin)
 
     def _digitise(self, signal: Array, rng: np.random.Generator) -> Array:
         return digitise(signal, self._layout.noise, imperfections_of(self.receiver.radio).bits, rng)

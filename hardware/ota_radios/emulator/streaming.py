@@ -87,7 +87,7 @@ class _Sender(StreamingRadio):
 class _Receiver:
     def __init__(self, hardware: Hardware) -> None:
         self._hardware = hardware
-        self.close()
+        self._unread: Array = np.zeros(0, np.complex64)
 
     def open(self) -> None:
         """It is always ready."""
@@ -99,4 +99,4 @@ class _Receiver:
         return samples
 
     def close(self) -> None:
-        self._unread: Array = np.zeros(0, np.complex64)
+        self._unread = self._unread[:0]

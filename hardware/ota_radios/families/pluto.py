@@ -126,7 +126,7 @@ class _Side:
     def __init__(self, air: AirOptions, radio: RadioSettings) -> None:
         self._iio, ad9361 = load_libraries()
         self._sends, self._block = radio.transmits, queue(air.sample_rate).block
-        self._buffer = None
+        self._buffer: int | None = None
         # libiio 0.24 writes into the text.
         uri = ctypes.create_string_buffer(radio.address.encode())
         self._context = _made(self._iio.iio_create_context_from_uri(uri), "it cannot be reached")
@@ -173,7 +173,7 @@ class _Side:
     def _words(self) -> Array:
         """The buffer's memory, which may move with each block."""
         start = self._iio.iio_buffer_start(self._buffer)
-        return np.frombuffer((ctypes.c_int16 * (2 * self._block)).from_address(start), "<i2")
+        return np.ctypeslib.as_array((ctypes.c_int16 * (2 * self._block)).from_address(start))
 
     def _device(self, name: str) -> int:
         return _found(self._iio.iio_context_find_device(self._context, name.encode()), name)
