@@ -14,7 +14,7 @@ from fl_bridge import LinkError, open_link
 from fl_bridge.options.run import RunOptions
 from ota_radios.profile import CHEAP_PROFILES, load_profile
 
-SECONDS, IDLE_SECONDS, DIMENSION = 30, 4, 1758
+SECONDS, IDLE_SECONDS, DIMENSION = 20, 4, 1758
 RATES = (1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 8_000_000)
 # A rate holds with fewer repeats a round than this, and a stream that is at most so late.
 MOST_REPEATS, MOST_LAG = 0.02, 1.0

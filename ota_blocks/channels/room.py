@@ -13,7 +13,7 @@ from ota_blocks.channels.channel import Channel
 from ota_blocks.channels.draw import Draw
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.options import Need, option
-from ota_blocks.core.randomness import generator
+from ota_blocks.core.randomness import generator, phasors
 from ota_blocks.core.values import Real
 
 DELAYS = np.linspace(0, 390e-9, 18)
@@ -40,9 +40,9 @@ class Multipath:
         self._phases = rng.uniform(0, 2 * np.pi, self._rates.shape)
 
     def echoes(self, time: float) -> Array:
-        return np.exp(1j * (self._rates * time + self._phases)).sum(axis=1) * np.sqrt(
-            POWERS / _RAYS
-        )
+        turns = (self._rates * time + self._phases) / (2 * np.pi)
+        rays = phasors((2 * np.pi * (turns - np.rint(turns))).astype(np.float32))
+        return rays.sum(axis=1) * np.sqrt(POWERS / _RAYS)
 
     def response(self, time: float, length: int, sample_rate: float) -> Array:
         """The gain at each bin of an FFT."""

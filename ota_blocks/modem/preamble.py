@@ -18,8 +18,7 @@ SLOT_SAMPLES = PILOTS * SAMPLES_PER_SYMBOL
 PIECE = 2048
 OVERLAP = SLOT_SAMPLES + 4 * SAMPLES_PER_SYMBOL
 
-_SUB_BANDS, _CHANGE = 16, 0.16
-_WATCHED = np.arange(_SUB_BANDS) < _SUB_BANDS // 2  # the side on which our signal is
+_SUB_BANDS, _CHANGE = 8, 0.16
 
 
 class Detection(NamedTuple):
@@ -37,12 +36,13 @@ class Lookout:
     """
 
     def __init__(self) -> None:
-        self._before: Array = np.full((2, _WATCHED.sum()), np.inf)
+        self._before: Array = np.full((2, _SUB_BANDS), np.inf)
 
     def is_worth_searching(self, piece: Array) -> bool:
         """Each PIECE is held against the two before it, as the last may hold a part of a slot."""
-        powers = np.abs(np.fft.fft(piece)) ** 2
-        levels = np.log(powers.reshape(_SUB_BANDS, -1).sum(axis=1)[_WATCHED] + 1e-20)
+        # Only the upper half of the spectrum, in which our signal is.
+        parts = np.fft.fft(piece.astype(complex))[: len(piece) // 2].view(float)
+        levels = np.log(np.square(parts).reshape(_SUB_BANDS, -1).sum(axis=1) + 1e-20)
         changes = np.abs(levels - self._before).mean(axis=1)
         self._before = np.stack([self._before[1], levels])
         return bool(changes.max() > _CHANGE)

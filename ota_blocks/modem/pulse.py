@@ -44,8 +44,9 @@ def tone(frequency: float, length: int, phase: float = 0.0) -> Array:
 
 def delay_response(delay: float, length: int) -> Array:
     """What a spectrum in FFT order is multiplied by to delay its signal."""
-    step = -delay / length
-    return np.fft.ifftshift(tone(step, length, -step * (length // 2)))
+    response = tone(-delay / length, length)
+    response[(length + 1) // 2 :] *= np.exp(2j * np.pi * delay)  # these frequencies are negative
+    return response
 
 
 def shape(

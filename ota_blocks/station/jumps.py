@@ -9,17 +9,20 @@ from ota_blocks.modem.reception import Reception
 _LEAST_JUMP = 0.8
 # Below this share of its mean power, echoes can make a device seem late.
 _FADED = 0.3
+# Below this one it may fade away within a burst, and counts for little in the sum.
+_FADING = 0.1
 
 
 def suspects(reception: Reception, mean_powers: Array, lateness: Array) -> Array:
-    """The devices that lack a slot, or were late in one. An underrun can only delay.
+    """The devices that were late, or lack their last slot. An underrun delays all that follows.
 
-    `lateness` is what the schedule knew of. A deep fade looks the same. It then costs
+    `lateness` is what the schedule knew of. A fade that hides both slots looks the same, and costs
     a repeat and a search.
     """
     delays = reception.slot_delays - lateness
-    is_audible = np.isfinite(delays)
+    has_first, has_last = is_audible = np.isfinite(delays)
     is_timed = is_audible & (reception.slot_powers > _FADED * mean_powers)
     earliest = delays.min(axis=1, where=is_timed, initial=np.inf, keepdims=True)
-    is_late = is_timed & (delays > earliest + _LEAST_JUMP)
-    return (~is_audible | is_late).any(axis=0)
+    is_late = (is_timed & (delays > earliest + _LEAST_JUMP)).any(axis=0)
+    was_fading = has_first & (reception.slot_powers[0] < _FADING * mean_powers)
+    return is_late | (~has_last & ~was_fading)

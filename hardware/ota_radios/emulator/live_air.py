@@ -17,9 +17,10 @@ from ota_radios.emulator.tx_core import PACKET
 from ota_radios.profile import Profile
 
 # The receiver's samples are made in steps of this length, once their time has passed.
-_STEP_SECONDS = 0.008
+_STEP_SECONDS, _MOST_STEPS = 0.008, 4
 _MARGIN, _TOGETHER_SECONDS = 100, 0.01
-_MOST_AT_ONCE = 2**16
+# Samples for one message.
+_ENOUGH = 2**15
 
 
 class _Stretch(NamedTuple):
@@ -114,8 +115,9 @@ class LiveAir(Medium):
         with self._news:
             if not self._news.wait_for(lambda: self._received, NEWS_SECONDS):
                 return {}
-            most = max(_MOST_AT_ONCE // self._received[0].stretch.sides.shape[1], 1)
-            taken = [self._received.popleft() for _ in range(min(len(self._received), most))]
+            taken = [self._received.popleft()]
+            while self._received and sum(each.stretch.sides.size for each in taken) < _ENOUGH:
+                taken.append(self._received.popleft())
         sides = np.concatenate([each.stretch.sides for each in taken], axis=1)
         news: Fields = dict(zip(("samples", "spare"), sides, strict=False))
         first = taken[0].stretch.first
@@ -124,31 +126,37 @@ class LiveAir(Medium):
 
     def _stream(self) -> None:
         rate = self.profile.air.sample_rate
-        first, count, begin = 0, round(_STEP_SECONDS * rate), self.now
+        first, step, begin = 0, round(_STEP_SECONDS * rate), self.now
         while True:
             spacing = 1 / rate / (1 + self.receiver.board.error(begin))
+            # After a burst has held it up, it makes several steps at once.
+            count = step * int(np.clip((self.now - begin) / _STEP_SECONDS, 1, _MOST_STEPS))
             end = begin + count * spacing
             if self._stopped.wait(max(end - self.now, 0)):
                 return
-            self._let_arrive(first, begin, spacing, end)
+            while self._let_arrive(first, begin, spacing, end):
+                pass
             sides = self._heard(first, count)
             sides[0] = self._mixed(sides[0], begin, with_packets=True)
             stretch = _Stretch(first, self._digitise(sides, self._rng))
             self._deliver(_Received(stretch, begin, self.now))
             first, begin = first + count, end
 
-    def _let_arrive(self, first: int, begin: float, spacing: float, end: float) -> None:
-        """Work out the next bursts as a whole: once all radios have one, or when one is due."""
+    def _let_arrive(self, first: int, begin: float, spacing: float, end: float) -> bool:
+        """Work out the next bursts as a whole, once all radios have one or when one is due.
+
+        Return whether there were any.
+        """
         with self._lock:
             earliest = min((start for _, start in self._due), default=np.inf)
             together = [each for each in self._due if each[1] < earliest + _TOGETHER_SECONDS]
             are_all = {burst.radio for burst, _ in together} == self._events.keys()
             if not are_all and earliest > end + _MARGIN * spacing:
-                return
+                return False
             self._due = [each for each in self._due if each[1] >= earliest + _TOGETHER_SECONDS]
         bursts = [(burst, start) for burst, start in together if burst.samples.any()]
         if not bursts or not self.receiver.sample_rate:
-            return
+            return True
         places = [(start - begin) / spacing for _, start in bursts]
         ends = [at + 1.001 * b.samples.shape[1] for at, (b, _) in zip(places, bursts, strict=True)]
         offset, reach = (
@@ -160,6 +168,7 @@ class LiveAir(Medium):
         signal, spare = self._arriving(bursts, opening, count, self._rng)
         sides = signal[None] if spare is None else np.stack([signal, spare])
         self._arrived.append(_Stretch(first + offset, sides))
+        return True
 
     def _heard(self, first: int, count: int) -> Array:
         """The sum of what has arrived for this step."""

@@ -18,7 +18,7 @@ from ota_blocks.core.randomness import generator
 from ota_blocks.modem.air_options import AirOptions
 from ota_radios.families import libraries
 from ota_radios.families.family import IN_USE, Family, Model, Queue, RadioSettings
-from ota_radios.families.streaming import Sender, open_streaming
+from ota_radios.families.streaming import Sender, hurry, open_streaming
 
 MODELS = {"hackrf": Model(1, (1e6, 6e9), 47, 0, crystal=20)}
 # Below this rate, the images of its DAC get past its narrowest filter. So bursts are interpolated.
@@ -160,6 +160,7 @@ class Transmitter:
             self._library.hackrf_stop_tx(self._device)
 
     def _fill(self, sender: Sender, writes: "SimpleQueue[tuple[int, float]]", transfer: Any) -> int:
+        hurry()  # it is libhackrf's thread
         time, block = monotonic(), sender.next_block()
         buffer = transfer.contents.buffer
         transfer.contents.length = length = 2 * sender.queue.block * DAC_RATE // self._rate

@@ -4,6 +4,7 @@ A write returns when the radio's queue has room. So its *lateness*, the host's t
 duration of all that was written, has a steady floor. An underrun raises that floor by the gap.
 """
 
+import math
 from collections import deque
 
 from ota_radios.families.family import Queue
@@ -27,7 +28,7 @@ class SampleClock:
         self.is_flag_stuck = False
         self._queue, self._rate = queue, sample_rate
         self._recent: deque[float] = deque(maxlen=round(_FLOOR_SECONDS * sample_rate / queue.block))
-        self._flags_in_a_row = 0
+        self._flags_in_a_row, self._was_flagged = 0, False
         self.unsettle()
 
     @property
@@ -37,46 +38,42 @@ class SampleClock:
     def unsettle(self) -> None:
         """Take it that the queue may have run dry."""
         self._since_trouble: list[float] | None = []
-        self._was_flagged = False
 
     def reading(self, time: float) -> float:
         """The seconds on this clock of the sample that is at the antenna. It must be steady."""
         return time - min(self._recent) + (self.skipped - self._queue.ahead) / self._rate
 
-    def was_held_up(self, written: int, time: float) -> bool:
-        return self._delay(written, time) > self._queue.block
-
-    def note(self, written: int, time: float, is_flagged: bool | None) -> None:
-        """A write has returned. The driver's flag for an underrun is None if it was not read."""
-        if is_flagged is not None:
-            self._flags_in_a_row = is_flagged * (self._flags_in_a_row + 1)
-            self.is_flag_stuck |= self._flags_in_a_row >= _STUCK_READINGS
-        is_flagged = bool(is_flagged) and not self.is_flag_stuck
-        may_be_dry = self._delay(written, time) > self._queue.ahead - self._queue.block
-        if self.is_steady and (is_flagged or may_be_dry):
-            self.unsettle()
-        lateness = time - written / self._rate
-        if self._since_trouble is None:
+    def note_write(self, written: int, time: float) -> bool:
+        """Return whether the queue is full. Only then is there time to read the radio's flag."""
+        lateness, queue = time - written / self._rate, self._queue
+        floor = min(self._since_trouble or self._recent, default=lateness)
+        delay = (lateness - floor) * self._rate
+        if delay > queue.ahead - queue.block:
+            self._since_trouble = []
+        if (latenesses := self._since_trouble) is None:
             self._recent.append(lateness)
-            return
-        self._was_flagged |= is_flagged
-        if is_flagged:  # the gap may have grown
-            self._since_trouble.clear()
-        self._since_trouble.append(lateness)
-        self._settle(self._since_trouble)
+            return delay < queue.block
+        latenesses.append(lateness)
+        earlier = min(latenesses[:-_SETTLING_WRITES], default=math.inf)
+        return bool(
+            (earlier - min(latenesses)) * self._rate < queue.block / 4 and delay < queue.block
+        )
 
-    def _delay(self, written: int, time: float) -> float:
-        """The samples by which this write was later than the floor."""
-        return (time - min(self._recent)) * self._rate - written if self._recent else 0.0
+    def note_flag(self, is_set: bool) -> None:
+        """The radio says whether it has run dry since it was last asked. Its queue is full."""
+        self._flags_in_a_row = is_set * (self._flags_in_a_row + 1)
+        self.is_flag_stuck |= self._flags_in_a_row >= _STUCK_READINGS
+        if is_set and not self.is_flag_stuck:
+            self._since_trouble = self._since_trouble or []
+            self._was_flagged = True
+        elif self._since_trouble:
+            self._settle(min(self._since_trouble))
 
-    def _settle(self, latenesses: list[float]) -> None:
-        floor, earlier = min(latenesses), latenesses[:-_SETTLING_WRITES]
-        if not earlier or (min(earlier) - floor) * self._rate > self._queue.block / 4:
-            return
+    def _settle(self, floor: float) -> None:
         gap = floor - min(self._recent) if self._recent else None
         if gap is not None and (gap > _LEAST_GAP_SECONDS or self._was_flagged):
             self.underruns += 1
             self.skipped += max(round(gap * self._rate), 0)
             self._recent.clear()
         self._recent.append(floor)
-        self._since_trouble = None
+        self._since_trouble, self._was_flagged = None, False

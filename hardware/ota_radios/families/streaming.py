@@ -3,10 +3,12 @@
 It streams without a break, with zeros between its bursts, so its count of samples is its clock.
 """
 
+import os
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from time import monotonic
 from typing import Any, NamedTuple, Protocol
 
@@ -153,13 +155,15 @@ class Sender(StreamingRadio):
         """
         clock, played = self._clock, written - self.queue.ahead
         with self._changed:
-            is_asked = not clock.is_steady or clock.was_held_up(written, time)
+            is_full = clock.note_write(written, time)
             ended = [burst for burst in self._bursts if burst.end <= played]
-        is_asked |= bool(ended) or not written // self.queue.block % _WRITES_PER_FLAG
-        flag = read_flag() if is_asked else None
+        is_routine = not written // self.queue.block % _WRITES_PER_FLAG
+        if not is_full or (clock.is_steady and not ended and not is_routine):
+            return
+        has_run_dry = read_flag()
         with self._changed:
             before = clock.underruns
-            clock.note(written, time, flag)
+            clock.note_flag(has_run_dry)
             if clock.underruns != before:
                 self._give_up_bursts()
             elif clock.is_steady:
@@ -168,6 +172,7 @@ class Sender(StreamingRadio):
             self._changed.notify_all()
 
     def _stream(self) -> None:
+        hurry()
         try:
             self._dac.stream(self)
         except Exception as error:
@@ -183,6 +188,12 @@ class Sender(StreamingRadio):
     def _tell(self, event: str, burst: _Burst) -> None:
         sample = burst.start + len(burst.samples) * (event == "burst_ack")
         self._report(event, sample / self.sample_rate)
+
+
+def hurry() -> None:
+    """Give this thread real-time priority, if the user's limits allow that."""
+    with suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(1))
 
 
 def open_streaming(

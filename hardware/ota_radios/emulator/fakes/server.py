@@ -5,6 +5,8 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
+from ota_radios.families.streaming import hurry
+
 
 class LoopbackServer:
     def __init__(self, serve: Callable[[socket.socket], None]) -> None:
@@ -29,6 +31,7 @@ class LoopbackServer:
                 threading.Thread(target=self._attend, args=[client], daemon=True).start()
 
     def _attend(self, client: socket.socket) -> None:
+        hurry()  # a real radio does not wait for our processor
         with suppress(OSError, EOFError), client:
             self._serve(client)
         self._clients.discard(client)
