@@ -16,7 +16,7 @@ def played_by_hackrf(words: Array, sample_rate: int) -> Array:
     factor = hackrf.DAC_RATE // sample_rate
     filtering = hackrf.interpolator(factor) / np.float32(factor * hackrf.FULL_SCALE**2)
     # Each row holds what one sample's stretch of words adds to the TAPS samples before it.
-    shares = (words.astype(np.float32).reshape(-1, 2 * factor) @ filtering.T).view(np.complex64)
+    shares = hackrf.product_in_pieces(words.reshape(-1, 2 * factor), filtering.T).view(np.complex64)
     samples = np.zeros(len(shares) + hackrf.TAPS - 1, np.complex64)
     for tap in range(hackrf.TAPS):
         samples[tap : tap + len(shares)] += shares[:, tap]

@@ -1,6 +1,7 @@
 """Great Scott Gadgets' HackRF One as a device, through libhackrf."""
 
 import ctypes
+import math
 import re
 import weakref
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ TRANSFERS, ON_BOARD = 4, 16_384
 _RATES = (250_000, 500_000, 1_000_000, 2_000_000)
 _BLOCK_SECONDS = 0.012288
 TAPS = 16
+_PIECE = 64
 _OLDEST_FIRMWARE = 0x0106
 _SILENT_SECONDS = 1.0
 # The place of the count of underruns in the firmware's state, as 32-bit words.
@@ -104,11 +106,21 @@ def to_words(samples: Array, sample_rate: int, before: Array | None = None) -> A
     history = np.zeros(TAPS, np.complex64) if before is None else before[-TAPS:]
     values = np.concatenate([history, samples]).view(np.float32)
     windows = np.lib.stride_tricks.sliding_window_view(values[2:], 2 * TAPS)[::2]
-    steps = (np.ascontiguousarray(windows) @ interpolator(DAC_RATE // sample_rate)).ravel()
+    steps = product_in_pieces(windows, interpolator(DAC_RATE // sample_rate)).ravel()
     for first in range(0, len(steps), len(dither := _dither())):
         part = steps[first : first + len(dither)]
         part += dither[: len(part)]
     return np.floor(steps, out=steps).clip(-FULL_SCALE, FULL_SCALE, out=steps).astype(np.int8)
+
+
+def product_in_pieces(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix`, in pieces too small for BLAS to share among its threads.
+
+    A stream's thread has real-time priority. It would spin, and starve those that it waits for.
+    """
+    pieces = np.zeros((math.ceil(len(rows) / _PIECE), _PIECE, len(matrix)), np.float32)
+    pieces.reshape(-1, len(matrix))[: len(rows)] = rows
+    return (pieces @ matrix).reshape(-1, matrix.shape[1])[: len(rows)]
 
 
 @cache
