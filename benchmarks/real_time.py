@@ -1,5 +1,6 @@
 """Benches that run by the wall clock. The emulated air shares this machine with the hosts."""
 
+import logging
 import tempfile
 import time
 from pathlib import Path
@@ -15,7 +16,7 @@ from fl_bridge.options.run import RunOptions
 from ota_radios.profile import CHEAP_PROFILES, load_profile
 
 SECONDS, IDLE_SECONDS, DIMENSION = 20, 4, 1758
-RATES = (1_000_000, 2_000_000, 3_000_000, 4_000_000, 6_000_000, 8_000_000)
+RATES = [millions * 10**6 for millions in (1, 2, 4, 8, 12, 16, 20)]
 # A rate holds with fewer repeats a round than this, and a stream that is at most so late.
 MOST_REPEATS, MOST_LAG = 0.02, 1.0
 
@@ -92,6 +93,7 @@ def _cheap_row(name: str, devices: int) -> list[str]:
 
 
 def main(options: RunOptions) -> None:
+    logging.disable(logging.WARNING)  # each profile is written out with keys that it does not use
     benches = {
         "`four-usrps`": (_values("four-usrps"), "coherent"),
         "`four-usrps-free`": (_values("four-usrps-free"), "energy"),
@@ -104,3 +106,4 @@ def main(options: RunOptions) -> None:
     rows = [_cheap_row(name, 2) for name in CHEAP_PROFILES]
     print_table("Through the real drivers", ["Devices", *header[:2], "A stream"], rows)
     print_table("`four-usrps` at higher rates", ["MS/s", *header, "Holds"], _rate_rows())
+    logging.disable(logging.NOTSET)
