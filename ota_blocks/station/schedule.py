@@ -22,6 +22,9 @@ _BY_NOISE, _AT_BEST = np.array([0.2, 1.5e-4]), np.array([0.03, 3e-5])
 _ECHO_SECONDS = 50e-9
 # A search's slots are far apart, so the clocks' skews have moved them by this many samples.
 _SEARCH_ERROR = 2.0
+# Data that could leave before its planned time waits for it, up to so many seconds, if the skews
+# would otherwise part the devices by so many samples.
+_LONGEST_WAIT, _MOST_DRIFT = 0.05, 0.2
 
 
 class Timing(NamedTuple):
@@ -101,6 +104,9 @@ class Schedule:
 
         start = float(np.nanmax(clocks.times_of(earliest)[anchors]))
         earlier[burst.samples], self._is_fresh = start - self.now, False
+        drift = (planned - start) * rate * np.ptp(clocks.skews)
+        if burst.symbols and drift > _MOST_DRIFT:
+            start = min(planned, start + _LONGEST_WAIT)
         time = planned + np.ceil((start - planned) * rate + burst.centre) / rate
         wanted = wanted_starts(time)
         starts = np.rint(wanted + advances)[anchors]

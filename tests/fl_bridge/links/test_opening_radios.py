@@ -41,7 +41,8 @@ def test_each_complaint_has_one_cause_and_its_cure(driver, fault, cure):
 
 
 def test_the_lines_that_we_know_are_in_the_installed_drivers():
-    names = "uhd", "rtlsdr", "gnuradio-osmosdr"  # apt's, also when conda's GNU Radio is tested
+    # apt's, also when conda's GNU Radio is tested
+    names = "uhd", "rtlsdr", "gnuradio-osmosdr", "iio"
     files = [next(Path("/usr/lib").glob(f"*/lib{name}.so.*")) for name in names]
     texts = [text for file in files for text in re.findall(rb"[ -~]{12,}", file.read_bytes())]
     words = b"\n".join(texts).decode().replace("usb_open error %d", "usb_open error -3")

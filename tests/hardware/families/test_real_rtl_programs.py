@@ -211,7 +211,7 @@ def test_no_osmosdr_source_is_made_without_the_fake(fake):
 def test_no_osmosdr_source_is_made_for_another_device(arguments):
     loaded = re.search(r"/\S*/librtlsdr\.so\S*", Path("/proc/self/maps").read_text())[0]
     with pytest.raises(UnsafeError, match="may search for radios"):
-        guarded(never, loaded)(arguments)
+        guarded(never, Path(loaded))(arguments)
 
 
 if __name__ == "__main__":

@@ -81,6 +81,6 @@ def test_a_port_with_no_server_is_reported():
 def test_a_run_is_told_when_its_server_goes(emulate):
     radios = emulate("four-usrps-rtl")
     radios.nmse()
-    radios.bench.radios[-2].source._client._socket.shutdown(socket.SHUT_RDWR)
+    radios.bench.radios[-2].source._receiver._socket.shutdown(socket.SHUT_RDWR)
     with pytest.raises(LinkError, match=r"rtl_tcp at .* closed the connection"):
         radios.worst_nmse()
