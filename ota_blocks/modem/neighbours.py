@@ -18,9 +18,11 @@ from ota_blocks.modem.pulse import (
 MOST_OFFSET, _RESOLUTION = 0.1, 1 / 64
 # A stretch of the spectrum is another user's if it is this many times as strong as our centre.
 _TOO_STRONG = 4.0
-# The mirror band is looked at if it has this share of our band's power, which our image has not.
+# The mirror band is looked at if it has this share of our band's power, as our image seldom has.
 _LOUD_MIRROR = 0.05
 _IMAGE_SAMPLES, _IMAGE_STEPS = 40, 3
+# This fixes the share to about 0.05. With less, noise would be taken for a neighbour.
+_LEAST_EVIDENCE = 2000
 
 
 @lru_cache(maxsize=16)
@@ -52,9 +54,12 @@ def our_band(window: Array, offset: float) -> Array:
     mirror_power = np.abs(mirror) ** 2
     is_louder = moving_mean(mirror_power - 3 * np.abs(filtered) ** 2, _IMAGE_SAMPLES) > 0
     cleaned = filtered
-    for _ in range(_IMAGE_STEPS * bool(is_louder.any())):
+    for _ in range(_IMAGE_STEPS):
         weights = is_louder / np.maximum(moving_mean(np.abs(cleaned) ** 2, _IMAGE_SAMPLES), 1e-12)
-        share = np.sum(weights * filtered * mirror.conj()) / np.sum(weights * mirror_power)
+        evidence = np.sum(weights * mirror_power)
+        if evidence < _LEAST_EVIDENCE:
+            break
+        share = np.sum(weights * filtered * mirror.conj()) / evidence
         cleaned = filtered - share * mirror
     return cleaned
 

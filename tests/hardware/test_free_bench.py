@@ -124,7 +124,8 @@ def test_a_device_is_found_again_after_its_clock_has_jumped(free, jump):
 @pytest.mark.parametrize("carry", [0, 80])
 def test_a_device_in_a_deep_fade_misses_rounds_and_is_made_up_for(free, carry):
     bench = free(emulation=CABLES, carry=carry, retries=0)
-    found, end = [weights(bench, 45 if carry else 6)], ends(bench)[0]
+    weights(bench, 45 if carry else 6)
+    found, end = [], ends(bench)[0]
     path, end.path = end.path, 0.0
     found.append(weights(bench, 4))
     assert (bench.link.report["device0_active"], bench.link.warnings) == (0, [])

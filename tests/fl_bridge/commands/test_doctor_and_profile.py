@@ -71,8 +71,8 @@ def test_doctor_fails_without_gnu_radio(capsys, monkeypatch, tmp_path):
         ('unplugged_antenna = "tx1"', "FAIL", "Device 1 (tx1) is not heard"),
         ("gain_spread = 25", "FAIL", "Raise its gain by 25 dB"),
         ("snr = 18", "FAIL", "should be below -20 dB"),
-        # The DC offset lifts the peaks to 0.11.
-        ("receiver_peak = 0.1\nlate = 0.1", "note", "Raise its gain by 13 dB"),
+        # The DC offset lifts the peaks to 0.12, and the doctor aims at 0.5.
+        ("receiver_peak = 0.1\nlate = 0.1", "note", "Raise its gain by 12 dB"),
     ],
 )
 def test_doctor_says_what_to_change(tmp_path, emulation, verdict, advice):
