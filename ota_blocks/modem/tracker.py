@@ -87,6 +87,17 @@ class Tracker:
         delays = self.delays + reception.delays
         self.delays = heard * (delays - delays[heard].mean())
 
+    def mistaken_offsets(self, reception: Reception, least_turn: float) -> Array:
+        """Which devices would have been far nearer in frequency without their corrections.
+
+        A jump of the phase between soundings can pass for an offset. One that turns a burst by
+        under `least_turn` radians is not judged, since jitter does as much.
+        """
+        heard = reception.heard
+        left, applied = (f - np.median(f[heard]) for f in (reception.offsets, self.offsets))
+        is_large = 2 * np.pi * np.abs(applied) * reception.spans > least_turn
+        return heard & is_large & (np.abs(left + applied) < np.abs(left) / 2)
+
     def trust(self) -> None:
         """Note that the offsets have made a sum come out right."""
         if not self._trusted or len(self.times) == MOST_BURSTS:

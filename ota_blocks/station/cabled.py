@@ -74,6 +74,9 @@ class CabledController:
                 f"device {burst.active[np.argmax(errors)]}'s share of the sum was "
                 f"{100 * np.sqrt(errors.max()):.0f}% off",
             )
+        if (mistaken := tracker.mistaken_offsets(reception, MOST_SLOT_JITTER)).any():
+            detail = f"device {np.argmax(mistaken)}'s phase jumped while it was measured"
+            raise SpoiledBurstError("incoherent", detail)
         tracker.update(reception, time)
         tracker.trust()
         figures: dict[str, float | Array] = {"offset_hz": tracker.offsets, "delay": tracker.delays}

@@ -93,6 +93,15 @@ def test_an_offset_that_was_a_jump_is_not_held_against_the_next_fit():
     assert not tracker.moved_offsets().any()
 
 
+@pytest.mark.parametrize(
+    ("applied", "left", "is_mistaken"), [(60, -58, True), (60, 3, False), (4, -4, False)]
+)
+def test_a_correction_that_only_does_harm_is_noticed(applied, left, is_mistaken):
+    *_, tracker = tracked(np.zeros(3), applied)
+    reception = replace(CLEAN, offsets=np.array([0.0, left]))
+    assert tracker.mistaken_offsets(reception, least_turn=0.6).any() == is_mistaken
+
+
 def test_misalignment_is_the_error_that_the_sum_really_has():
     def both(**changes):
         return pytest.approx(misalignment(replace(CLEAN, **changes), BURST, CLEAN.gains), rel=0.05)
