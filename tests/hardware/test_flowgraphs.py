@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import yaml
 from gnuradio import uhd
 
 import grc_flowgraphs
@@ -18,10 +19,23 @@ from fl_bridge.companion.launch import block_paths
 from ota_radios import usrp
 from ota_radios.drivers import emulated_drivers
 from ota_radios.emulator.air import Air
+from ota_radios.emulator.fakes.iiod import FakePluto
+from ota_radios.emulator.live_air import LiveAir
 from ota_radios.emulator.usrp import UsrpSink, UsrpSource
 from ota_radios.profile import load_profile, shipped_profile
 
 NAMES = ("device_tx", "base_station_rx", "base_station_rtl", "emulated_loopback", "free_running")
+
+
+def with_streaming_sink(folder):
+    """device_tx, changed for a Pluto or a HackRF as hardware/README.md says."""
+    flowgraph = yaml.safe_load(grc_flowgraphs.paths()["device_tx"].read_text())
+    flowgraph["options"]["parameters"]["id"] = "streaming_tx"
+    blocks = {block["name"]: block for block in flowgraph["blocks"]}
+    blocks["transmitter"] |= {"id": "ota_streaming_sink", "parameters": {"radio": "radio_name"}}
+    blocks["set_up"]["parameters"]["code"] = "self.source.radio = self.transmitter.sender"
+    (path := folder / "streaming_tx.grc").write_text(yaml.safe_dump(flowgraph))
+    return path
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +47,7 @@ def compiled(tmp_path_factory):
         "PYTHONPATH": os.pathsep.join(str(Path(path).parents[1]) for path in block_paths()),
         "QT_QPA_PLATFORM": "offscreen",
     }
-    files = [grc_flowgraphs.paths()[name] for name in NAMES]
+    files = [*(grc_flowgraphs.paths()[name] for name in NAMES), with_streaming_sink(folder)]
     subprocess.run(["grcc", "-o", folder, *files], env=environment, check=True, timeout=300)
     return SimpleNamespace(folder=folder, environment=environment)
 
@@ -90,6 +104,26 @@ def test_separate_flowgraphs_add_up_over_zmq(
             flowgraph.stop()
         for flowgraph in flowgraphs:
             flowgraph.wait()
+
+
+@pytest.mark.slow
+def test_a_streaming_sink_radiates_only_while_its_flowgraph_runs(compiled, tmp_path, wait_until):
+    profile = load_profile("three-plutos-rtl")
+    fake = FakePluto(LiveAir(profile, 0), profile.radios[1:2])
+    text = shipped_profile("three-plutos-rtl").read_text().replace("ip:CHANGE_ME_1", fake.address)
+    (bench := tmp_path / "bench.toml").write_text(text.replace("ip:CHANGE_ME_", "ip:127.0.0.1:1"))
+    module, end = runpy.run_path(str(compiled.folder / "streaming_tx.py")), fake.playback.front_end
+    flowgraph = module["streaming_tx"](bench=str(bench), radio_name="tx1", control="inproc://none")
+    module["snippets_main_after_init"](flowgraph)
+    assert (end.gain, end.has_carrier) == (-20, False)
+    try:
+        flowgraph.start()
+        wait_until(lambda: end.has_carrier)
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+    wait_until(lambda: not end.has_carrier)
+    fake.close()
 
 
 LOOPBACK = """

@@ -11,9 +11,11 @@ import time
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from gnuradio import blocks, gr
 
 from ota_blocks.core.errors import LinkError
 from ota_radios.emulator.fakes.hackrf import FakeHackrf, use_fake_libusb
@@ -22,6 +24,7 @@ from ota_radios.emulator.live_air import LiveAir
 from ota_radios.families import hackrf, libraries, pluto
 from ota_radios.families.streaming import Sender
 from ota_radios.profile import load_profile
+from ota_radios.streaming import open_pluto_source
 
 SECONDS = 60
 BURST = (0.3 * np.exp(0.5j * np.pi * np.arange(3000)) * np.hanning(3000)).astype(np.complex64)
@@ -142,6 +145,20 @@ def test_a_pluto_receives_at_a_fixed_gain_and_does_not_radiate():
     np.testing.assert_allclose(samples[:16_000], np.tile(ramp, 4), atol=2**-11)
     assert (air.receiver.gain, air.receiver.rf_frequency) == (33, 914.75e6)
     assert fake.attributes["OUTPUT altvoltage1 powerdown"] == "1"
+
+
+def test_a_pluto_source_streams_into_a_flowgraph(wait_until):
+    with bench(pluto, "base-station") as (_, radio, air):
+        air.next_news = lambda name: {"samples": np.full(4096, 0.25 - 0.5j, np.complex64)}
+        profile = replace(air.profile, radios=(air.profile.radios[0], radio))
+        source = open_pluto_source(profile, SimpleNamespace(capture=None))
+        flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+        flowgraph.connect(source, blocks.head(gr.sizeof_gr_complex, 20_000), sink)
+        flowgraph.start()
+        wait_until(lambda: len(sink.data()) == 20_000)
+        flowgraph.stop()
+        flowgraph.wait()
+    assert set(sink.data()) == {0.25 - 0.5j}
 
 
 @pytest.mark.slow
