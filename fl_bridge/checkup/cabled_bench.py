@@ -66,7 +66,7 @@ def _check_devices(
         elif below > WIDE_SPREAD:
             yield Finding(NOTE, f"{text}. It limits the sum: raise its gain by {below:.0f} dB.")
         elif snr < GOOD_SNR <= thermal_snrs(bench, report)[device]:
-            yield Finding(OK, f"{text}. Jitter or distortion limits that SNR, and not noise")
+            yield Finding(OK, f"{text}. Jitter, distortion or another user limits that SNR")
         elif snr < GOOD_SNR:
             yield Finding(
                 NOTE,

@@ -61,7 +61,7 @@ def check_front_ends(
     is_carrier_hidden &= not any(radio.streams for radio in bench.radios)  # or it is their own
     notes = [] if is_carrier_hidden else list(_of_carrier(bench, typical))
     notes += _of_own_leak(bench, typical, noises)
-    if typical["rise_db"] < -_SLOW_RISE:
+    if _rises_slowly(bench, reports):
         notes.append(
             f"{titles[0]} is {-typical['rise_db']:.1f} dB weaker at a burst's start than at its "
             f"end, as the radios are slow to switch on. Set padding = {3 * bench.air.padding:g}."
@@ -88,6 +88,14 @@ def check_front_ends(
             f"Front ends: IQ image {max(*images, -60):.0f} dB, carrier {typical['carrier_db']:.0f} "
             f"dB, compression below {COMPRESSION} dB",
         )
+
+
+def _rises_slowly(bench: Profile, reports: Sequence[Report]) -> bool:
+    """Fading scatters the figure. A radio that streams never switches on."""
+    low, median, high = np.quantile([report["rise_db"] for report in reports], [0.25, 0.5, 0.75])
+    chance = 3 * (high - low) / math.sqrt(len(reports))  # three standard errors of the median
+    is_streaming = bench.transmitter(bench.device_radios[0]).streams
+    return bool(median + chance < -_SLOW_RISE) and not is_streaming
 
 
 def thermal_snrs(bench: Profile, report: Report) -> list[float]:

@@ -33,7 +33,9 @@ class OtherUser(Options):
         "carrier: a tone. fsk: packets of 2 ms, 120 kHz wide. chirp: sweeps over 125 kHz as in "
         "LoRa, in packets of 100 ms.",
     )
-    offset: float = option(0.0, Real(-1e8, 1e8), "Its centre, above `frequency`.", "Hz")
+    offset: float = option(
+        0.0, Real(-1e8, 1e8), "Its centre, above `frequency`, with which it moves.", "Hz"
+    )
     level: float = _level(10.0, "its signal")
     duty: float = option(1.0, Real(0, 1), "The share of the time for which it sends.")
 

@@ -77,9 +77,12 @@ def _check_pair(one: Radio, other: Radio) -> None:
     if one.unit != other.unit:
         return
     if one.role == other.role:
-        raise InputError(
-            "they have one address. For two devices on one radio, list it once with channels = 2."
-        )
+        cure = "For two devices on one radio, list it once with channels = 2."
+        if one.model == "pluto":
+            cure = "Give each Pluto a subnet of its own, in the config.txt on its USB drive."
+        elif one.limits.channels < 2:
+            cure = "Give each radio its own."
+        raise InputError(f"they have one address. {cure}")
     for key in ("model", "clock_source", "time_source"):
         if getattr(one, key) != getattr(other, key):
             raise InputError(f"they have one address, so they need the same {key}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ota_blocks.core.arrays import Array
 from ota_blocks.modem.pulse import HALF_BAND, SUBCARRIER
+from ota_blocks.modem.reception import CLIPPING_LEVEL, heights_of
 
 CHANNELS = 64
 FREQUENCIES = (np.arange(CHANNELS) - CHANNELS // 2) / CHANNELS
@@ -20,6 +21,7 @@ CELL_SAMPLES = _FFTS * len(_TAPER)
 _BUSY, _IMAGE = 6.0, 0.003
 # A receiver's filters pass no more than this, and a suggested band keeps this far from others.
 _PASSBAND, _MARGIN = 0.42, 0.03
+_OFTEN_CLIPPED = 0.02
 
 
 class Band(NamedTuple):
@@ -31,6 +33,8 @@ class Band(NamedTuple):
     """The share of the time for which a signal was there."""
     occupied: Array
     """The same for anywhere in a band like ours with its centre there."""
+    clipped: Array
+    """A single value: the share of the samples that reached full scale."""
 
     @classmethod
     def of(cls, samples: Array) -> "Band":
@@ -46,7 +50,8 @@ class Band(NamedTuple):
         is_busy = cells > _BUSY * noise + _IMAGE * mirrored
         covers = np.abs(FREQUENCIES[:, None] - FREQUENCIES) < HALF_BAND
         occupied = (is_busy.astype(np.float32) @ covers > 0).mean(axis=0)
-        return cls((cells * is_busy).max(axis=0) / noise, is_busy.mean(axis=0), occupied)
+        clipped = np.mean(heights_of(samples) >= CLIPPING_LEVEL, keepdims=True)
+        return cls((cells * is_busy).max(axis=0) / noise, is_busy.mean(axis=0), occupied, clipped)
 
     @property
     def ours(self) -> float:
@@ -70,6 +75,11 @@ class Band(NamedTuple):
 
     def advice(self, frequency: float, sample_rate: float) -> str:
         """Where to go from a busy band at that `frequency`, in Hz."""
+        if self.clipped[0] > _OFTEN_CLIPPED:
+            return (
+                "Others' signals clip the receiver, which spreads them over all frequencies. Lower "
+                "the base station's `gain`, or move `frequency` far off, and run `ota-fl doctor`."
+            )
         if (move := self.quieter()) is None:
             return (
                 f"Nothing within {_PASSBAND * sample_rate / 1e6:g} MHz of the receiver's tuning is "

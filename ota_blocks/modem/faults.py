@@ -5,7 +5,10 @@ CURES = {
     "late": 'Raise `lead` in the profile or set it to "auto", and take load off the host.',
     "underflow": "Lower `sample_rate`, take load off the host, or use a better USB port or cable.",
     "overflow": "Lower `sample_rate`, or take load off the base station's host.",
-    "lost_samples": "Lower `sample_rate`, and check the receiver's USB or network connection.",
+    "lost_samples": (
+        "Lower `sample_rate`, and check the receiver's USB or network connection. An underrun that "
+        "a Pluto or a HackRF does not report can look the same: `ota-fl doctor --counts` tells."
+    ),
     "clipping": (
         "Lower the base station's `gain`, or add attenuation in front of it. If that radio also "
         "sends, it may leak into itself: lower its transmit `gain` too."
@@ -25,8 +28,8 @@ CURES = {
     ),
     "surge": "A device's power jumped more than tenfold. Keep the radios and their antennas still.",
     "jump": (
-        "A Pluto or a HackRF ran dry without saying so, or is too weak. Take load off its host, "
-        "give it a USB port of its own, or raise its `gain`."
+        "A Pluto or a HackRF was in a deep fade, or ran dry without saying so. If that is common, "
+        "raise its `gain`, take load off its host, or give it a USB port of its own."
     ),
     "interference": (
         "Another transmitter uses the band. `ota-fl doctor` shows what is on the air, and "

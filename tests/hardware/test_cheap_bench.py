@@ -126,6 +126,7 @@ def test_the_lead_is_beyond_the_queue_and_carriers_leak_until_the_flowgraph_stop
         ("plutos", "ip:CHANGE_ME_0", "ip:", 'address must be like "ip:192'),
         ("plutos", "ip:CHANGE_ME_0", "ip:999.1.1.1", 'address must be like "ip:192'),
         ("plutos", "ip:CHANGE_ME_0", "usb:", 'address must be like "ip:192'),
+        ("plutos", "CHANGE_ME_1", "CHANGE_ME_0", "one address. Give each Pluto a subnet"),
         ("plutos", "gain = -20 ", "gain = 60 ", "at most 0 dB"),
         ("plutos", "gain = -20 ", 'clock_source = "external"\ngain = 0 ', "no source external"),
         ("plutos", "= 1e6", "= 250e3", "521,000 to"),

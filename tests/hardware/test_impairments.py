@@ -91,10 +91,11 @@ def notes(tmp_path, name, emulation, *edits):
             1,
             "^Device 0 .* compresses its peaks by 1.[12] dB. Lower its gain by 1[01] dB",
         ),
+        ("four-usrps", "rise_time = 340e-6", [], 1, "slow to switch on. Set padding = 0.00075"),
         ("one-b210", "isolation = 40", [], 1, "leaks into its own receiver.*Lower its gain by"),
         ("one-b210", "", [("channels = 2", ""), ("gain_spread", "#")], 1, "Take the cable off"),
     ],
-    ids=["none", "image", "carrier", "compression", "own leak", "no spare side"],
+    ids=["none", "image", "carrier", "compression", "slow rise", "own leak", "no spare side"],
 )
 def test_the_doctor_sees_each_fault_when_it_matters(
     tmp_path, name, emulation, edits, count, advice

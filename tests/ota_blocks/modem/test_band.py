@@ -39,6 +39,12 @@ def test_the_suggested_band_is_free():
     assert band_with((0.25, 1), (0.01, 1), (-0.22, 1)).quieter() is None
 
 
+def test_a_neighbour_that_clips_the_receiver_is_cured_by_its_gain():
+    assert "quieter at" in band_with((0.25, 1)).advice(915e6, 1e6)
+    loud = 2 * np.exp(-0.2j * np.pi * TIME)
+    assert "clip the receiver" in Band.of(loud.view(float).clip(-1, 1).view(complex)).advice(1, 1)
+
+
 @given(st.integers(1, 40_000), st.integers(0, 99))
 def test_parts_at_any_scale_add_up_to_the_round(length, seed):
     rng = np.random.default_rng(seed)
