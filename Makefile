@@ -1,7 +1,7 @@
 # Each target first installs what is missing. Flags go in ARGS: make run ARGS="--epochs 1"
 BIN := .venv/bin
-# More than two cores can run, since many tests wait for a process or a deadline.
-SIDE_BY_SIDE := --numprocesses 4 --dist worksteal
+# One more than two cores can run, since many tests wait for a process or a deadline.
+SIDE_BY_SIDE := --numprocesses 3 --dist worksteal
 CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))) conda)
 CONDA_ENV ?= $(CURDIR)/.conda
 

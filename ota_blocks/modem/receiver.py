@@ -52,7 +52,7 @@ def _heard_devices(slots: Slots, burst: Burst) -> Array:
     # Above 25 dB, phase noise alone can make two sound slots differ tenfold.
     worse, better = np.sort(np.clip(slots.snr, 1, 300), axis=0)
     if (broken := np.flatnonzero(better > 10 * worse)).size:
-        is_at_start = broken.tolist() == [0] and slots.snr[0, 0] < slots.snr[1, 0]
+        is_at_start = broken.tolist() == [0] and bool(slots.snr[0, 0] < slots.snr[1, 0])
         hint = " at the start (if the radios are slow to switch on, raise `padding`)" * is_at_start
         raise SpoiledBurstError("lost_samples", f"device {broken[0]}'s pilots broke off{hint}")
     heard: Array = worse >= LEAST_SNR
