@@ -142,3 +142,10 @@ def test_a_long_burst_from_a_very_fast_clock_keeps_its_level():
     np.testing.assert_allclose(
         travel(np.ones(337_460), 1.5e-4, None, 0, 1e6)[500:332_000], 1, atol=0.02
     )
+
+
+def test_a_crystal_at_its_start_does_not_depend_on_what_was_asked_before():
+    crystal = Straying(0.0, np.random.default_rng(0))
+    at_first = crystal.fraction(0.01)
+    crystal.fraction(500)
+    assert crystal.fraction(0.01) == at_first

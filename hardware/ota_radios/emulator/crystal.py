@@ -19,7 +19,7 @@ class Straying:
     def __init__(self, warm_up: float, rng: np.random.Generator) -> None:
         self._settled = warm_up * WARM_UP_SECONDS
         self._seed = int(rng.integers(2**63))
-        self._steps = np.zeros(1), np.zeros(1)
+        self._steps = np.zeros(0), np.zeros(0)
         """The walk in each step, and its integral up to that step."""
 
     def fraction(self, time: float) -> float:
