@@ -78,10 +78,8 @@ def _check_pair(one: Radio, other: Radio) -> None:
         return
     if one.role == other.role:
         cure = "For two devices on one radio, list it once with channels = 2."
-        if one.model == "pluto":
-            cure = "Give each Pluto a subnet of its own, in the config.txt on its USB drive."
-        elif one.limits.channels < 2:
-            cure = "Give each radio its own."
+        if one.limits.channels < 2:
+            cure = one.family.own_address_cure
         raise InputError(f"they have one address. {cure}")
     for key in ("model", "clock_source", "time_source"):
         if getattr(one, key) != getattr(other, key):

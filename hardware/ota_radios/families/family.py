@@ -106,6 +106,8 @@ class Family:
     """Patterns of what its driver prints or raises, each with its cause and cure."""
     queue: Callable[[int], Queue] | None = None
     """Takes a sample rate. Only a family without timestamps, whose transmitters stream, has it."""
+    own_address_cure: str = "Give each radio its own."
+    """What to do if two of its radios have one address, and cannot be two channels of one."""
 
 
 @contextmanager

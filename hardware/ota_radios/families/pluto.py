@@ -274,4 +274,5 @@ FAMILY = Family(
         "Unable to claim interface": "Another program has the Pluto's USB port. Close it."
     },
     queue=queue,
+    own_address_cure="Give each Pluto a subnet of its own, in the config.txt on its USB drive.",
 )
