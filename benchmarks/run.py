@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. It needs a quiet machine."""
+"""Print the tables of docs/results/performance.md. It needs a quiet machine."""
 
 import argparse
 import importlib

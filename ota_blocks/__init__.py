@@ -1,4 +1,4 @@
-"""The radio side of over-the-air federated learning, by topic: see ``docs/architecture.md``.
+"""The radio side of over-the-air federated learning: see ``docs/reference/architecture.md``.
 
 A topic's file holds its equations, its options and its stages. Only ``blocks`` needs GNU Radio.
 """

@@ -17,7 +17,7 @@ PAGES = [
     ROOT / "README.md",
     ROOT / "CONTRIBUTING.md",
     ROOT / "hardware/README.md",
-    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/*/*.md")),
 ]
 # These take hours, open a window or wait for one. Here they are only parsed: other tests run them.
 ELSEWHERE = re.compile(r"ota-fl (reproduce|sweep [\w-]+ |grc \w|.*--(connect|live))")

@@ -9,7 +9,7 @@ from ota_blocks.core.values import is_factory
 
 _POINTER = (
     "A function of three lines that returns (inputs, labels) reads any layout: give it as "
-    '--dataset file.py:function. See "Any other layout" in docs/your-data.md.'
+    '--dataset file.py:function. See "Any other layout" in docs/how-to/your-data.md.'
 )
 
 

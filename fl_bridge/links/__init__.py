@@ -31,7 +31,7 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
     endpoint. ``numpy`` gives the same numbers without GNU Radio. ``radios`` (also called
     ``usrp``) and ``emulated`` take a ``profile``. ``permutation`` may be your own function, and
     ``scheme`` and ``channel`` your own classes, whose options are then keywords too.
-    ``docs/options.md`` lists the others.
+    ``docs/reference/options.md`` lists the others.
 
     >>> with open_link("numpy", devices=2, dimension=3, phase_noise="high") as link:
     ...     link.aggregate([[1, 2, 3], [3, 2, 1]]).shape

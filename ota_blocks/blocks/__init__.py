@@ -1,4 +1,4 @@
-"""The GNU Radio blocks. ``docs/blocks.md`` is their reference."""
+"""The GNU Radio blocks. ``docs/reference/blocks.md`` is their reference."""
 
 from ota_blocks.blocks.bridge import BridgeSink, BridgeSource
 from ota_blocks.blocks.displays import ErrorByPosition, LearningCurve, PhasePaths

@@ -42,7 +42,7 @@ def serve(
 
     ``stay`` has the main thread meanwhile, and must return once its event is set.
     """
-    # This process is ours. docs/performance.md says what these two gain.
+    # This process is ours. docs/results/performance.md says what these two gain.
     keep_freed_memory()
     ManagedBlock.keeps_thread_state = is_known_version()
     # Libraries print to stdout, so the parent gets a copy of it to itself.

@@ -1,6 +1,6 @@
 """The wire format: a fixed header, JSON, and raw little-endian arrays. Nothing is unpickled.
 
-``docs/architecture.md`` specifies it.
+``docs/reference/architecture.md`` specifies it.
 """
 
 import json
@@ -17,7 +17,7 @@ MAGIC = b"OTAF"
 HEADER = struct.Struct("<4sHHQQ")
 """Magic, version, kind, serial, round."""
 FORMAT_HINT = (
-    'A message begins with "OTAF", in the wire format of docs/architecture.md. '
+    'A message begins with "OTAF", in the wire format of docs/reference/architecture.md. '
     "From Python, use fl_bridge.open_link(connect=...)."
 )
 

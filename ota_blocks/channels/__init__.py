@@ -1,7 +1,7 @@
 """Channels: how the gains from the devices to the base station's antennas are drawn.
 
-Each shipped channel is one file here, and is named after it. ``docs/channels.md`` shows how to
-write one. What is imported below is public.
+Each shipped channel is one file here, and is named after it. ``docs/how-to/channels.md`` shows
+how to write one. What is imported below is public.
 """
 
 from ota_blocks.channels.channel import Channel

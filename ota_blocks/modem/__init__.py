@@ -1,1 +1,1 @@
-"""Samples: what radios need around the symbols. `docs/physical-layer.md` describes a burst."""
+"""What radios need around the symbols. `docs/reference/physical-layer.md` describes a burst."""

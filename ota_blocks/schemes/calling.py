@@ -18,7 +18,9 @@ from ota_blocks.schemes.loading import origin_of
 from ota_blocks.schemes.round import Round
 from ota_blocks.schemes.scheme import Scheme
 
-PLAN_INSTEAD = "To decide from all channels, subclass PlanningScheme. See docs/schemes.md."
+PLAN_INSTEAD = (
+    "To decide from all channels, subclass PlanningScheme. See docs/reference/schemes.md."
+)
 
 
 class SchemeCaller:

@@ -16,7 +16,7 @@ from ota_blocks.schemes.scheme import Scheme
 
 RIGHT_WAY = (
     "Remember with device_memory() or station_memory(), tell the other end by a PlanningScheme's "
-    "report and notes, and draw from round.rng(). See docs/schemes.md."
+    "report and notes, and draw from round.rng(). See docs/reference/schemes.md."
 )
 _DEPTH, _MOST_ITEMS = 4, 1000
 

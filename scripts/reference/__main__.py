@@ -18,8 +18,11 @@ wanted = {
     for folder, entries in FOLDERS.items()
     for entry in entries
 }
-wanted |= {ROOT / "docs/options.md": options_page(), ROOT / "docs/blocks.md": blocks_page()}
-wanted[ROOT / "docs/profiles.md"] = profiles_page()
+wanted |= {
+    ROOT / "docs/reference/options.md": options_page(),
+    ROOT / "docs/reference/blocks.md": blocks_page(),
+}
+wanted[ROOT / "docs/reference/profiles.md"] = profiles_page()
 stale = [p for p, text in wanted.items() if not p.exists() or p.read_text("utf-8") != text]
 left_over = [p for folder in FOLDERS for p in (ROOT / folder).glob("*.yml") if p not in wanted]
 if "--check" in sys.argv and (names := [path.name for path in stale + left_over]):

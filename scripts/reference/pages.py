@@ -59,9 +59,9 @@ def profiles_page() -> str:
     intro = f"""{_NOTICE}
 # The keys of a profile
 
-[Radios](../hardware/README.md) shows how to write one. A profile has `format_version = 1`, and is
-read as leniently as a [config](training.md#config-files). `[network]` is for [nodes](lab.md#nodes),
-and only `--backend emulated` reads `[emulation]`."""
+[Radios](../../hardware/README.md) shows how to write one. A profile has `format_version = 1`,
+and is read as leniently as a [config](../how-to/training.md#config-files). `[network]` is for
+[nodes](../how-to/lab.md#nodes), and only `--backend emulated` reads `[emulation]`."""
     return "\n\n".join([intro, *tables]) + "\n"
 
 
@@ -83,13 +83,15 @@ change while the flowgraph runs: `block.set_phase_noise(0.02)`. The first blocks
 
 ## Schemes
 
-Under **OTA-FL/Schemes** in GRC, where [yours can have a block too](grc.md#a-scheme-in-a-flowgraph).
+Under **OTA-FL/Schemes** in GRC, where
+[yours can have a block too](../how-to/grc.md#a-scheme-in-a-flowgraph).
 
 {_blocks(SCHEMES, "###")}
 
 ## Channels
 
-Under **OTA-FL/Channels** in GRC, where [yours can have a block too](channels.md#in-grc).
+Under **OTA-FL/Channels** in GRC, where
+[yours can have a block too](../how-to/channels.md#in-grc).
 
 {_blocks(CHANNELS, "###")}
 

@@ -33,7 +33,7 @@ def test_a_refused_layout_points_to_a_function(load, tmp_path, files, named):
 
 
 def test_the_manuals_function_reads_its_layout(load, tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[3] / "docs/your-data.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs/how-to/your-data.md").read_text("utf-8")
     code = re.search(r"## Any other layout.*?```text\n(.*?)```", manual, re.DOTALL)[1]
     monkeypatch.chdir(tmp_path)
     Path("mine.py").write_text(code)

@@ -62,7 +62,7 @@ def test_a_foreign_message_is_told_our_format(through, parts):
         stranger.connect(through())
         stranger.send_multipart(parts)
         assert stranger.poll(20_000)
-        assert "wire format of docs/arch" in Message.decode(stranger.recv()).fields["error"]
+        assert "format of docs/reference/" in Message.decode(stranger.recv()).fields["error"]
 
 
 def test_an_exception_in_a_block_reaches_the_caller_with_its_cause(through):
