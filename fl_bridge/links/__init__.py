@@ -29,9 +29,14 @@ def open_link(backend: str = "sim", *, connect: str | None = None, **options: An
 
     ``sim`` starts a GNU Radio flowgraph, or with ``connect`` uses one that listens at that
     endpoint. ``numpy`` gives the same numbers without GNU Radio. ``radios`` (also called
-    ``usrp``) and ``emulated`` take a ``profile``. ``permutation`` may be your own function, and
-    ``scheme`` and ``channel`` your own classes, whose options are then keywords too.
-    ``docs/reference/options.md`` lists the others.
+    ``usrp``) and ``emulated`` take a ``profile``, and with ``learn_on="nodes"`` give a link that
+    has ``collect`` in place of ``aggregate``.
+
+    ``devices`` is K, and ``dimension`` the number of elements in a gradient. ``permutation`` may be
+    your own function. ``scheme`` and ``channel`` may be your own classes, whose options are then
+    keywords too, or instances with their options. ``docs/reference/options.md`` lists the others.
+
+    Raises ``ValueError`` for a bad option, and ``LinkError`` if the radio side does not start.
 
     >>> with open_link("numpy", devices=2, dimension=3, phase_noise="high") as link:
     ...     link.aggregate([[1, 2, 3], [3, 2, 1]]).shape

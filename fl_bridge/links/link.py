@@ -32,29 +32,38 @@ log = logging.getLogger(__name__)
 
 
 class Link(ABC):
-    """Estimates the mean of the devices' gradients, one round for each call of ``aggregate``."""
+    """Estimates the mean of the devices' gradients, one round for each call of ``aggregate``.
+
+    ``open_link`` makes one. Use it in a ``with`` statement, or call ``close``. A bad argument
+    raises ``ValueError``, and the link stays usable. A failure on the radio side raises
+    ``LinkError``.
+    """
 
     backend: str
-    """What really adds the gradients up. A running flowgraph says so itself."""
+    """What really adds the gradients up. With ``connect``, it is the flowgraph's own answer."""
     settings: dict[str, Any]
     """The options in force, and no others. A flowgraph's sliders change them."""
     options: LinkOptions
     """The settings as attributes, with the defaults of those that are not in force."""
     round: int
-    """The number of the next round."""
+    """The number of the next round, from 0."""
     report: dict[str, float]
     """Figures of the last round, such as ``devices_active`` and ``symbols``."""
     carried: Array | None
-    """With carry, the indices of the elements that the last round sent. The others are 0."""
+    """With carry, the indices of the elements that the last round sent.
+
+    The estimate's other elements are 0. Without carry it is ``None``.
+    """
     received: Array
     """Up to 256 of the symbols that the base station got in the last round, evenly spaced."""
     warnings: list[str]
     """What the radio side had to say about the last call. It is logged too."""
     scheme_sha256: str
+    """The hash of your scheme's file, as the radio side loaded it."""
     channel_sha256: str
-    """The hashes of a user's files of those, or of a trace, as the radio side loaded them."""
+    """The hash of your channel's file, or of a trace, as the radio side loaded it."""
     usual_step: float
-    """The learning rate that suits the scheme's estimates, for a run that names none."""
+    """The learning rate that suits the scheme: 0.01, or 0.001 if it estimates signs."""
     versions: dict[str, str]
     """The versions of the radio side's libraries."""
 
@@ -88,21 +97,27 @@ class Link(ABC):
 
     @property
     def is_unbiased(self) -> bool:
-        """Whether the scheme's estimate is right on average, without phase noise."""
+        """Whether the scheme's estimate is right on average, without phase noise. Signs are not."""
         return self.takes_weights and not self._declares_a_bias
 
     @property
     def takes_weights(self) -> bool:
-        """Whether devices can have unequal weights."""
+        """Whether devices can have unequal weights. With a scheme that sends signs they cannot."""
         return self._takes_weights != "equal"
 
     def aggregate(self, gradients: Any, weights: Any = None, present: Any = None) -> Any:
         """Send (devices, dimension) gradients, and return the (dimension,) estimate of their mean.
 
-        That is the mean by the devices' ``weights``, at any scale, over those that are ``present``.
-        A tensor or a list of them gives a tensor of that type, on that device; anything else gives
-        float32 NumPy. Raises ValueError for a wrong shape or a non-finite value, FloatingPointError
-        if the estimate overflows, and LinkError if the radio side fails.
+        ``gradients`` is an array, a tensor, or a list of either. Tensors give a tensor of their
+        type, on their device. Anything else gives a float32 array.
+
+        ``weights`` has a number from 0 up for each device, at any scale, and ``present`` a boolean.
+        The estimate is then of the weighted mean over those present. Each device applies its weight
+        before it sends. An absent device, or one of weight 0, sends nothing and keeps what it
+        carries. Its row is never read.
+
+        Raises ``ValueError`` for a wrong shape or a value that is not finite,
+        ``FloatingPointError`` if the estimate overflows, and ``LinkError`` if the radio side fails.
         """
         weights = self._weights(weights, present)
         values = self._checked(gradients, weights)
@@ -133,7 +148,10 @@ class Link(ABC):
         return estimate
 
     def resort(self, gradients: Any) -> None:
-        """Renew the order of ``sort`` from (devices, dimension) gradients. No round is used."""
+        """Renew the order of ``sort`` from (devices, dimension) gradients. No round is used.
+
+        Without this call, the order stays that of the first round's gradients.
+        """
         if self.options.permutation != "sort":
             raise InputError(f"resort needs the permutation sort, not {self.options.permutation}")
         self._orders.resort(self._checked(gradients))
@@ -143,16 +161,30 @@ class Link(ABC):
         self._news = {"progress": [float(share_done), float(accuracy)]}
 
     def by_device(self) -> dict[str, Array]:
-        """Return columns with each device's place and loss, and so far its power and share.
+        """Return the columns of a run's ``devices.csv``, each with a value for each device.
 
-        On the paper's channel, where all are alike, and on radios there are none.
+        On the paper's channel, where all are alike, and on radios there are none. The last four
+        come after the first round.
+
+        - ``x``, ``y``: in a cell, its place in metres.
+        - ``path_loss_db``: its path loss.
+        - ``mean_gain_db``: the long-term mean of |h|² that it counts on.
+        - ``timing_offset``: with that option, its own, in samples.
+        - ``measured_gain_db``: the mean |h|² that it has met so far.
+        - ``share_of_rounds``: how often it sent. Coherence blocks and subcarriers count in part.
+        - ``power``: its mean |x|² over all rounds.
+        - ``highest_power``: its mean |x|² in its loudest round.
         """
         columns = {name: np.array(values) for name, values in self._placement.items()}
         tally = self._downlink.at_start_of(self.round).get(DOWNLINK_PREFIX + TALLY)
         return columns if tally is None else columns | figures_of(tally)
 
     def state_dict(self) -> dict[str, Array]:
-        """Return the arrays from which a new link with the same options carries on."""
+        """Return the arrays from which a new link with the same options carries on.
+
+        Put them in your checkpoint. They hold the round, the order, carry's buffers and the
+        scheme's memory.
+        """
         state = _prefixed(self._request(Kind.SAVE, {}), STATE_PREFIX)
         state |= self._downlink.at_start_of(self.round)
         if self._orders.sorted is not None:
@@ -160,7 +192,7 @@ class Link(ABC):
         return state | {"round": np.array(self.round)}
 
     def load_state_dict(self, state: Mapping[str, Array]) -> None:
-        """Carry on from where :meth:`state_dict` was called."""
+        """Carry on from where ``state_dict`` was called."""
         order = checked_order(state["order"], self.options.dimension) if "order" in state else None
         self._request(Kind.LOAD, _prefixed(state, STATE_PREFIX))
         self._downlink = Kept(_prefixed(state, DOWNLINK_PREFIX))
@@ -168,7 +200,7 @@ class Link(ABC):
         self._orders.sorted, self._orders.is_sent = order, False
 
     def close(self) -> None:
-        """Release the link, and end its flowgraph if it started one."""
+        """Release the link, and end its flowgraph if it started one. Leaving ``with`` does so."""
         self._closed = True
 
     def __enter__(self: SomeLink) -> SomeLink:
