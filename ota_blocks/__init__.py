@@ -4,3 +4,4 @@ A topic's file holds its equations, its options and its stages. Only ``blocks`` 
 """
 
 __version__ = "0.3.0"
+"""The release of ota-fl."""

@@ -38,8 +38,19 @@ def train(
 
     ``model`` may be an ``nn.Module``, of which a copy is trained. ``dataset`` may be arrays or a
     ``Dataset``, ``scheme`` and ``channel`` classes, and ``loss`` and ``permutation`` functions.
-    ``callback`` gets each test's row of ``metrics``. Raises ValueError for bad input, LinkError if
-    the radio side does not start, and RunError if the run diverges or fails on its way.
+
+    - ``config`` is a TOML file of options. Keywords win over it.
+    - ``resume=True`` goes on from the last checkpoint in ``out``, also after Ctrl-C or an exception
+      in your callback.
+    - ``callback`` gets each test's row of ``metrics``, as a dict.
+    - ``progress=False`` hides the bar and the news.
+
+    Without ``out``, the results go to a new folder in ``runs/``.
+
+    Raises ``ValueError`` for bad input, ``LinkError`` if the radio side does not start, and
+    ``RunError`` if the run diverges or fails on its way. Like ``sweep`` and ``mse``, it leaves your
+    signal handlers and your logging alone, and warns through the loggers ``fl_bridge``,
+    ``ota_blocks`` and ``ota_radios``.
     """
     config = None if config is None else os.fspath(config)
     with Names("train") as names:
@@ -71,9 +82,21 @@ def sweep(
 ) -> Results:
     """Train at each point of a study, as ``ota-fl sweep`` does.
 
-    ``vary`` and ``settings`` are a study's grid and settings, and the options are those of
-    :func:`train`. They add to the ``study``, a file or a shipped one's name, and win over it.
-    Raises RunError if a point fails. One that diverges is a result.
+    - ``study`` is a file, or a shipped one's name. An option, or a list in ``vary``, replaces the
+      file's own, and ``settings`` are added to its.
+    - ``vary`` is a study's ``[grid]``, such as ``{"snr": [0, 10]}``.
+    - ``settings`` are its ``[[settings]]``, such as ``[{"label": "ours", "scheme": Mine}]``. A
+      setting wins over an option that all share.
+    - ``trials`` is a number of seeds, from 0, in place of the study's.
+    - ``jobs`` is how many points run at once, by default one for each core.
+    - ``scheduler`` is the address of a Dask cluster to run on.
+    - ``out`` is by default ``runs/NAME`` for a ``study``, and otherwise a new folder in ``runs/``.
+    - ``progress`` and the options are those of :func:`train`.
+
+    Only options that differ between points get a column in the results.
+
+    Raises ``ValueError`` for bad input, and ``RunError`` if a point fails. One that diverges is a
+    result.
     """
     how = SweepOptions(jobs=jobs, scheduler=scheduler, trials=trials)
     with Names("sweep") as names:
@@ -101,7 +124,9 @@ def mse(
 ) -> Results:
     """Measure a link's error at each point of a study and draw it, as ``ota-fl mse`` does.
 
-    The arguments are those of :func:`sweep`. Raises RunError if a point fails.
+    The arguments are those of :func:`sweep`, without ``scheduler``. Without ``out``, the results go
+    to a new folder in ``runs/``. Raises ``ValueError`` for bad input, and ``RunError`` if a point
+    fails.
     """
     from fl_bridge.error_curves.options import MseOptions
 
@@ -126,7 +151,7 @@ def mse(
 def check(**options: Any) -> None:
     """Check a ``scheme`` or a ``channel`` and print the findings, as ``ota-fl check`` does.
 
-    Raises ValueError if one is a fault.
+    Raises ``ValueError`` for bad input, or if a finding is a fault.
     """
     from fl_bridge.checkup.own_code import check_own_code
     from ota_blocks.link_options import LinkOptions

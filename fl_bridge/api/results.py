@@ -11,12 +11,18 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """The folder of a run, a sweep or an error curve. Each table is read when it is asked for."""
+    """The folder of a run, a sweep or an error curve.
+
+    Each table is the CSV file of its name, as a pandas frame, and is read when it is asked for. A
+    sweep's have the rows of all its points, with their options. Asking for a table that the folder
+    lacks raises ``ValueError``.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         from fl_bridge.report.kinds import kind_of
 
-        self.folder = Path(folder).expanduser().absolute()
+        self.folder: Path = Path(folder).expanduser().absolute()
+        """The folder's absolute path."""
         self._kind = kind_of(self.folder)
 
     def __repr__(self) -> str:
@@ -25,7 +31,7 @@ class Results:
 
     @property
     def metrics(self) -> "pd.DataFrame":
-        """A row for each test. A sweep's has those of all its points, with their options."""
+        """Of a run or a sweep: a row for each test."""
         return self._table("metrics")
 
     @property
@@ -40,7 +46,7 @@ class Results:
 
     @property
     def devices(self) -> "pd.DataFrame":
-        """In a cell: each device's loss, power and share of the rounds."""
+        """On a simulated channel other than the paper's: the columns of ``Link.by_device``."""
         return self._table("devices")
 
     @property
@@ -50,11 +56,14 @@ class Results:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The folder's summary.json, sweep.json or mse.json."""
+        """The folder's ``summary.json``, ``sweep.json`` or ``mse.json``."""
         return self._kind.read_summary(self.folder)
 
     def state_dict(self) -> dict[str, Any]:
-        """Return a run's trained weights, for ``model.load_state_dict``."""
+        """Return a run's trained weights, for ``model.load_state_dict``.
+
+        They take ``(input - summary["input_offset"]) / summary["input_scale"]``.
+        """
         import torch
 
         if not (path := self.folder / "model.pt").exists():
@@ -69,7 +78,14 @@ class Results:
         group: str | list[str] | None = None,
         into: str | os.PathLike[str] | None = None,
     ) -> Path:
-        """Write figures, tables and their page, as ``ota-fl report`` does. Return the page."""
+        """Write figures, tables and their page, as ``ota-fl report`` does. Return the page's path.
+
+        - ``x`` is the horizontal axis: round, epoch, airtime, or an option that was varied.
+        - ``metric`` is the only one to draw, such as accuracy or nmse.
+        - ``group`` names the varied options, or label, that get a line for each value. The others
+          get panels.
+        - ``into`` is the folder to write to, by default this one.
+        """
         from fl_bridge.report.page import write_report
         from fl_bridge.report.view import View
 
@@ -97,7 +113,7 @@ class RunError(RuntimeError):
 
     def __init__(self, message: str, results: Results) -> None:
         super().__init__(message, results)
-        self.results = results
+        self.results: Results = results
         """What there is up to then."""
 
     def __str__(self) -> str:

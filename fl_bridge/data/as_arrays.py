@@ -8,9 +8,10 @@ Samples = tuple[Array, Array]
 
 
 def load_data(dataset: str, **options: Any) -> tuple[Samples, Samples]:
-    """Return the (inputs, labels) for training and for testing, of anything that --dataset takes.
+    """Return the (inputs, labels) for training and for testing, as NumPy arrays.
 
-    Inputs are float32 and images (N, C, H, W). ``options`` are a run's, such as ``data_dir``.
+    ``dataset`` is any name or path that ``--dataset`` takes. ``options`` are a run's, such as
+    ``data_dir``. Inputs are float32, and images (N, C, H, W).
     """
     # Not at the top: a radio host imports this package, and has only NumPy.
     from fl_bridge.data.load import load_dataset

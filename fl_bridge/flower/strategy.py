@@ -26,9 +26,17 @@ log = logging.getLogger("flwr")
 class OverTheAir(Strategy):
     """Gives a ``strategy`` the air's estimate in place of FedAvg's weighted mean of the replies.
 
-    ``link`` is a backend's name, with the ``options`` of :func:`fl_bridge.open_link`, or an open
-    link, which you close. ``buffers`` names arrays to average without error, with * as a wildcard.
-    ``step`` multiplies the estimate. With ``weighted=False`` all clients count alike.
+    - ``link`` is a backend's name, or a link from :func:`open_link`, which you then close yourself.
+    - ``buffers`` names arrays to average exactly and not to send, with ``*`` as a wildcard, beside
+      those that are found, such as batch norm's.
+    - ``step`` is a factor on the estimate. By default it is 1, or 0.001 if the scheme estimates
+      signs.
+    - ``weighted`` says whether clients count by their ``num-examples``. Schemes that send signs
+      need ``False``, unless all are equal.
+    - ``mean_is_enough`` vouches that your own ``aggregate_train`` needs only the weighted mean of
+      all replies. Each reply that it gets then holds the air's estimate.
+    - Any other keyword is an option of :func:`open_link`. ``devices`` is by default the number of
+      nodes in the first round, or the profile's.
 
     With ``learn_on="nodes"`` the clients need :func:`over_the_air_mod`, and send only by radio.
     """
@@ -53,7 +61,8 @@ class OverTheAir(Strategy):
             step = None if step is None else Real(1e-30).parse(step)
         patterns = [buffers] if isinstance(buffers, str) else list(buffers)
         wrap_fedavg()
-        self.strategy = strategy
+        self.strategy: Strategy = strategy
+        """The wrapped strategy. Read its attributes through the wrapper, and set them here."""
         self._uplink = ModelUplink(link, options, patterns, step, weighted)
         self._aggregation = VouchedAggregation if mean_is_enough else Aggregation
         self._model: Arrays = {}
@@ -67,7 +76,7 @@ class OverTheAir(Strategy):
 
     @property
     def link(self) -> Link | None:
-        """Open from the first round on."""
+        """The link. One that this strategy opens is ``None`` until the first round."""
         return self._uplink.link
 
     def start(self, *arguments: Any, **keywords: Any) -> Result:

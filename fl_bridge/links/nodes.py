@@ -38,7 +38,11 @@ class Census(NamedTuple):
 
 
 class NodeLink(FlowgraphLink):
-    """What ``open_link`` gives with ``learn_on="nodes"``. It has ``collect`` for ``aggregate``."""
+    """What ``open_link`` gives with ``learn_on="nodes"``. It has ``collect`` for ``aggregate``.
+
+    It is a ``Link``. A loop of your own names no model, so its nodes need ``--listen``, and
+    programs that call ``open_device``.
+    """
 
     census: Census
     allows_alone: bool
@@ -52,15 +56,17 @@ class NodeLink(FlowgraphLink):
         return in_kind(self.run_task(model, weights, present, {}), model)
 
     def aggregate(self, gradients: Any, weights: Any = None, present: Any = None) -> Any:
+        """Raise ``ValueError``: the nodes have the gradients."""
         raise InputError('with learn_on="nodes" the nodes have the gradients: call collect(model)')
 
     def state_dict(self) -> dict[str, Array]:
-        """The nodes keep their own part, for the last two states that were taken or loaded."""
+        """Return the host's part. Nodes keep theirs, for the last two states taken or loaded."""
         state = super().state_dict()
         self._have_kept(state)
         return state | {_CENSUS_PREFIX + k: v for k, v in self.census._asdict().items()}
 
     def load_state_dict(self, state: Mapping[str, Array]) -> None:
+        """Carry on from one of those two states."""
         if not (census := Census.saved_in(state)):
             raise InputError("this state is from a link that learned on the host")
         super().load_state_dict(state)

@@ -19,13 +19,18 @@ _ANSWER_SECONDS, _FIRST_TRY_SECONDS = 10.0, 2.0
 
 
 class DeviceRound(NamedTuple):
+    """What ``device.rounds()`` yields."""
+
     number: int
-    """From 0. After a resume, a number may come again."""
+    """From 0, where messages and tables count from 1. After a resume, a number may come again."""
     model: Array
-    """The (dimension,) float32 values, in the order of the trained ``parameters()``."""
+    """The trained parameters as one (dimension,) float32 vector, in ``parameters()``'s order."""
     settings: dict[str, Any]
-    """From ``ota-fl run``: batch_size, local_steps, local_learning_rate, classes, input_offset and
-    input_scale. It is empty if the host is a loop of your own."""
+    """What ``ota-fl run`` tells. It is empty if the host is a loop of your own.
+
+    It has ``batch_size``, ``local_steps``, ``local_learning_rate``, the names of the ``classes``,
+    ``input_offset`` and ``input_scale``. The host's model sees (input − offset) / scale.
+    """
 
 
 class NodeClient:
@@ -59,7 +64,7 @@ class NodeClient:
 
 
 class OwnDevice:
-    """What :func:`open_device` gives."""
+    """What :func:`open_device` gives. Use it in a ``with`` statement, or call ``close``."""
 
     def __init__(self, node: NodeClient, samples: int, wait: float) -> None:
         self._node, self._samples, self._wait = node, samples, wait
@@ -69,7 +74,8 @@ class OwnDevice:
     def rounds(self) -> Iterator[DeviceRound]:
         """Yield each round that the device takes part in, until the run ends.
 
-        A round for which :meth:`send` is not called is missed.
+        Call it again for the next run, or for one that is resumed. A round for which :meth:`send`
+        is not called is missed.
         """
         run, deadline = None, time.monotonic() + self._wait
         while True:
@@ -92,13 +98,16 @@ class OwnDevice:
                     self._answer(None, self._wait)
 
     def send(self, update: Any) -> None:
-        """Hand over this round's (dimension,) update: an array or a tensor, such as a gradient."""
+        """Hand over this round's (dimension,) update: an array or a tensor.
+
+        ``ota-fl run`` takes it for a gradient, and steps against it.
+        """
         if not self._open:
             raise InputError("call send once in each round, inside `for round in device.rounds()`")
         self._answer(checked_vector(update, len(self._open["model"]), "update"), self._wait)
 
     def close(self) -> None:
-        """A round that is still open is missed at once, so that nobody waits for it."""
+        """Leave the node. A round that is open is missed at once, so that nobody waits for it."""
         with suppress(LinkError):
             if self._open:
                 self._answer(None, _ANSWER_SECONDS)
@@ -122,7 +131,8 @@ def open_device(
     """Be a device of the node that runs on this machine with ``--listen`` at this endpoint.
 
     ``samples`` is the size of your data, for the run's epochs and weights. ``channel`` counts the
-    node's devices from 0. It waits up to ``wait`` seconds for the node, and for a run.
+    node's devices from 0. The device waits up to ``wait`` seconds for the node, also one that is
+    started again, and for a run. Then it raises ``LinkError``.
     """
     with blaming("samples"):
         samples = int(Whole(1).parse(samples))

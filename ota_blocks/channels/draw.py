@@ -14,18 +14,22 @@ RAYS = 64
 
 @dataclass(frozen=True)
 class Draw:
+    """What a channel is told when its gains are drawn: ``draw`` in ``gains``."""
+
     seed: int
+    """The run's seed."""
     round: int
+    """The round, from 0."""
     shape: tuple[int, int, int, int]
     """(devices, antennas, paths, times). The times are the round's coherence blocks."""
     doppler: float | None = None
-    """In cycles a round, or None if each time is independent of the others."""
+    """The link's, in cycles a round, or ``None`` if each time is independent of the others."""
     is_for_the_sample: bool = False
     """Then ``scatter`` is independent at each time, which shows its distribution soonest."""
 
     @property
     def times(self) -> Array:
-        """When each coherence block begins, in rounds."""
+        """(times,) when each coherence block begins, in rounds."""
         return self.round + np.arange(self.shape[3]) / self.shape[3]
 
     def rng(self, purpose: str = "") -> np.random.Generator:
@@ -37,7 +41,11 @@ class Draw:
         return generator(self.seed, 0, f"fixed channel {purpose}")
 
     def scatter(self, purpose: str = "") -> Array:
-        """Return independent CN(0, 1) gains. With a Doppler shift f, they move as J₀(2π f t)."""
+        """Return independent CN(0, 1) gains of the whole ``shape``.
+
+        With a Doppler shift f, their correlation after t rounds is J₀(2π f t). Another ``purpose``
+        gives gains that are independent of these.
+        """
         purpose = f"fading {purpose}".strip()
         if self.doppler is None or self.is_for_the_sample:
             return complex_normal(generator(self.seed, self.round, purpose), self.shape, 1.0)

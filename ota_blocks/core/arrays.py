@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+"""A NumPy array of any shape and type, for annotations."""
 _LARGEST_REUSED = 2**25
 
 

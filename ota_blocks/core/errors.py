@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class LinkError(RuntimeError):
-    """The radio side failed, died or did not answer."""
+    """The radio side did not start, failed, died or did not answer."""
 
 
 class RepeatRoundError(LinkError):

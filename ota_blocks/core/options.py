@@ -52,7 +52,13 @@ class Option:
 def option(
     default: Any, kind: ValueKind, help: str, unit: str = "", needs: Need | None = None
 ) -> Any:
-    """Declare an option, which several classes may share. A default of None makes it optional."""
+    """Declare an option, as a class's attribute: ``name = option(default, kind, help)``.
+
+    It is then a keyword, a flag, a TOML key and an axis of a study, and ``self.name`` is its value.
+    The ``kind`` is ``Real()``, ``Whole()``, ``Choice(names)`` or ``Flag()``. A default of ``None``
+    makes it optional. ``help`` and ``unit`` are shown to users. ``needs`` is for ota-fl's own
+    options. Several classes may share one declaration.
+    """
     if isinstance(kind, type) or not hasattr(kind, "parse"):
         raise TypeError("an option's kind must be Real(), Whole(), Choice(names) or Flag()")
     return Option(default, kind, help, unit, needs)

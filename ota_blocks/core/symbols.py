@@ -13,7 +13,10 @@ def symbol_count(dimension: int) -> int:
 
 
 def to_symbols(values: Array) -> Array:
-    """u_s = g_2s + j g_2s+1, with a zero appended if D is odd: (..., D) to complex64 (..., S)."""
+    """Pair real (..., D) values into complex64 (..., S) symbols: u_s = g_2s + j g_2s+1.
+
+    A zero is appended if D is odd.
+    """
     if values.shape[-1] % 2:
         values = np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)
     return np.ascontiguousarray(values, np.float32).view(np.complex64)

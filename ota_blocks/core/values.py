@@ -99,11 +99,14 @@ def _number(value: Any, names: Iterable[str]) -> float:
 
 @dataclass(frozen=True)
 class Whole:
-    """An integer in a range, or one of some ``words``."""
+    """The kind of option that is an integer in a range, or one of some ``words``."""
 
     minimum: int = 0
+    """The least that is allowed."""
     maximum: int = 10**12
+    """The most that is allowed."""
     words: tuple[str, ...] = ()
+    """Words in lower case, such as "auto", that are allowed too and stay text."""
 
     def parse(self, value: Any) -> int | str:
         if _word(value) in self.words:
@@ -116,12 +119,16 @@ class Whole:
 
 @dataclass(frozen=True)
 class Real:
-    """A number in a range, one of the ``names`` that stand for numbers, or one of ``words``."""
+    """The kind of option that is a number in a range, or one of some ``names`` or ``words``."""
 
     minimum: float = 0.0
+    """The least that is allowed."""
     maximum: float = 1e30
+    """The most that is allowed."""
     names: Mapping[str, float] = field(default_factory=dict)
+    """Names in lower case that stand for numbers."""
     words: tuple[str, ...] = ()
+    """Words in lower case, such as "auto", that are allowed too and stay text."""
 
     def parse(self, value: Any) -> Any:
         if _word(value) in self.words:
@@ -160,9 +167,10 @@ class RealOrList:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some names, in any letter case."""
+    """The kind of option that is one of some names."""
 
     names: tuple[str, ...]
+    """They may be typed in any letter case."""
 
     def parse(self, value: Any) -> str:
         for name in self.names:
@@ -173,7 +181,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Flag:
-    """On or off."""
+    """The kind of option that is on or off."""
 
     def parse(self, value: Any) -> bool:
         word = str(value).strip().lower()

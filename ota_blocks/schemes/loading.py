@@ -23,7 +23,7 @@ def load_scheme(name: str) -> type[Scheme]:
 
 
 def make_scheme(scheme: str | type[Scheme], /, **options: Any) -> Scheme:
-    """Return a scheme with these options, from its name or its class."""
+    """Return a scheme with these options, from its class, its name or ``file.py:Class``."""
     return _SCHEMES.make(scheme, options)
 
 

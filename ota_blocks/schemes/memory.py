@@ -46,12 +46,33 @@ class Remembered:
 
 
 def device_memory(shape: str | int | tuple[int, ...] = "elements", initial: complex = 0.0) -> Any:
-    """Declare an array that each device keeps: a value for each element, or of this ``shape``."""
+    """Declare an array that each device keeps, as a scheme's attribute: ``NAME = device_memory()``.
+
+    It is ``round.memory.NAME``: read in ``report`` and ``transmit``, and written in ``transmit``.
+
+    - ``device_memory()`` is (K, D) float32. Its columns are selected and ordered as this round's
+      ``values`` are.
+    - ``device_memory(())`` is (K,) float64.
+    - ``device_memory(n)`` is (K, n) float64.
+
+    It starts at ``initial``. A complex one, such as ``0j``, makes it complex. Its values must stay
+    finite.
+    """
     return _declared(DEVICE, shape, initial, ("elements",))
 
 
 def station_memory(shape: str | int | tuple[int, ...] = "elements", initial: complex = 0.0) -> Any:
-    """Declare an array that the base station keeps: by "elements", by "devices", or of a shape."""
+    """Declare an array that the base station keeps, as a scheme's attribute.
+
+    It is ``round.memory.NAME``: read in ``plan`` and ``receive``, and written in ``receive``.
+
+    - ``station_memory()`` is (D,) float32, selected and ordered as this round's elements are.
+    - ``station_memory("devices")`` is (K,) float64.
+    - ``station_memory(())`` is one float64 number.
+    - ``station_memory(n)`` is (n,) float64.
+
+    ``initial`` is as for ``device_memory``.
+    """
     return _declared(STATION, shape, initial, ("elements", "devices"))
 
 

@@ -13,7 +13,9 @@ _MEMBERS = ("knowledge", "is_unbiased", "usual_step", "symbols", "transmit", "pr
 
 
 class Scheme(HasOptions, ABC):
-    """For K devices, D elements and S symbols, the base station receives in symbol s
+    """What each device sends, and what the base station makes of the sum.
+
+    For K devices, D elements and S symbols, the base station receives in symbol s
 
         y_s = Σ_k h_k exp(jφ_k,s) · precoder(h_k) · transmit(values)[k, s] + w_s
 
@@ -27,7 +29,8 @@ class Scheme(HasOptions, ABC):
     knowledge: str = "phase"
     """What a device knows of its channel: "none", "mean" (power), "magnitude", or "phase" too.
 
-    With the last two it is silent while |h|² is below the link's ``threshold``.
+    With the last two it is silent while |h|² is below the link's ``threshold``. It may be an
+    option.
     """
     is_unbiased: bool = True
     """Whether, without phase noise, its estimates are right on average over the rounds."""
@@ -49,38 +52,56 @@ class Scheme(HasOptions, ABC):
         warn_of_misspelt(cls, Scheme, _MEMBERS)
 
     def symbols(self, elements: int) -> int:
-        """Return the S that D ``elements`` take. More elements must never take fewer symbols."""
+        """Return the S that D ``elements`` take, by default ⌈D/2⌉.
+
+        More elements must never take fewer symbols.
+        """
         return symbol_count(elements)
 
     @abstractmethod
     def transmit(self, values: Array, round: Round) -> Array:
-        """Turn real (K, D) values into (K, S) symbols. Row k may use only row k of the values."""
+        """Turn real (K, D) values into (K, S) symbols. Row k may use only row k of the values.
+
+        With weights, the values are weighted already, and an absent device is silent.
+        """
 
     def precoder(self, channel: Array) -> Array:
         """Return the factor of a device's symbols, for each value of what it knows of its channel.
 
-        ``channel`` holds 1, the root of the mean power, |h| or h, as ``knowledge`` says.
+        ``channel`` holds 1, the root of the mean power, |h| or h, as ``knowledge`` says. Each
+        factor must follow from its own entry alone. By default it is ``1 / channel``.
         """
         return 1 / channel
 
     @abstractmethod
     def receive(self, total: Array, round: Round) -> Array:
-        """Turn the (S,) received symbols into the real (D,) estimate of the devices' mean."""
+        """Turn the complex (S,) received symbols into the real (D,) estimate of the devices' mean.
+
+        If no device sends, it is not called, and the estimate is 0.
+        """
 
     def receive_on_antennas(self, totals: Array, round: Round) -> Array:
-        """Do so for the (N, S) symbols of several antennas. Without it, those are refused."""
+        """Take the place of ``receive`` for the (N, S) symbols of N antennas.
+
+        Without it, several antennas are refused, unless a plan has a ``combiner``. It serves a
+        scheme that needs no phase, or that plans. A subclass that overrides ``receive`` must
+        override this too.
+        """
         raise NotImplementedError
 
 
 class InTurn(Scheme):
     """A model of devices that send bits one after another, without errors and at capacity.
 
-    ``transmit`` gives what the base station decodes of each device, two values to a symbol, and
-    ``receive`` gets the exact sum over the devices that were heard, if any. Nothing is modulated,
-    so there is no precoder, no phase noise, and no way onto radios.
+    ``transmit`` gives ``to_symbols`` of the values that the base station decodes of each device.
+    ``receive`` gets their exact sum over the devices that were heard, with this round's own
+    ``share``. If none is heard, the estimate is 0. The channel decides only who is heard, and the
+    airtime. Nothing is modulated, so there is no precoder, no phase noise, and no way onto radios.
+    The shipped scheme ``digital`` is one.
     """
 
-    knowledge = "magnitude"  # which sets a device's rate, and has it skip its turn in a fade
+    knowledge = "magnitude"
+    """It sets a device's rate, and has it skip its turn in a fade."""
 
     @abstractmethod
     def payload(self, elements: int) -> int:
