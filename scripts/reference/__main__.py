@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from api_page import api_page
+from compatibility_page import compatibility_page
 from pages import blocks_page, options_page, profiles_page
 from palette import CHANNELS, PALETTE, SCHEMES
 from radio_palette import RADIO_PALETTE
@@ -21,8 +23,10 @@ wanted = {
 wanted |= {
     ROOT / "docs/reference/options.md": options_page(),
     ROOT / "docs/reference/blocks.md": blocks_page(),
+    ROOT / "docs/reference/profiles.md": profiles_page(),
+    ROOT / "docs/reference/compatibility.md": compatibility_page(),
+    ROOT / "docs/reference/api.md": api_page(),
 }
-wanted[ROOT / "docs/reference/profiles.md"] = profiles_page()
 stale = [p for p, text in wanted.items() if not p.exists() or p.read_text("utf-8") != text]
 left_over = [p for folder in FOLDERS for p in (ROOT / folder).glob("*.yml") if p not in wanted]
 if "--check" in sys.argv and (names := [path.name for path in stale + left_over]):

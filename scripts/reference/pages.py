@@ -19,14 +19,14 @@ from ota_radios.network import Network
 from ota_radios.radio import Radio
 from ota_radios.radio_options import RadioOptions
 
-_NOTICE = "<!-- Written by `make reference`. -->"
+NOTICE = "<!-- Written by `make reference`. -->"
 
 
 def options_page() -> str:
     run = RunOptions.definitions()
     link = LinkOptions.definitions() | {name: run[name] for name in run if name in LINK_KEYWORDS}
     link |= RadioOptions.definitions()
-    return f"""{_NOTICE}
+    return f"""{NOTICE}
 # Options and commands
 
 An option has one name: `phase_noise` is the keyword of `open_link`, the key in a TOML file and the
@@ -56,7 +56,7 @@ def profiles_page() -> str:
     sections |= {"`[network]`": Network, "`[emulation]`": Emulation}
     sections |= {"`[[emulation.other_user]]`": OtherUser}
     tables = (f"## {title}\n\n{_table(kind.definitions())}" for title, kind in sections.items())
-    intro = f"""{_NOTICE}
+    intro = f"""{NOTICE}
 # The keys of a profile
 
 [Radios](../../hardware/README.md) shows how to write one. A profile has `format_version = 1`,
@@ -66,7 +66,7 @@ and is read as leniently as a [config](../how-to/training.md#config-files). `[ne
 
 
 def blocks_page() -> str:
-    return f"""{_NOTICE}
+    return f"""{NOTICE}
 # Blocks
 
 All are under **OTA-FL** in GRC. Ports are ordinary sample streams. The sizes below are for one
