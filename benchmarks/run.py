@@ -9,7 +9,16 @@ from fl_bridge.options.run import RunOptions
 from ota_blocks.core.arrays import keep_freed_memory
 from ota_blocks.core.errors import InputError, LinkError
 
-PARTS = ["speed", "startup", "scaling", "channels", "combiner", "error_curves", "radios"]
+PARTS = [
+    "speed",
+    "hand_written",
+    "startup",
+    "scaling",
+    "channels",
+    "combiner",
+    "error_curves",
+    "radios",
+]
 # These take up to 40 minutes each. Most of their tables are in the docs' pages of those names.
 ON_REQUEST = ["free_running", "federation", "tricks", "real_time", "busy_band", "cheap_radios"]
 

@@ -1,11 +1,12 @@
 """What a caller gives to a link, checked: gradients, weights, and who is present."""
 
 import sys
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ota_blocks.core.arrays import Array
+from ota_blocks.core.arrays import Array, is_finite
 from ota_blocks.core.errors import InputError
 
 
@@ -13,7 +14,7 @@ def checked_gradients(
     gradients: Any, shape: tuple[int, int], weights: Array | None = None
 ) -> Array:
     """Return float32 rows, each times its device's weight. An absent device's is never read."""
-    wanted = f"gradients must be real numbers of shape (devices, dimension) = {shape}"
+    wanted = _wanted_gradients(shape)
     if weights is not None and isinstance(gradients, (list, tuple)) and len(gradients) == shape[0]:
         absent = np.zeros(shape[1], np.float32)
         gradients = [
@@ -29,13 +30,18 @@ def checked_gradients(
                 values = np.where(weights[:, None] > 0, values * factors, 0)
             values = values.astype(np.float32, copy=False)
     values = np.ascontiguousarray(values)
-    if not np.isfinite(values).all():
+    if not is_finite(values):
         device, element = np.argwhere(~np.isfinite(values))[0]
         raise InputError(
             f"gradients must be finite in float32, but element {element} of device {device} "
             f"is {values[device, element]}"
         )
     return values
+
+
+@lru_cache(1)
+def _wanted_gradients(shape: tuple[int, int]) -> str:
+    return f"gradients must be real numbers of shape (devices, dimension) = {shape}"
 
 
 def checked_vector(given: Any, dimension: int, name: str) -> Array:
@@ -75,6 +81,8 @@ def checked_weights(weights: Any, present: Any, devices: int) -> Array | None:
 
 def in_kind(estimate: Array, gradients: Any) -> Any:
     """Return a tensor for a tensor or a list of them, of their type and on their device."""
+    if isinstance(gradients, np.ndarray):
+        return estimate
     rows = gradients if isinstance(gradients, (list, tuple)) else [gradients]
     like = next(filter(_is_tensor, rows), None)
     if like is None:

@@ -11,10 +11,10 @@ import numpy as np
 from fl_bridge.links.backends import BACKENDS
 from fl_bridge.links.inputs import checked_gradients, checked_weights, in_kind
 from fl_bridge.links.orders import Orders
-from ota_blocks.bridge.protocol import SETTINGS_GROUPS
+from ota_blocks.bridge.protocol import SETTINGS_GROUPS, Answer, prefixed
 from ota_blocks.bridge.wire import Kind, Message
 from ota_blocks.channel.tally import TALLY, figures_of
-from ota_blocks.core.arrays import Array
+from ota_blocks.core.arrays import Array, is_finite
 from ota_blocks.core.errors import InputError, LinkError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX
 from ota_blocks.core.kept import Kept
@@ -128,18 +128,20 @@ class Link(ABC):
         fields = fields | self._downlink.at_start_of(self.round)
         if weights is not None:
             fields["weights"] = weights
-        reply = self._request(Kind.ROUND, fields if order is None else fields | {"order": order})
+        if order is not None:
+            fields["order"] = order
+        answer = self._answer(fields)
         self._orders.is_sent = True
-        self._downlink.write(self.round, _prefixed(reply, DOWNLINK_PREFIX))
-        self.report = reply.get("report", {})
-        self.received = reply.get("received", _NO_SYMBOLS)
+        self._downlink.write(self.round, answer.downlink)
+        self.report = answer.report
+        self.received = _NO_SYMBOLS if answer.received is None else answer.received
         self.round += 1
 
-        estimate = np.array(reply["estimate"])
+        estimate = answer.estimate.copy()
         if self._elements < len(estimate):  # an earlier flowgraph does not say which
-            said = reply.get("carried")
+            said = answer.carried
             self.carried = np.flatnonzero(estimate) if said is None else np.array(said)
-        if not np.isfinite(estimate).all():
+        if not is_finite(estimate):
             details = ", ".join(f"{k} = {v}" for k, v in self.options.scheme_options.items())
             raise FloatingPointError(
                 "the estimate overflowed float32: the gradients, or the gains of the scheme "
@@ -185,7 +187,7 @@ class Link(ABC):
         Put them in your checkpoint. They hold the round, the order, carry's buffers and the
         scheme's memory.
         """
-        state = _prefixed(self._request(Kind.SAVE, {}), STATE_PREFIX)
+        state = prefixed(self._request(Kind.SAVE, {}), STATE_PREFIX)
         state |= self._downlink.at_start_of(self.round)
         if self._orders.sorted is not None:
             state["order"] = self._orders.sorted.copy()
@@ -194,8 +196,8 @@ class Link(ABC):
     def load_state_dict(self, state: Mapping[str, Array]) -> None:
         """Carry on from where ``state_dict`` was called."""
         order = checked_order(state["order"], self.options.dimension) if "order" in state else None
-        self._request(Kind.LOAD, _prefixed(state, STATE_PREFIX))
-        self._downlink = Kept(_prefixed(state, DOWNLINK_PREFIX))
+        self._request(Kind.LOAD, prefixed(state, STATE_PREFIX))
+        self._downlink = Kept(prefixed(state, DOWNLINK_PREFIX))
         self.round = int(state["round"])
         self._orders.sorted, self._orders.is_sent = order, False
 
@@ -228,17 +230,26 @@ class Link(ABC):
         self.usual_step = about.get("usual_step", USUAL_STEP)
         return about
 
-    def _request(self, kind: Kind, fields: dict[str, Any]) -> dict[str, Any]:
+    def _answer(self, fields: dict[str, Any]) -> Answer:
+        return Answer.in_reply(self._request(Kind.ROUND, fields))
+
+    def _begin_call(self) -> None:
         if self._closed:
             raise LinkError("this link is closed")
-        fields, self._news = {**fields, **self._news, "seed": self.options.seed}, {}
         self.warnings = []
+
+    def _warn(self, warning: str) -> None:
+        self.warnings.append(warning)
+        log.warning("%s", warning)
+
+    def _request(self, kind: Kind, fields: dict[str, Any]) -> dict[str, Any]:
+        self._begin_call()
+        fields, self._news = {**fields, **self._news, "seed": self.options.seed}, {}
         for _ in range(2 * self.options.devices):  # a repeat is for a lost radio or learner
             self._serial += 1
             reply = self._exchange(Message(kind, self._serial, self.round, fields))
             for warning in reply.fields.get("warnings", []):
-                self.warnings.append(warning)
-                log.warning("%s", warning)
+                self._warn(warning)
             if not reply.fields.get("repeat"):
                 break
         if reply.kind == Kind.ERROR:
@@ -271,10 +282,7 @@ class Link(ABC):
         self._stated = stated
         if unknown and unknown != self._unknown:
             listed = ", ".join(f"{name} = {value}" for name, value in unknown.items())
-            self.warnings.append(
-                f"The flowgraph also has {listed}, which this ota-fl does not know."
-            )
-            log.warning("%s", self.warnings[-1])
+            self._warn(f"The flowgraph also has {listed}, which this ota-fl does not know.")
         self._unknown = unknown
 
     def _checked(self, gradients: Any, weights: Array | None = None) -> Array:
@@ -307,7 +315,3 @@ def quiet_links() -> Iterator[None]:
             yield
     finally:
         log.disabled = False
-
-
-def _prefixed(fields: Mapping[str, Any], prefix: str) -> dict[str, Array]:
-    return {name: np.array(fields[name]) for name in fields if name.startswith(prefix)}

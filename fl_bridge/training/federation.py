@@ -9,7 +9,7 @@ from fl_bridge.data.partition import Batches
 from fl_bridge.links.link import Link
 from fl_bridge.options.run import RunOptions
 from fl_bridge.training.participation import Turnout, check_weights, turnout
-from ota_blocks.core.arrays import Array
+from ota_blocks.core.arrays import Array, is_finite
 
 
 class DivergedError(Exception):
@@ -55,7 +55,7 @@ class OnThisHost:
         updates = self._learner.updates(weights, batches, number, local_step)
         buffers = self._learner.buffers_after_updates(who.shares)
         truth = _mean(updates) if who.shares is None else np.average(updates, 0, who.shares)
-        if not np.isfinite(truth).all():
+        if not is_finite(truth):
             raise DivergedError("its gradients are no longer finite")
         magnitudes = np.abs(updates)
         if self._sort_is_due(number):

@@ -12,7 +12,7 @@ from fl_bridge.training.optimizer import direction
 from fl_bridge.training.record import note_warnings
 from fl_bridge.training.state import State
 from fl_bridge.training.step_sizes import step_share, with_span
-from ota_blocks.core.arrays import Array
+from ota_blocks.core.arrays import Array, is_finite
 from ota_blocks.link_options import LinkOptions
 from ota_blocks.schemes.option_names import NESTED
 
@@ -63,7 +63,7 @@ class Trainer:
                 options, outcome.estimate, start, state.optimizer, self.link.carried
             )
             weights = start - np.float32(options.learning_rate * share) * step
-            if not np.isfinite(weights).all():
+            if not is_finite(weights):
                 raise DivergedError("its weights are no longer finite")
             if outcome.magnitudes is not None:
                 self._add_magnitudes(outcome.magnitudes)

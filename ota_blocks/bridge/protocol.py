@@ -1,11 +1,12 @@
 """How a request becomes a frame for the stages, and their frame a reply."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ota_blocks.bridge.wire import Fields, Kind, Message, WireError
-from ota_blocks.core.arrays import Array
+from ota_blocks.core.arrays import Array, is_finite
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import DOWNLINK_PREFIX, STATE_PREFIX, Frame, flattened
 from ota_blocks.core.values import is_factory
@@ -38,20 +39,15 @@ _MORE_SETTINGS = {"scheme", "snr", "knowledge", "repeats", "abstain_below", "bit
 
 
 def frame_of(
-    request: Message, shape: tuple[int, int], checked: Collection[str] = (), on_nodes: bool = False
+    request: Message, shape: tuple[int, int], on_nodes: bool = False
 ) -> tuple[Array, Frame]:
     """Return the values and the frame that a request sends down a chain of that shape.
 
-    They are the (K, D) gradients, or where the devices learn ``on_nodes`` the (D,) model. The
-    fields that are ``checked`` are known to be finite.
+    They are the (K, D) gradients, or where the devices learn ``on_nodes`` the (D,) model.
     """
     key, size = ("model", shape[1:]) if on_nodes else ("gradients", shape)
     fields = request.fields
-    for name, value in fields.items():
-        if isinstance(value, np.ndarray) and name not in checked and not np.isfinite(value).all():
-            raise InputError(f"{name} must be finite, but holds NaN or infinity. It was not used.")
-    selected = _selected(fields, ("seed", "order", "progress", "weights", "task"))
-    frame = Frame.from_fields(selected | {"round": request.round})
+    frame = new_frame(request.round, fields)
     if request.kind == Kind.ROUND:
         values = fields.get(key)
         if not isinstance(values, np.ndarray) or values.dtype != np.float32:
@@ -70,6 +66,21 @@ def frame_of(
         _check_shape((fields.get("devices"), fields.get("dimension")), shape)
     frame.control = request.kind.name.lower()
     return np.zeros(size, np.float32), frame
+
+
+def new_frame(round_number: int, fields: Fields) -> Frame:
+    """Return a frame with those of a request's fields that a client may set."""
+    frame = Frame(round_number, fields.get("seed"), weights=fields.get("weights"))
+    frame.selection.order, frame.telemetry.progress = fields.get("order"), fields.get("progress")
+    frame.task = fields.get("task", frame.task)
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray) and not is_finite(value):
+            raise InputError(f"{name} must be finite, but holds NaN or infinity. It was not used.")
+        if name.startswith(STATE_PREFIX):
+            frame.state[name.removeprefix(STATE_PREFIX)] = value
+        elif name.startswith(DOWNLINK_PREFIX):
+            frame.downlink[name.removeprefix(DOWNLINK_PREFIX)] = value
+    return frame
 
 
 def reply_to(kind: Kind, serial: int, frame: Frame, estimate: Array | None) -> Message:
@@ -91,6 +102,40 @@ def reply_to(kind: Kind, serial: int, frame: Frame, estimate: Array | None) -> M
         fields["estimate"] = estimate
         fields["carried"], fields["received"] = frame.selection.carried, telemetry.received
     return Message(kind, serial, frame.round, flattened(fields) | _grouped_settings(frame))
+
+
+class Answer(NamedTuple):
+    """What a link takes from a round."""
+
+    estimate: Array
+    report: dict[str, float]
+    downlink: Fields
+    """With their prefix."""
+    carried: Array | None
+    received: Array | None
+
+    @classmethod
+    def in_reply(cls, fields: Fields) -> "Answer":
+        return cls(
+            estimate=fields["estimate"],
+            report=fields.get("report", {}),
+            downlink=prefixed(fields, DOWNLINK_PREFIX),
+            carried=fields.get("carried"),
+            received=fields.get("received"),
+        )
+
+    @classmethod
+    def in_frame(cls, frame: Frame, estimate: Array) -> "Answer":
+        telemetry = frame.telemetry
+        downlink = {DOWNLINK_PREFIX + name: np.array(a) for name, a in frame.downlink.items()}
+        return cls(
+            estimate, telemetry.report, downlink, frame.selection.carried, telemetry.received
+        )
+
+
+def prefixed(fields: Mapping[str, Any], prefix: str) -> dict[str, Array]:
+    """Return copies of the arrays whose names begin so."""
+    return {name: np.array(fields[name]) for name in fields if name.startswith(prefix)}
 
 
 def _grouped_settings(frame: Frame) -> Fields:
@@ -115,14 +160,6 @@ def _grouped_settings(frame: Frame) -> Fields:
             group = "more_settings" if name in _MORE_SETTINGS else "later_settings"
         groups.setdefault(group, {})[name] = value
     return groups
-
-
-def _selected(fields: Fields, names: tuple[str, ...]) -> Fields:
-    return {
-        k: v
-        for k, v in fields.items()
-        if k in names or k.startswith((STATE_PREFIX, DOWNLINK_PREFIX))
-    }
 
 
 def _check_shape(sent: tuple[object, ...], expected: tuple[int, ...]) -> None:

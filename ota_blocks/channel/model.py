@@ -7,13 +7,13 @@ import numpy as np
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.options import Need, option
-from ota_blocks.core.randomness import complex_normal, generator, phasors
+from ota_blocks.core.randomness import Rounds, complex_normal_of, generator, phasors
 from ota_blocks.core.values import Real, RealOrList
 
 
-def fading(seed: int, round_number: int, devices: int, blocks: int, fading_power: float) -> Array:
+def fading(seed: int, rounds: Rounds, devices: int, blocks: int, fading_power: float) -> Array:
     """Return (K, blocks) gains h ~ CN(0, σh²). Device k's do not depend on K."""
-    return complex_normal(generator(seed, round_number, "fading"), (devices, blocks), fading_power)
+    return complex_normal_of(seed, rounds, "fading", (devices, blocks), fading_power)
 
 
 def with_csi_error(
@@ -25,25 +25,27 @@ def with_csi_error(
     """
     if not variance:
         return known
-    errors = complex_normal(generator(seed, round_number, "csi"), known.shape, variance)
+    errors = complex_normal_of(seed, round_number, "csi", known.shape, variance)
     if path_gains is not None:
         errors *= np.sqrt(path_gains).reshape(-1, *[1] * (known.ndim - 1))
     return known + errors
 
 
-def wiener_phase(seed: int, round_number: int, devices: int, ages: Array, variance: float) -> Array:
+def wiener_phase(seed: int, rounds: Rounds, devices: int, ages: Array, variance: float) -> Array:
     """Return float32 (K, S) phases in rad: φ_s = φ_s−1 + N(0, σe²), and 0 where the age is 0."""
+    by_round = (len(rounds),) if isinstance(rounds, range) else ()
+    shape = (*by_round, devices, len(ages))
     if not variance:
-        return np.zeros((devices, len(ages)), np.float32)
+        return np.zeros(shape, np.float32)
     # Two devices walk as the two parts of one complex number, which halves the cumulative sum.
-    rng = generator(seed, round_number, "phase")
-    pairs = complex_normal(rng, (-(-devices // 2), len(ages)), 2 * variance)
-    pairs[:, 0] = 0
-    np.cumsum(pairs, axis=1, out=pairs)
-    phase = np.empty((devices, len(ages)), np.float32)
-    phase[0::2], phase[1::2] = pairs.real, pairs.imag[: devices // 2]
+    pairs = complex_normal_of(seed, rounds, "phase", (-(-devices // 2), len(ages)), 2 * variance)
+    pairs[..., 0] = 0
+    pairs.cumsum(axis=-1, out=pairs)
+    phase = np.empty(shape, np.float32)
+    phase[..., 0::2, :] = pairs.real
+    phase[..., 1::2, :] = pairs.imag[..., : devices // 2, :]
     if ages[-1] != len(ages) - 1:
-        phase -= phase[:, np.arange(len(ages)) - ages]
+        phase -= phase[..., np.arange(len(ages)) - ages]
     return phase
 
 
@@ -83,7 +85,7 @@ def superpose(sent: Array, gains: Array, turns: Array) -> Array:
     """Σ_k h_k exp(jφ_k,s) x_k,s: (K, S) to (S,). It uses up the ``turns`` exp(jφ)."""
     turns *= sent
     turns *= gains
-    return turns.sum(axis=0)
+    return np.add.reduce(turns)
 
 
 def superpose_on_antennas(sent: Array, gains: Array, turns: Array, block_symbols: int) -> Array:
@@ -94,9 +96,9 @@ def superpose_on_antennas(sent: Array, gains: Array, turns: Array, block_symbols
     return np.hstack([gains[:, :, number].T @ block for number, block in enumerate(blocks)])
 
 
-def thermal_noise(seed: int, round_number: int, symbols: int, variance: float) -> Array:
+def thermal_noise(seed: int, rounds: Rounds, symbols: int, variance: float) -> Array:
     """Return (S,) values w ~ CN(0, σw²)."""
-    return complex_normal(generator(seed, round_number, "thermal"), (symbols,), variance)
+    return complex_normal_of(seed, rounds, "thermal", (symbols,), variance)
 
 
 def turn_lengths(payload: int, gains: Array, power: float, variance: float) -> Array:

@@ -1,5 +1,6 @@
 """The stage that applies a round's channel to the devices' symbols."""
 
+from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import Any
 
@@ -35,11 +36,12 @@ from ota_blocks.channel.model import (
     with_csi_error,
 )
 from ota_blocks.channel.tally import add_to_tally
+from ota_blocks.core.ahead import DrawnAhead
 from ota_blocks.core.arrays import Array, reusable
 from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.frame_parts import Csi
-from ota_blocks.core.randomness import phasors
+from ota_blocks.core.randomness import Rounds, phasors
 from ota_blocks.core.stage import DEVICES, DIMENSION, INPUTS, SEED, Port, Stage, check_size
 from ota_blocks.core.symbols import mean_power, symbol_count
 
@@ -75,9 +77,11 @@ class ChannelModelStage(Stage):
         check_size(self.antennas, self.dimension, "antennas")
         self.symbols = symbol_count(self.dimension)
         self._ages = symbol_ages(self.symbols, self.block_symbols, self.resync)
-        self._turns = reusable(*self.takes)
-        self._next: Frame | None = None
-        self._ahead: dict[tuple[object, ...], tuple[Array, Array]] = {}
+        self._blocks = block_count(self.symbols, self.block_symbols)
+        self._drawn = DrawnAhead(self._draw, (self.devices + self.antennas) * self.symbols)
+        self._turns = reusable((self._drawn.rounds_at_once, *self.takes.shape), np.complex64)
+        self._last: tuple[int, int] | None = None
+        """The last round's number and seed."""
         self._airtime = lru_cache(1)(
             partial(airtime, self.symbols, block_symbols=self.block_symbols, resync=self.resync)
         )
@@ -92,8 +96,10 @@ class ChannelModelStage(Stage):
 
     def phase(self, frame: Frame, ages: Array | None = None) -> Array:
         """Return each device's phase in rad: (K, S), or at the ``ages`` of OFDM's samples."""
-        seed, ages = self.seed_of(frame), self._ages if ages is None else ages
-        phase = wiener_phase(seed, frame.round, self.devices, ages, self.phase_noise)
+        return self._phase(self.seed_of(frame), frame.round, self._ages if ages is None else ages)
+
+    def _phase(self, seed: int, rounds: Rounds, ages: Array) -> Array:
+        phase = wiener_phase(seed, rounds, self.devices, ages, self.phase_noise)
         if self.frequency_offset:
             phase += offset_phase(seed, self.devices, ages, self.frequency_offset)
         return phase
@@ -121,15 +127,15 @@ class ChannelModelStage(Stage):
         path_gains = csi.path_gains if csi else None
         true = with_csi_error(known, frame.seed, frame.round, self.csi_error, path_gains)
         report["symbols"] = self._airtime(round(self.devices * participation))
-        turns, noise = self._ahead.get(self._key(frame)) or self._draw(frame)
-        self._ahead, self._next = {}, Frame(frame.round + 1, frame.seed)
+        self._last = frame.round, frame.seed
+        turns, noise = self._drawn.take(*self._last, self.phase_noise, self.thermal_noise)
         if self.antennas > 1:
             return superpose_on_antennas(values, true, turns, self.block_symbols) + noise
         return superpose(values, per_symbol(true, self.symbols, self.block_symbols), turns) + noise
 
     def _known_gains(self, frame: Frame) -> Array:
         """Return (K, B) gains, or (K, N, B) for several antennas."""
-        csi, blocks = frame.csi, block_count(self.symbols, self.block_symbols)
+        csi, blocks = frame.csi, self._blocks
         by_antenna = csi.by_antenna if csi else None
         if (sounded := 1 if by_antenna is None else by_antenna.shape[1]) != self.antennas:
             raise InputError(
@@ -153,23 +159,24 @@ class ChannelModelStage(Stage):
         taps = with_csi_error(csi.taps, self.seed_of(frame), frame.round, variance, csi.path_gains)
         samples = rotate(ofdm.modulated(values, grid), self.phase(frame, grid.sample_ages()))
         totals = ofdm.received(samples, taps, csi.tap_delays, csi.timing, grid)
-        return totals.reshape(self.gives.shape) + self._noise(frame)
+        return totals.reshape(self.gives.shape) + self._noise(self.seed_of(frame), frame.round)
 
     def draw_ahead(self) -> None:
         """Draw the next round's noise now. Call it only while no round is under way."""
-        if frame := self._next:
-            self._ahead, self._next = {self._key(frame): self._draw(frame)}, None
+        if self._last:
+            (number, seed), self._last = self._last, None
+            next_round = range(number + 1, number + 2)
+            self._drawn.prepare(next_round, seed, self.phase_noise, self.thermal_noise)
 
-    def _key(self, frame: Frame) -> tuple[object, ...]:
-        return frame.seed, frame.round, self.phase_noise, self.thermal_noise
+    def _draw(self, rounds: range, seed: int, *sliders: float) -> Iterable[tuple[Array, Array]]:
+        """Return each round's exp(jφ) and w. They hold while the ``sliders`` stay as they are."""
+        out = None if self._turns is None else self._turns[: len(rounds)]
+        turns = phasors(self._phase(seed, rounds, self._ages), out)
+        return zip(turns, self._noise(seed, rounds), strict=True)
 
-    def _draw(self, frame: Frame) -> tuple[Array, Array]:
-        return phasors(self.phase(frame), self._turns), self._noise(frame)
-
-    def _noise(self, frame: Frame) -> Array:
-        count = self.antennas * self.symbols
-        noise = thermal_noise(self.seed_of(frame), frame.round, count, self.thermal_noise)
-        return noise.reshape(received_shape(self.antennas, self.symbols))
+    def _noise(self, seed: int, rounds: Rounds) -> Array:
+        noise = thermal_noise(seed, rounds, self.antennas * self.symbols, self.thermal_noise)
+        return noise.reshape(noise.shape[:-1] + self.gives.shape)
 
     def _take_turns(self, values: Array, gains: Array, frame: Frame) -> Array:
         plan = frame.plan

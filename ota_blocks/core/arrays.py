@@ -20,6 +20,11 @@ def reusable(shape: tuple[int, ...], dtype: DTypeLike) -> Array | None:
     return np.empty(shape, dtype) if is_small else None
 
 
+def is_finite(values: Array) -> bool:
+    """Whether all are. Counting is quicker than ``all`` for a small round."""
+    return bool(np.count_nonzero(np.isfinite(values)) == values.size)
+
+
 def keep_freed_memory() -> None:
     """Keep glibc from returning a round's arrays to the system, which makes large rounds slow.
 

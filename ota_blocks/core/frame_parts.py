@@ -110,6 +110,8 @@ class Telemetry:
     scheme_options: dict[str, Any] = field(default_factory=dict)
     channel_options: dict[str, Any] = field(default_factory=dict)
     """The options in force."""
+    as_at_hello: bool | None = None
+    """The settings are filled in and cannot change, so nobody states or compares them again."""
     binding: dict[str, Any] = field(default_factory=dict)
     """The settings with which the channel was drawn. They win over those of later blocks."""
     report: dict[str, float] = field(default_factory=dict)

@@ -101,6 +101,8 @@ class Stage(HasOptions, ABC):
         return {name: getattr(self, name) for name in self.states}
 
     def __call__(self, values: Array, frame: Frame) -> Array:
+        if frame.telemetry.as_at_hello:
+            return self.process(values, frame)
         # Taken over here, so that a slider cannot change an option in the middle of a round.
         vars(self).update(self._changes)
         frame.telemetry.settings.update(self.stated(), **frame.telemetry.binding)
