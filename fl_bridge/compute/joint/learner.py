@@ -11,6 +11,7 @@ from torch import nn
 from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.joint.joint_pass import Call, Dropout, JointPass, NotJointError
 from fl_bridge.compute.joint.obstacles import obstacle_in, python_state
+from fl_bridge.compute.joint.pooling import QuickPooling
 from fl_bridge.compute.outputs import main_output
 from fl_bridge.data.corrections import Correction
 from fl_bridge.data.dataset import Dataset
@@ -59,6 +60,12 @@ class JointLearner(GeneralLearner):
                 self.go_device_by_device(_reason(error))
                 log.info("From round %d on: %s", round_number + 1, self.path)
         return super().updates(weights, batches, round_number, step)
+
+    def evaluate(self, weights: Array) -> dict[str, float]:
+        if self.group == 1 or all(call.name != "max_pool2d" for call in self._calls):
+            return super().evaluate(weights)
+        with QuickPooling():
+            return super().evaluate(weights)
 
     def corrections(self, weights: Array) -> list[Correction]:
         found = super().corrections(weights)

@@ -12,6 +12,7 @@ from torch.nn import functional
 from fl_bridge.compute.choose import make_learner
 from fl_bridge.compute.general import GeneralLearner
 from fl_bridge.compute.joint.learner import JointLearner
+from fl_bridge.compute.joint.pooling import QuickPooling
 from fl_bridge.data.dataset import Dataset, Split, Targets
 from fl_bridge.options.run import RunOptions
 from ota_blocks.core.randomness import generator
@@ -75,6 +76,9 @@ JOINT = {
     "in place": lambda: through(nn.ReLU(True), nn.Linear(8, 8), nn.ReLU(True)),
     "pools": lambda: through(nn.MaxPool2d(2), nn.Conv2d(4, 64, 1), nn.AdaptiveAvgPool2d(2)),
     "strides": lambda: through(nn.Conv2d(4, 16, (3, 1), 2, (2, 0), 2, groups=2, bias=False)),
+    "one channel": lambda: through(nn.Conv2d(4, 1, 1), nn.Conv2d(1, 16, (3, 2), 2, (1, 0))),
+    "uneven steps": lambda: through(nn.Conv2d(4, 8, (2, 3), (2, 1), (0, 1), bias=False)),
+    "a large layer": lambda: through(nn.Conv2d(4, 64, 1), nn.Conv2d(64, 4, 3, padding=1)),
     "same padding": lambda: through(nn.Conv2d(4, 4, 3, padding="same")),
     "shared weights": tied,
     "a layer twice": lambda: twice(nn.Conv2d(4, 4, 3, padding=1)),
@@ -211,3 +215,35 @@ def test_the_smaller_last_group_of_a_round_is_tried_too(monkeypatch):
     assert group > 3
     assert learner(group + 2).group == group
     assert "3 devices gave other gradients" in learner(group + 3).path
+
+
+@pytest.mark.parametrize("size", [(8, 8), (7, 5), (2, 3)])
+@pytest.mark.parametrize(
+    "pool",
+    [
+        nn.MaxPool2d(2),
+        nn.MaxPool2d((2, 2), (2, 2)),
+        nn.MaxPool2d(2, stride=1),
+        nn.MaxPool2d(2, padding=1),
+        nn.MaxPool2d(2, ceil_mode=True),
+        nn.MaxPool2d((2, 1)),
+        nn.MaxPool2d(2, padding=1, dilation=2),
+        lambda x: functional.max_pool2d(x, kernel_size=2),
+        lambda x: functional.max_pool2d(x[0], 2),
+        lambda x: functional.max_pool2d(x, 2, return_indices=True)[1],
+    ],
+)
+def test_quick_pooling_gives_pytorchs_own_values(pool, size, rng):
+    images = torch.from_numpy(rng.normal(size=(3, 2, *size)))
+    images[0, 0, 0, 0] = torch.nan
+    with torch.no_grad(), QuickPooling():
+        found = pool(images)
+    np.testing.assert_array_equal(found, pool(images))
+
+
+def test_a_test_pass_pools_quickly_and_scores_the_same():
+    learner = JointLearner(JOINT["pools"](), DATA, RunOptions(devices=3))
+    with torch.profiler.profile() as profile:
+        scores = learner.evaluate(learner.initial_weights)
+    assert "aten::max_pool2d" not in {event.key for event in profile.key_averages()}
+    assert scores == GeneralLearner.evaluate(learner, learner.initial_weights)
