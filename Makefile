@@ -5,9 +5,10 @@ SIDE_BY_SIDE := --numprocesses 3 --dist worksteal
 CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))) conda)
 CONDA_ENV ?= $(CURDIR)/.conda
 
-.PHONY: run test test-fast test-realtime test-conda bytecode lint setup reference benchmark
+.PHONY: run test test-fast test-realtime test-conda bytecode lint setup developer-setup reference benchmark
 
-run: setup
+run:
+	@scripts/setup.sh run
 	$(BIN)/python fl_bridge/run.py --backend sim $(ARGS)
 
 test: lint bytecode
@@ -21,12 +22,12 @@ test-realtime: bytecode
 	$(BIN)/pytest -m realtime --capture=no $(ARGS)
 
 # Under PYTHONDONTWRITEBYTECODE, each of the tests' hundreds of processes would compile anew.
-bytecode: setup
+bytecode: developer-setup
 	@$(BIN)/python -m compileall -q fl_bridge hardware ota_blocks
 
 # The tests' data set and tools still come from apt.
 test-conda: $(CONDA_ENV)/ota-fl-installed
-	@scripts/setup.sh --apt-only
+	@scripts/setup.sh developer --apt-only
 	$(CONDA) run -p $(CONDA_ENV) pytest $(SIDE_BY_SIDE) $(ARGS)
 
 $(CONDA_ENV)/ota-fl-installed: environment.yml pyproject.toml
@@ -34,18 +35,22 @@ $(CONDA_ENV)/ota-fl-installed: environment.yml pyproject.toml
 	$(CONDA) run -p $(CONDA_ENV) pip install --quiet --editable '.[dev]'
 	touch $@
 
-lint: setup
+lint: developer-setup
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python scripts/reference --check
 
+# Beyond what a run needs: GRC's windows, the radios' drivers and Flower.
 setup:
-	@scripts/setup.sh
+	@scripts/setup.sh user
 
-reference: setup
+developer-setup:
+	@scripts/setup.sh developer
+
+reference: developer-setup
 	$(BIN)/python scripts/reference
 
-benchmark: setup
+benchmark: developer-setup
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -1,18 +1,25 @@
 #!/usr/bin/env bash
 # Installs what is missing on Debian or Ubuntu: packages from apt, then ota-fl into .venv.
+# Usage: setup.sh run|user|developer [--apt-only]. Each level includes those before it.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-packages=(
-  gnuradio python3-venv python3-zmq dataset-fashion-mnist
-  uhd-host gr-osmosdr rtl-sdr libiio0 libad9361-0 libhackrf0  # radios
-  gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme python3-matplotlib  # GRC's windows
-  xvfb xauth git gcc libc6-dev iproute2  # tests
-)
+level=${1:?give run, user or developer}
+packages=(gnuradio python3-venv python3-zmq dataset-fashion-mnist)
+extras=""
+if [[ $level != run ]]; then
+  packages+=(uhd-host gr-osmosdr rtl-sdr libiio0 libad9361-0 libhackrf0)  # radios
+  packages+=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme python3-matplotlib)  # GRC
+  extras="[flower]"
+fi
+if [[ $level == developer ]]; then
+  packages+=(xvfb xauth git gcc libc6-dev iproute2)
+  extras="[dev]"
+fi
 python=/usr/bin/python3  # the one that apt's GNU Radio is built for
 
 if ! command -v apt-get >/dev/null; then
-  echo "This needs Debian or Ubuntu. For other systems, see \"With conda\" in README.md." >&2
+  echo "This needs Debian or Ubuntu. For other systems, see the conda commands in README.md." >&2
   exit 1
 fi
 
@@ -35,18 +42,21 @@ if ((${#missing[@]})); then
   "${as_root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}"
 fi
 
-[[ ${1:-} != --apt-only ]] || exit 0
+[[ ${2:-} != --apt-only ]] || exit 0
 
 # GNU Radio fails to import under another major version of NumPy than it was built with.
 numpy_major=$($python -I -c 'import numpy; print(numpy.__version__.split(".")[0])')
 wanted="$PWD $($python -V) numpy $numpy_major $(cksum <pyproject.toml)"
-stamp=.venv/ota-fl-installed
+stamp=.venv/ota-fl-installed-for-$level
 if [[ $(cat $stamp 2>/dev/null) != "$wanted" ]]; then
   echo "Installing ota-fl into .venv. PyTorch is large: this takes a few minutes."
   $python -m venv --system-site-packages .venv
   # An old pip, such as Ubuntu 22.04's, lets the system's setuptools hide the one that we build with.
   .venv/bin/python -m pip install --quiet --upgrade pip
-  .venv/bin/python -m pip install --quiet --editable '.[dev]' "numpy==$numpy_major.*"
+  .venv/bin/python -m pip install --quiet --editable ".$extras" "numpy==$numpy_major.*"
   .venv/bin/python scripts/compile_kernel.py
-  echo "$wanted" >$stamp
+  for included in run user developer; do
+    echo "$wanted" >.venv/ota-fl-installed-for-$included
+    [[ $included != "$level" ]] || break
+  done
 fi

@@ -4,8 +4,10 @@ import hashlib
 import logging
 import os
 import shutil
+import subprocess
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -22,6 +24,7 @@ from ota_blocks.core.errors import LinkError
 from ota_blocks.core.files import write_atomically
 
 SCHEME_FOLDER = "ota-fl-schemes"
+_GTK_PROBE = "import gi; gi.require_version('Gtk', '3.0')"
 
 log = logging.getLogger(__name__)
 
@@ -87,4 +90,19 @@ def open_companion(flowgraph: Path, schemes: Mapping[str, str]) -> NoReturn:
     """Become GRC, with the definitions of the user's ``schemes`` too."""
     script, python = find_companion()
     check_display("GRC")
-    os.execve(script, [script, str(flowgraph)], companion_environment(python, schemes))
+    environment = companion_environment(python, schemes)
+    _check_gtk(python, environment)
+    os.execve(script, [script, str(flowgraph)], environment)
+
+
+def _check_gtk(python: str, environment: Mapping[str, str]) -> None:
+    """GRC's own complaint names no cure."""
+    with suppress(OSError, subprocess.TimeoutExpired):  # GRC may start all the same
+        probe = subprocess.run(
+            [python, "-c", _GTK_PROBE], env=environment, capture_output=True, timeout=30, cwd="/"
+        )
+        if probe.returncode:
+            raise LinkError(
+                "GRC needs GTK 3 for Python, which a run does not. Run `make setup` in the "
+                "checkout, or `sudo apt install gir1.2-gtk-3.0 librsvg2-common`."
+            )

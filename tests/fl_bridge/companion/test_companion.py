@@ -87,3 +87,11 @@ def test_listing_and_mistakes(ota_fl, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
     assert "needs a display" in ota_fl("grc").err
+
+
+def test_without_gtk_grc_is_not_started_and_the_cure_is_named(ota_fl, monkeypatch):
+    monkeypatch.setenv("DISPLAY", ":77")
+    monkeypatch.setattr(os, "execve", lambda *call: pytest.fail("GRC was started"))
+    monkeypatch.setattr(launch, "_GTK_PROBE", launch._GTK_PROBE.replace("3.0", "0.1"))
+    result = ota_fl("grc", "phase_noise_demo")
+    assert result.status == 1 and "make setup" in result.err
