@@ -1,14 +1,22 @@
 """Train a model with gradients that are added up over the air.
 
 examples:
-  ota-fl run --live                                the paper's experiment, in a window
-  ota-fl run --phase-noise high --carry auto       a countermeasure
-  ota-fl run --scheme energy --phase-noise 2.5     a scheme that needs no phase
-  ota-fl run --scheme energy --antennas 8 --spread 20 --snr 20
-  ota-fl run --config cotaf                        one of the field's methods, by name
-  ota-fl run --dataset photos/ --model net.py:make --block-symbols 879
+  ota-fl run --live                             the paper's experiment
+  ota-fl run --phase-noise high --carry auto    a countermeasure
+  ota-fl run --dataset photos/ --model net.py:make --scheme energy
   ota-fl run --backend emulated --profile four-usrps --rounds 50
   ota-fl run --resume --out runs/mine --epochs 10
+
+common flags (all flags follow below):
+  --backend       sim (the default), numpy (the fastest), emulated or radios
+  --profile       the TOML file that describes your radios
+  --scheme        coherent (the default), energy and others, or file.py:Class
+  --phase-noise   none, low (the default), high, or a variance in rad²
+  --snr           in dB; it gives every scheme the same transmit power
+  --carry auto    send what fits while the phase holds, and the rest later
+  --dataset       mnist, a folder of images, a .csv, an .npz or file.py:function
+  --model         paper-cnn, cnn, mlp or file.py:function
+  --devices, --epochs, --rounds, --learning-rate, --seed, --out, --live
 """
 
 import argparse

@@ -79,5 +79,9 @@ def test_the_help_of_run_opens_with_examples_that_parse_and_has_every_flag(capsy
         assert len(re.findall(rf"^  --{name.replace('_', '-')}[ ,]", flags, re.MULTILINE)) == 1
     lines = re.findall(r"^  ota-fl (.*?)(?:  |$)", examples, re.MULTILINE)
     assert len(lines) > 3
+    screen = examples.partition("\noptions:")[0].splitlines()
+    assert len(screen) <= 24 and max(map(len, screen)) <= 80
+    common = set(re.findall(r"--[a-z-]+", examples.partition("common flags")[2])) - {"--help"}
+    assert len(common) > 10 and all(f"  {flag} " in flags for flag in common)
     for line in lines:
         assert cli.build_parser().parse_args(line.split()).main
