@@ -62,6 +62,20 @@ class Chain:
         ]
 
 
+class FixedSettings:
+    """For stages that no slider reaches: what they state at hello holds for every round."""
+
+    def __init__(self) -> None:
+        self._stated: dict[str, Any] | None = None
+
+    def attend(self, frame: Frame) -> None:
+        """Call this with each frame, before the stages get it."""
+        if frame.control == "hello":
+            self._stated = frame.telemetry.settings  # which the stages are about to fill
+        elif not frame.control and self._stated is not None:
+            frame.telemetry.settings, frame.telemetry.as_at_hello = self._stated, True
+
+
 def run_stages(stages: Iterable[Stage], values: Array, frame: Frame) -> Array:
     with np.errstate(**QUIET):
         for stage in stages:

@@ -87,6 +87,9 @@ class Link(ABC):
         self._downlink: Kept[dict[str, Array]] = Kept({})
         self._news: dict[str, Any] = {}
         self._takes_weights, self._declares_a_bias = "", False
+        self._shows_devices = False
+        self._last_by_device: Array | None = None
+        """For the window of ``--live``, which sets the flag: see ``Telemetry.by_device``."""
         self._serial = 0
         self._closed = False
 
@@ -130,10 +133,12 @@ class Link(ABC):
             fields["weights"] = weights
         if order is not None:
             fields["order"] = order
+        if self._shows_devices:
+            fields["shows_devices"] = True
         answer = self._answer(fields)
         self._orders.is_sent = True
         self._downlink.write(self.round, answer.downlink)
-        self.report = answer.report
+        self.report, self._last_by_device = answer.report, answer.by_device
         self.received = _NO_SYMBOLS if answer.received is None else answer.received
         self.round += 1
 

@@ -61,6 +61,7 @@ class LiveProgress(TerminalProgress):
     def follow(self, trainer: "Trainer", tests: Path) -> None:
         self._trainer, self._tests = trainer, [*read_table(tests)]
         self._unsent = np.zeros(len(trainer.state.weights))
+        trainer.link._shows_devices = True
 
     def advance(self) -> None:
         super().advance()
@@ -130,7 +131,21 @@ class LiveProgress(TerminalProgress):
             "errors": _thinned(np.reshape(self._errors, (-1, 2)).T),
             "symbols": np.stack([link.received.real, link.received.imag]),
             "elements": _thinned(self._elements),
+            **_device_points(link._last_by_device),
         }
+
+
+def _device_points(by_device: Array | None) -> Fields:
+    """Return points against the device's number, for those that sent and for the silent ones."""
+    gains, powers, shares = np.zeros((3, 0)) if by_device is None else by_device[:, :_POINTS]
+    with np.errstate(divide="ignore"):  # a device that is not heard has no point
+        gains_db = 10 * np.log10(gains)
+    numbers, has_sent = np.arange(len(gains)), shares > 0
+    points: Fields = {"devices": len(gains)}
+    for name, values in (("gains", gains_db), ("powers", powers)):
+        both = np.stack([numbers, values])
+        points[name], points[f"silent {name}"] = both[:, has_sent], both[:, ~has_sent]
+    return points
 
 
 def _thinned(points: Array) -> Array:

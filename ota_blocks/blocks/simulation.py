@@ -6,7 +6,7 @@ from gnuradio import gr
 
 from ota_blocks.blocks.bridge import BridgeSource, ReplyingBlock
 from ota_blocks.blocks.serve import serve
-from ota_blocks.chain import Chain, run_stages
+from ota_blocks.chain import Chain, FixedSettings, run_stages
 from ota_blocks.channel.stage import ChannelModelStage
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.frame import Frame
@@ -18,11 +18,12 @@ class FusedStages(ReplyingBlock):
     """Runs all stages, and replies. Handing a round to another block takes longer than most."""
 
     def __init__(self, stages: Sequence[Stage]) -> None:
-        self._stages = stages
+        self._stages, self._fixed = stages, FixedSettings()
         self._estimate: Array | None = None
         super().__init__("FusedStages", stages[0].takes)
 
     def handle(self, inputs: list[Array], frame: Frame) -> Sequence[Array]:
+        self._fixed.attend(frame)
         self._estimate = run_stages(self._each_under_its_name(), inputs[0], frame)
         return []
 

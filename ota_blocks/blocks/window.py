@@ -19,11 +19,13 @@ from ota_blocks.bridge.wire import Fields, decode_fields
 _SIZE = 1200, 660
 _POLL_MS, _MOST_BYTES = 50, 2**20
 _CAPTION = (
-    "An exact estimate lies on the grey line. A large error does little harm if it averages out."
+    "An exact estimate lies on the grey line. A large error does little harm if it averages out. "
 )
-_ON_NODES = "The devices learn on their nodes, so nobody knows the true mean or the error."
+_ON_NODES = "The devices learn on their nodes, so nobody knows the true mean or the error. "
+_LEGEND = "A dot is a device that sent in this round, and a cross one that was silent."
+_GAINS, _POWERS = "Each device's channel", "Each device's transmit power"
 _NEED_THE_MEAN = ("Error of the estimate", "Elements of this round")
-_BLUE, _GREY = "#0072b2", "#999999"
+_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#999999"
 
 
 class LiveWindow(QtWidgets.QWidget):
@@ -38,18 +40,28 @@ class LiveWindow(QtWidgets.QWidget):
         layout = QtWidgets.QVBoxLayout(self)
         layout.addWidget(self._status)
         layout.addWidget(self._grid, stretch=1)
-        self._caption = QtWidgets.QLabel(_CAPTION)
+        self._caption = QtWidgets.QLabel(_CAPTION + _LEGEND)
+        self._caption.setWordWrap(True)
         layout.addWidget(self._caption)
 
         dots = {"pen": None, "symbolSize": 4, "symbolPen": None, "symbolBrush": _BLUE}
         line = dots | {"pen": _BLUE}
         self._plots: dict[str, Any] = {}
         self._curves = {
-            "scores": self._plot("Learning", "Round", "").plot(**line),
+            "scores": self._plot("Learning", "Round", "Test accuracy (%)").plot(**line),
             "errors": self._plot("Error of the estimate", "Round", "NMSE (dB)").plot(**line),
             "symbols": self._plot("Received symbols", "In-phase", "Quadrature").plot(**dots),
             "elements": self._plot("Elements of this round", "True mean", "Estimate").plot(**dots),
         }
+        sent = dots | {"symbolSize": 9}
+        silent = sent | {"symbol": "x", "symbolSize": 12, "symbolBrush": _ORANGE}
+        gains = self._plot(_GAINS, "Device", "Gain |h|² (dB)")
+        powers = self._plot(_POWERS, "Device", "Mean |x|²")
+        for name, plot in (("gains", gains), ("powers", powers)):
+            self._curves[name] = plot.plot(**sent)
+            self._curves[f"silent {name}"] = plot.plot(**silent)
+        powers.addItem(pyqtgraph.InfiniteLine(angle=0, pen=_GREY))  # which keeps 0 in view
+        self._arrange(list(self._plots))
         self._plots["Received symbols"].setAspectLocked()
         self._plots["Elements of this round"].addItem(
             pyqtgraph.InfiniteLine(angle=45, pen=_GREY), ignoreBounds=True
@@ -81,7 +93,7 @@ class LiveWindow(QtWidgets.QWidget):
             self._draw(decode_fields(self._socket.recv()))
 
     def _plot(self, title: str, x: str, y: str) -> Any:
-        plot = self._plots[title] = self._grid.addPlot(*divmod(len(self._plots), 2), title=title)
+        plot = self._plots[title] = pyqtgraph.PlotItem(title=title)
         plot.showGrid(x=True, y=True, alpha=0.15)
         for side, label in (("bottom", x), ("left", y)):
             plot.getAxis(side).enableAutoSIPrefix(False)
@@ -89,19 +101,25 @@ class LiveWindow(QtWidgets.QWidget):
         plot.getAxis("left").setWidth(70)
         return plot
 
-    def _leave_out(self, titles: tuple[str, ...]) -> None:
+    def _arrange(self, titles: list[str]) -> None:
+        """In columns of two."""
         self._grid.clear()
-        for column, title in enumerate(title for title in self._plots if title not in titles):
-            self._grid.addItem(self._plots[title], 0, column)
+        for place, title in enumerate(titles):
+            self._grid.addItem(self._plots[title], place % 2, place // 2)
 
     def _draw(self, snapshot: Fields) -> None:
         self._status.setText(snapshot["status"])
-        if not snapshot["knows_the_mean"] and self._caption.text() != _ON_NODES:
-            self._caption.setText(_ON_NODES)
-            self._leave_out(_NEED_THE_MEAN)
+        if not snapshot["knows_the_mean"] and self._caption.text() != _ON_NODES + _LEGEND:
+            self._caption.setText(_ON_NODES + _LEGEND)
+            self._arrange([title for title in self._plots if title not in _NEED_THE_MEAN])
         self._plots["Learning"].setLabel("left", snapshot["score_label"])
         for title in ("Learning", "Error of the estimate"):
             self._plots[title].setXRange(0, snapshot["rounds"])
+        devices = snapshot["devices"]
+        ticks = [(number, str(number)) for number in range(0, devices, 1 + devices // 13)]
+        for title in (_GAINS, _POWERS):
+            self._plots[title].setXRange(-0.5, devices - 0.5)
+            self._plots[title].getAxis("bottom").setTicks([ticks])
         for name, curve in self._curves.items():
             points = snapshot[name]
             curve.setData(*points[:, np.isfinite(points).all(axis=0)])

@@ -72,6 +72,7 @@ def new_frame(round_number: int, fields: Fields) -> Frame:
     """Return a frame with those of a request's fields that a client may set."""
     frame = Frame(round_number, fields.get("seed"), weights=fields.get("weights"))
     frame.selection.order, frame.telemetry.progress = fields.get("order"), fields.get("progress")
+    frame.telemetry.shows_devices = fields.get("shows_devices")
     frame.task = fields.get("task", frame.task)
     for name, value in fields.items():
         if isinstance(value, np.ndarray) and not is_finite(value):
@@ -101,6 +102,7 @@ def reply_to(kind: Kind, serial: int, frame: Frame, estimate: Array | None) -> M
     elif kind == Kind.ROUND:
         fields["estimate"] = estimate
         fields["carried"], fields["received"] = frame.selection.carried, telemetry.received
+        fields["by_device"] = telemetry.by_device
     return Message(kind, serial, frame.round, flattened(fields) | _grouped_settings(frame))
 
 
@@ -113,6 +115,7 @@ class Answer(NamedTuple):
     """With their prefix."""
     carried: Array | None
     received: Array | None
+    by_device: Array | None
 
     @classmethod
     def in_reply(cls, fields: Fields) -> "Answer":
@@ -122,14 +125,18 @@ class Answer(NamedTuple):
             downlink=prefixed(fields, DOWNLINK_PREFIX),
             carried=fields.get("carried"),
             received=fields.get("received"),
+            by_device=fields.get("by_device"),
         )
 
     @classmethod
     def in_frame(cls, frame: Frame, estimate: Array) -> "Answer":
-        telemetry = frame.telemetry
-        downlink = {DOWNLINK_PREFIX + name: np.array(a) for name, a in frame.downlink.items()}
         return cls(
-            estimate, telemetry.report, downlink, frame.selection.carried, telemetry.received
+            estimate=estimate,
+            report=frame.telemetry.report,
+            downlink={DOWNLINK_PREFIX + name: np.array(a) for name, a in frame.downlink.items()},
+            carried=frame.selection.carried,
+            received=frame.telemetry.received,
+            by_device=frame.telemetry.by_device,
         )
 
 

@@ -35,7 +35,7 @@ from ota_blocks.channel.model import (
     wiener_phase,
     with_csi_error,
 )
-from ota_blocks.channel.tally import add_to_tally
+from ota_blocks.channel.tally import count_by_device, needs_powers
 from ota_blocks.core.ahead import DrawnAhead
 from ota_blocks.core.arrays import Array, reusable
 from ota_blocks.core.errors import InputError
@@ -119,8 +119,8 @@ class ChannelModelStage(Stage):
             return self._take_turns(values, known, frame)
         participation = frame.participation
         report["power"] = mean_power(values) / participation
-        if csi and csi.path_gains is not None:
-            add_to_tally(frame, np.array([*map(mean_power, values)]))
+        if needs_powers(frame):
+            count_by_device(frame, known, np.array([*map(mean_power, values)]))
         if csi and csi.taps is not None:
             return self._by_ofdm(values, csi, frame)
 
@@ -185,6 +185,6 @@ class ChannelModelStage(Stage):
         heard = gains[plan.active]
         lengths = turn_lengths(frame.payload, heard, plan.turn_power, self.thermal_noise)
         frame.telemetry.report |= {"symbols": int(lengths.sum()), "power": plan.turn_power}
-        if frame.csi and frame.csi.path_gains is not None:
-            add_to_tally(frame, plan.turn_power * plan.active[:, 0])
+        if needs_powers(frame):
+            count_by_device(frame, gains, plan.turn_power * plan.active[:, 0])
         return values.sum(axis=0)

@@ -1,4 +1,7 @@
-"""Each device's gain, power and share of the rounds. It is in the downlink, and so is saved."""
+"""Each device's gain, power and share of the rounds.
+
+Their tally is in the downlink, and so is saved.
+"""
 
 import numpy as np
 
@@ -8,8 +11,28 @@ from ota_blocks.core.frame import Frame
 TALLY = "tally"
 
 
-def add_to_tally(frame: Frame, powers: Array) -> None:
-    """Take the (K,) means of |x|² in this round."""
+def needs_powers(frame: Frame) -> bool:
+    """Each device's power takes time to find, and on the paper's channel only a window wants it."""
+    return bool(frame.telemetry.shows_devices) or _has_tally(frame)
+
+
+def count_by_device(frame: Frame, gains: Array, powers: Array) -> None:
+    """Take this round's (K, ...) gains h and (K,) means of |x|²."""
+    if frame.telemetry.shows_devices:
+        gain = np.square(np.abs(gains), dtype=float).reshape(len(powers), -1).mean(axis=1)
+        sent = powers > 0  # in a flowgraph where not all devices have a plan
+        if frame.plan and len(frame.plan.active) == len(powers):
+            sent = frame.plan.active.mean(axis=1)
+        frame.telemetry.by_device = np.array([gain, powers, sent])
+    if _has_tally(frame):
+        _add_to_tally(frame, powers)
+
+
+def _has_tally(frame: Frame) -> bool:
+    return frame.csi is not None and frame.csi.path_gains is not None
+
+
+def _add_to_tally(frame: Frame, powers: Array) -> None:
     if frame.plan is None or frame.csi is None:
         return
     rounds, gain, sent, energy, highest = frame.downlink.get(TALLY, np.zeros((5, len(powers))))

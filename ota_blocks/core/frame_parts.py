@@ -122,6 +122,9 @@ class Telemetry:
     warnings: list[str] = field(default_factory=list)
     received: Array | None = None
     """An even sample of the symbols that the base station got."""
+    shows_devices: bool | None = None
+    by_device: Array | None = None
+    """If the link asks to be shown them: (3, K) of |h|², the mean |x|², and the share sent."""
     progress: list[float] | None = None
     """A point of the learning curve: the share done, and the accuracy."""
 

@@ -45,8 +45,8 @@ class Precoded(NamedTuple):
     fields: Fields
     factors: Array
     scale: float
-    power: float
-    """The mean |x|² of the data symbols as sent, for a transmitter's full scale of 1."""
+    powers: Array
+    """(K,) means of |x|² of the data symbols as sent, for a transmitter's full scale of 1."""
 
 
 class SumRequest(NamedTuple):
@@ -83,10 +83,8 @@ class SumRequest(NamedTuple):
         factors = (self.planned * inverted(known, self.active)).astype(np.complex64)
         arriving = peaks * np.abs(factors * gains)
         scale = largest_scale(arriving[self.active], gains[self.active], amplitude)
-        power = scale**2 * float(
-            np.mean(self.payload.powers * np.square(np.abs(factors), dtype=float))
-        )
-        return Precoded(self.fields | {"scale": scale}, factors, scale, power)
+        powers = scale**2 * self.payload.powers * np.square(np.abs(factors), dtype=float)
+        return Precoded(self.fields | {"scale": scale}, factors, scale, powers)
 
 
 class Sum(NamedTuple):

@@ -14,7 +14,7 @@ def round_figures(station: BaseStation, result: Sum, costs: Costs) -> dict[str, 
     first, last = reception.slot_powers[:, 0]  # a slow transmitter weakens only the first of all
     report = {
         "symbols": costs.symbols,
-        "power": result.precoded.power,
+        "power": float(result.precoded.powers.mean()),
         "snr_db": decibels(power / reception.noise - 1),
         **{name: x for name, x in result.figures.items() if not isinstance(x, np.ndarray)},
         "offset_hz": reception.common_offset,

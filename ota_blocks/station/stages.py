@@ -160,6 +160,9 @@ class UplinkStage(_StationStage):
             recorder.settle(frame=frame, is_blank=is_blank)
         frame.telemetry.report.update(round_figures(self.station, result, costs))
         frame.telemetry.report["power"] /= frame.participation
+        if frame.telemetry.shows_devices:
+            gains = np.abs(result.reception.gains) ** 2 * result.reception.heard
+            frame.telemetry.by_device = np.array([gains, result.precoded.powers, plan.active[:, 0]])
         return result.reception.symbols * (not is_blank)
 
     def _payload(self, values: Array, plan: RoundPlan, frame: Frame) -> Payload:

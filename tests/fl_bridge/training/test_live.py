@@ -7,8 +7,10 @@ import numpy as np
 import psutil
 import pytest
 
+from fl_bridge import open_link
 from fl_bridge.training import live
 from ota_blocks.bridge.wire import encode_fields
+from ota_blocks.channel.model import fading
 
 
 def window_of(pid):
@@ -62,6 +64,7 @@ def test_the_window_draws_the_runs_own_figures(flags, ota_fl, data_dir, monkeypa
     assert ("emulated radios" if "vote" in flags else "simulated") in last["status"]
     assert last["symbols"].shape == (2, 252 if "vote" in flags else 50)
     assert last["elements"][1].all()  # with carry, only those that were sent
+    assert last["devices"] == (2 if "vote" in flags else 10)
 
 
 @pytest.mark.slow
@@ -96,3 +99,48 @@ def test_a_run_outlives_a_window_that_freezes_and_then_dies(
     rounds = json.loads((tmp_path / "live/summary.json").read_text())["rounds"]
     assert ota_fl(*flags, tmp_path / "plain", "--rounds", rounds).status == 0
     assert (tmp_path / "plain/metrics.csv").read_text().startswith(metrics.read_text())
+
+
+def shown_devices(gradients, backend, **options):
+    with open_link(backend, devices=len(gradients), dimension=8, **options) as link:
+        link._shows_devices = True
+        link.aggregate(gradients)
+        return live._device_points(link._last_by_device), link.report
+
+
+@pytest.mark.parametrize("backend", ["numpy", "sim"])
+def test_each_device_is_shown_with_its_gain_its_power_and_whether_it_sent(backend):
+    gradients = np.ones((6, 8)) * np.arange(6)[:, None]  # device 0 sends, though only zeros
+    points, _ = shown_devices(gradients, backend, threshold=0.3, seed=1)
+    gains = np.abs(fading(1, 0, 6, 1, 1.0)[:, 0]) ** 2
+    (senders,), (silent,) = np.nonzero(gains >= 0.3), np.nonzero(gains < 0.3)
+    assert 0 in senders and len(silent)
+    np.testing.assert_allclose(points["gains"], [senders, 10 * np.log10(gains[senders])], 1e-4)
+    np.testing.assert_allclose(points["silent gains"], [silent, 10 * np.log10(gains[silent])], 1e-4)
+    np.testing.assert_allclose(points["powers"], [senders, 2 * senders**2 / gains[senders]], 1e-5)
+    np.testing.assert_array_equal(points["silent powers"], [silent, 0 * silent])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"scheme": "energy", "antennas": 3, "spread": 20},
+        {"subcarriers": 4, "block_symbols": 4},
+        {"scheme": "digital", "snr": 10, "threshold": 0},
+    ],
+)
+def test_on_any_channel_the_shown_powers_average_to_the_rounds(options):
+    points, report = shown_devices(np.ones((3, 8)), "numpy", **options)
+    assert points["powers"][1].sum() / 3 == pytest.approx(report["power"], rel=1e-5)
+    assert np.isfinite(points["gains"]).all()
+
+
+@pytest.mark.slow
+def test_on_radios_the_shown_gains_are_the_measured_ones():
+    gradients = np.ones((2, 8)) * [[1], [3]]
+    points, report = shown_devices(gradients, "emulated", profile="one-b210")
+    gains_db = [report["device0_gain_db"], report["device1_gain_db"]]
+    np.testing.assert_allclose(points["gains"], [[0, 1], gains_db], atol=0.01)
+    assert points["powers"][1].mean() == pytest.approx(report["power"])
+    arriving = points["powers"][1] * 10 ** (points["gains"][1] / 10)
+    assert arriving[1] / arriving[0] == pytest.approx(9, rel=0.1)
