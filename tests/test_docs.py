@@ -68,6 +68,8 @@ def each_page_with(find):
 def own_checkout(tmp_path, monkeypatch, free_endpoint):
     """Work in a folder with the files that the manual names. Its nodes get a port that is free."""
     (tmp_path / "docs").symlink_to(ROOT / "docs")
+    (first_scheme,) = blocks(ROOT / "docs/start/first-scheme.md", "python")
+    (tmp_path / "clipped.py").write_text(first_scheme, "utf-8")
     examples = shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for file in (examples / "nodes.toml", examples / "federation.toml"):
         text, found = re.subn(

@@ -1,7 +1,7 @@
 """Schemes: what a device sends, and what the base station makes of the sum.
 
-Each shipped scheme is one file here, and is named after it. ``CONTRIBUTING.md`` shows how to write
-one. What is imported below is public.
+Each shipped scheme is one file here, and is named after it. ``docs/start/first-scheme.md``
+shows how to write one. What is imported below is public.
 """
 
 from ota_blocks.core.arrays import Array

@@ -1,7 +1,7 @@
 """Carry: sending a part of a buffer on the early, coherent symbols, and keeping the rest.
 
 Keeping what was not sent for a later round is error feedback, known from gradient compression.
-``docs/results/countermeasures.md`` has the credits, and derives the rule for ``auto``.
+``docs/reference/carry.md`` has the credits, and derives the rule for ``auto``.
 """
 
 from bisect import bisect_right

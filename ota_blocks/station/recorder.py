@@ -1,4 +1,4 @@
-"""Saving each burst that the base station receives, as SigMF. `docs/how-to/lab.md` has the format.
+"""Saving each burst that the base station receives, as SigMF: see `docs/reference/files.md`.
 
 The sigmf package writes a recording only as a whole, and the radio side's Python may lack it.
 """

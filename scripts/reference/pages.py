@@ -91,7 +91,7 @@ Under **OTA-FL/Schemes** in GRC, where
 ## Channels
 
 Under **OTA-FL/Channels** in GRC, where
-[yours can have a block too](../how-to/channels.md#in-grc).
+[yours can have a block too](../how-to/grc.md#a-channel-in-a-flowgraph).
 
 {_blocks(CHANNELS, "###")}
 
