@@ -31,7 +31,7 @@ class LearningOptions(Options):
     learning_rate: float = option(
         USUAL_STEP,
         Real(1e-30),
-        f"Step size γ. With adam, and with schemes that estimate signs, it is {ADAM_STEP} unless "
+        f"Learning rate γ. With adam, or a scheme that estimates signs, it is {ADAM_STEP} unless "
         "you give it.",
     )
     optimizer: str = option(
@@ -49,7 +49,7 @@ class LearningOptions(Options):
     lr_schedule: str = option(
         "constant",
         Choice(("constant", "cosine", "linear", "step", "exponential", "inverse-sqrt")),
-        "How the step size falls.",
+        "How the learning rate falls.",
     )
     decay_rounds: int | None = option(
         None,
@@ -62,14 +62,14 @@ class LearningOptions(Options):
     decay_factor: float = option(
         0.5,
         Real(1e-9, 1),
-        "What is left of the step size after each span.",
+        "What is left of the learning rate after each span.",
         needs=Need(
             "the lr_schedule step or exponential",
             lambda o: o.lr_schedule in ("step", "exponential"),
         ),
     )
     warmup_rounds: int = option(
-        0, Whole(), "Raise the step size from 0 over the first so many rounds.", "rounds"
+        0, Whole(), "Raise the learning rate from 0 over the first so many rounds.", "rounds"
     )
     local_steps: int = option(
         1, Whole(1, 10**5), "Steps that each device takes in a round; above 1 this is FedAvg."

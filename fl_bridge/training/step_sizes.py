@@ -33,7 +33,7 @@ def with_span(options: RunOptions, total_rounds: int, rounds_per_epoch: int) -> 
     span = options.decay_rounds or (total_rounds if ends else rounds_per_epoch)
     if ends and total_rounds > span:
         raise InputError(
-            f"the {options.lr_schedule} schedule brings the step size to 0 after {span:,} rounds, "
+            f"the {options.lr_schedule} schedule's learning rate is 0 after {span:,} rounds, "
             f"and {total_rounds:,} are asked. Start a new run with --decay-rounds {total_rounds}."
         )
     return replace(options, decay_rounds=span)
