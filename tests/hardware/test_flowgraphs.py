@@ -28,7 +28,7 @@ NAMES = ("device_tx", "base_station_rx", "base_station_rtl", "emulated_loopback"
 
 
 def with_streaming_sink(folder):
-    """device_tx, changed for a Pluto or a HackRF as hardware/README.md says."""
+    """device_tx, changed for a Pluto or a HackRF as docs/how-to/grc.md says."""
     flowgraph = yaml.safe_load(grc_flowgraphs.paths()["device_tx"].read_text())
     flowgraph["options"]["parameters"]["id"] = "streaming_tx"
     blocks = {block["name"]: block for block in flowgraph["blocks"]}
