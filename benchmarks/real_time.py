@@ -16,7 +16,7 @@ from fl_bridge.options.run import RunOptions
 from ota_radios.profile import CHEAP_PROFILES, load_profile
 
 SECONDS, IDLE_SECONDS, DIMENSION = 20, 4, 1758
-RATES = [millions * 10**6 for millions in (1, 2, 4, 8, 12, 16, 20)]
+RATES = [millions * 10**6 for millions in (1, 2, 4, 8, 12, 15)]  # a B200 goes no higher
 # A rate holds with fewer repeats a round than this, and a stream that is at most so late.
 MOST_REPEATS, MOST_LAG = 0.02, 1.0
 

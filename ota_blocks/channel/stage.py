@@ -43,7 +43,7 @@ from ota_blocks.core.frame import Frame
 from ota_blocks.core.frame_parts import Csi
 from ota_blocks.core.randomness import Rounds, phasors
 from ota_blocks.core.stage import DEVICES, DIMENSION, INPUTS, SEED, Port, Stage, check_size
-from ota_blocks.core.symbols import mean_power, symbol_count
+from ota_blocks.core.symbols import mean_power, mean_powers, symbol_count
 
 
 class ChannelModelStage(Stage):
@@ -120,7 +120,7 @@ class ChannelModelStage(Stage):
         participation = frame.participation
         report["power"] = mean_power(values) / participation
         if needs_powers(frame):
-            count_by_device(frame, known, np.array([*map(mean_power, values)]))
+            count_by_device(frame, known, mean_powers(values))
         if csi and csi.taps is not None:
             return self._by_ofdm(values, csi, frame)
 

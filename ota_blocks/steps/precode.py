@@ -14,7 +14,7 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.frame import Frame
 from ota_blocks.core.frame_parts import Csi
 from ota_blocks.core.stage import DEVICES, DIMENSION, FIRST_DEVICE, SEED, Port
-from ota_blocks.core.symbols import mean_power, symbol_count
+from ota_blocks.core.symbols import mean_power, mean_powers, symbol_count
 from ota_blocks.schemes.power import (
     POWER_LIMIT,
     POWER_RULE,
@@ -142,16 +142,16 @@ class InvertChannelStage(ChannelAwareStage):
         if not len(precoded):
             return 1.0
         if self.guarded.plans:
-            scale = scale_for(budget or UNIT_BUDGET, max(map(mean_power, precoded)))
+            scale = scale_for(budget or UNIT_BUDGET, float(mean_powers(precoded).max()))
             scale = scale if budget else min(scale, 1.0)
         elif not budget:
             scale = 1.0
         elif csi.limits_each_device or self.power_rule == "budget":
-            scale = scale_for(budget, max(map(mean_power, precoded)))
+            scale = scale_for(budget, float(mean_powers(precoded).max()))
         elif limit:  # the scale follows this round's channels anyway
             scale = scale_for(budget, mean_power(precoded))
         elif csi.costs is not None:
-            powers = np.array([*map(mean_power, unprecoded)])
+            powers = mean_powers(unprecoded)
             scale = scale_for(budget, float(np.mean(csi.costs[present] * powers)))
         elif csi.path_gains is not None:
             raise InputError("on this channel, give the SNR to Sound Model")

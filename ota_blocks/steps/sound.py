@@ -84,6 +84,7 @@ class SoundModelStage(ChannelAwareStage):
         self._channel = GuardedChannel(
             make_channel(given) if isinstance(given, str) else copy.copy(given)
         )
+        self._channel_options = self._channel.channel.as_dict()
         self._sounder = Sounder(self._channel, self)
         self._long_term = lru_cache(1)(self._find_long_term)
         self._binding = lru_cache(1)(self._find_binding)
@@ -184,7 +185,7 @@ class SoundModelStage(ChannelAwareStage):
         binding, is_papers = self._binding(self.threshold, self.snr, self.spread)
         frame.telemetry.binding = dict(binding)
         if not is_papers:
-            frame.telemetry.channel_options = self._channel.channel.as_dict()
+            frame.telemetry.channel_options = dict(self._channel_options)
         return is_papers
 
     def _find_binding(self, *live: float | None) -> tuple[dict[str, Any], bool]:

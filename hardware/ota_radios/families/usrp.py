@@ -81,7 +81,7 @@ def rate_problem(model: str, sample_rate: int) -> str:
     # An odd divisor bypasses the half-band filters, and the passband droops.
     if rest or divisor > most or divisor % (4 if divisor > 256 else 2):
         if model not in FIXED_CLOCKS:
-            return f"at most {_B2XX_CLOCK // 2:,} S/s"
+            return f"up to {_B2XX_CLOCK // 2:,} S/s"
         return f"{clock / 1e6:g} MHz over an even number up to {most} (above 256, a multiple of 4)"
     return ""
 
