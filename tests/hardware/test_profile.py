@@ -38,7 +38,7 @@ def test_a_profile_saved_by_powershell_reads_the_same(tmp_path):
         ("four-usrps", "915e6", "915", "frequency must be at least"),
         ("four-usrps", "frequency =", "frequncy =", "Did you mean frequency"),
         ("four-usrps", "sample_rate =", "# ", "sample_rate is missing"),
-        ("four-usrps", "= 1e6", "= 20e6", "at most 15,360,000"),
+        ("four-usrps", "= 1e6", "= 20e6", "up to 15,360,000"),
         ("four-usrps", "format_version = 1", "format_version = 2", "Upgrade"),
         ("four-usrps", '"external"', '"mimo"', "B200 has no source mimo"),
         ("four-usrps", "gain = 50", "gain = 95", "at most 89.75 dB"),
