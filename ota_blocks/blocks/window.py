@@ -37,6 +37,7 @@ class LiveWindow(QtWidgets.QWidget):
         self._status.setTextFormat(QtCore.Qt.PlainText)
         self._status.setWordWrap(True)
         self._grid = pyqtgraph.GraphicsLayoutWidget()
+        self._grid.ci.layout.setHorizontalSpacing(35)  # an axis label must be nearest its own plot
         layout = QtWidgets.QVBoxLayout(self)
         layout.addWidget(self._status)
         layout.addWidget(self._grid, stretch=1)
@@ -98,7 +99,7 @@ class LiveWindow(QtWidgets.QWidget):
         for side, label in (("bottom", x), ("left", y)):
             plot.getAxis(side).enableAutoSIPrefix(False)
             plot.setLabel(side, label)
-        plot.getAxis("left").setWidth(70)
+        plot.getAxis("left").setWidth(60)
         return plot
 
     def _arrange(self, titles: list[str]) -> None:
