@@ -78,6 +78,7 @@ JOINT = {
     "strides": lambda: through(nn.Conv2d(4, 16, (3, 1), 2, (2, 0), 2, groups=2, bias=False)),
     "one channel": lambda: through(nn.Conv2d(4, 1, 1), nn.Conv2d(1, 16, (3, 2), 2, (1, 0))),
     "uneven steps": lambda: through(nn.Conv2d(4, 8, (2, 3), (2, 1), (0, 1), bias=False)),
+    "dilation": lambda: through(nn.Conv2d(4, 4, 3, padding=2, dilation=2)),
     "a large layer": lambda: through(nn.Conv2d(4, 64, 1), nn.Conv2d(64, 4, 3, padding=1)),
     "same padding": lambda: through(nn.Conv2d(4, 4, 3, padding="same")),
     "shared weights": tied,

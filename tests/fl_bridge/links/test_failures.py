@@ -159,3 +159,21 @@ def test_another_python_sees_none_of_our_libraries(tmp_path, monkeypatch):
 def test_no_backend_stands_in_for_another(backend, keywords, message):
     with pytest.raises(ValueError, match=message):
         open_link(backend, **keywords)
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf])
+def test_one_bad_element_is_found_and_named(value):
+    gradients = np.ones((3, 5), np.float32)
+    gradients[2, 4] = value
+    with (
+        open_link("numpy", devices=3, dimension=5) as link,
+        pytest.raises(ValueError, match="element 4 of device 2"),
+    ):
+        link.aggregate(gradients)
+
+
+def test_a_closed_numpy_link_takes_no_round():
+    link = open_link("numpy", devices=3, dimension=5)
+    link.close()
+    with pytest.raises(LinkError, match="closed"):
+        link.aggregate(np.ones((3, 5)))

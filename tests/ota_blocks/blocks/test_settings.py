@@ -28,6 +28,19 @@ def test_sliders_and_the_runs_seed_win_over_a_blocks_keywords(serving):
     )
 
 
+@pytest.mark.parametrize("slider", ["phase_noise", "thermal_noise"])
+def test_a_slider_acts_in_the_next_round_though_its_noise_was_drawn_ahead(serving, slider):
+    air = blocks.ChannelModel(**SHAPE)
+    chain = blocks.MapSymbols(**SHAPE), blocks.InvertChannel(**SHAPE), air, blocks.Estimate(**SHAPE)
+    endpoint = serving(blocks.BridgeSource(**SHAPE), *chain, blocks.BridgeSink(9))
+    with open_link(connect=endpoint, **SHAPE) as link:
+        link.aggregate(ROUNDS[0])
+        getattr(air, f"set_{slider}")(0.2)
+        moved = link.aggregate(ROUNDS[1])
+    due = estimates("numpy", permutation="original", **{slider: 0.2})[1]
+    np.testing.assert_allclose(moved, due, rtol=1e-6)
+
+
 def test_a_new_run_starts_with_empty_buffers(serving):
     one = {"devices": 1, "dimension": 4}
     chain = blocks.Carry(**one, carry=1, threshold=0), blocks.Place(dimension=4, carry=1)
