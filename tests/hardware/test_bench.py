@@ -179,3 +179,14 @@ def test_the_scale_follows_the_gradients(emulate):
         estimate = radios.link.aggregate(np.full((3, 1758), size))
         np.testing.assert_allclose(estimate, size, rtol=0.05)
     assert not radios.link.aggregate(np.zeros((3, 1758))).any()
+
+
+@pytest.mark.slow
+def test_a_seed_gives_the_same_rounds_however_long_the_dongle_idles(emulate, monkeypatch):
+    def reports():
+        radios = emulate("three-plutos-rtl", scheme="energy", dimension=100)
+        return radios.reports(100) | {"arrival": None}  # this counts the idle samples too
+
+    usual = reports()
+    monkeypatch.setattr("ota_radios.emulator.air.NEWS_SECONDS", 0.004)
+    np.testing.assert_equal(reports(), usual)

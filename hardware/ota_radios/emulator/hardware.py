@@ -8,6 +8,7 @@ from typing import Any
 from ota_blocks.bridge.wire import Fields
 from ota_blocks.core.arrays import Array
 from ota_blocks.core.errors import InputError
+from ota_blocks.modem.preamble import OVERLAP, PIECE
 from ota_blocks.station.side_channel.address import Address
 from ota_blocks.station.side_channel.client import ControlClient
 from ota_radios.emulator.front_end import FrontEnd
@@ -41,7 +42,8 @@ _CALLS = (
     "silence",
 )
 _CALL_SECONDS = 20.0
-_SILENT_SAMPLES = 1024
+# Silence comes by the wall clock. In whole steps of the search for a burst, it changes no result.
+_SILENT_SAMPLES = PIECE - OVERLAP
 
 
 class Hardware:
