@@ -5,11 +5,12 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 level=${1:?give run, user or developer}
-packages=(gnuradio python3-venv python3-zmq dataset-fashion-mnist)
+# GNU Radio's windows want apt's Matplotlib, and one from pip would then warn of it.
+packages=(gnuradio python3-venv python3-zmq python3-matplotlib dataset-fashion-mnist)
 extras=""
 if [[ $level != run ]]; then
   packages+=(uhd-host gr-osmosdr rtl-sdr libiio0 libad9361-0 libhackrf0)  # radios
-  packages+=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme python3-matplotlib)  # GRC
+  packages+=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)  # GRC
   extras="[flower]"
 fi
 if [[ $level == developer ]]; then
@@ -49,11 +50,13 @@ numpy_major=$($python -I -c 'import numpy; print(numpy.__version__.split(".")[0]
 wanted="$PWD $($python -V) numpy $numpy_major $(cksum <pyproject.toml)"
 stamp=.venv/ota-fl-installed-for-$level
 if [[ $(cat $stamp 2>/dev/null) != "$wanted" ]]; then
-  echo "Installing ota-fl into .venv. PyTorch is large: this takes a few minutes."
+  echo "Installing ota-fl into .venv. With PyTorch that is 6 GB, and takes a few minutes."
   $python -m venv --system-site-packages .venv
   # An old pip, such as Ubuntu 22.04's, lets the system's setuptools hide the one that we build with.
   .venv/bin/python -m pip install --quiet --upgrade pip
-  .venv/bin/python -m pip install --quiet --editable ".$extras" "numpy==$numpy_major.*"
+  # The notice that setuptools prints for any such install looks like a failure.
+  PYTHONWARNINGS="ignore:Editable installation" \
+    .venv/bin/python -m pip install --quiet --editable ".$extras" "numpy==$numpy_major.*"
   .venv/bin/python scripts/compile_kernel.py
   for included in run user developer; do
     echo "$wanted" >.venv/ota-fl-installed-for-$included

@@ -15,7 +15,8 @@ class Results:
 
     Each table is the CSV file of its name, as a pandas frame, and is read when it is asked for. A
     sweep's have the rows of all its points, with their options. Asking for a table that the folder
-    lacks raises ``ValueError``.
+    lacks raises ``ValueError``. ``docs/reference/files.md`` lists the columns, such as
+    ``test_accuracy``, and the summary's keys.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:

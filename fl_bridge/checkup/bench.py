@@ -34,7 +34,7 @@ def check_bench(
         bench = load_profile(profile)
         yield Finding(
             OK,
-            f"Profile {profile}: {bench.devices} devices at {bench.air.frequency / 1e6:g} MHz "
+            f"Profile {profile}: {bench.devices} device(s) at {bench.air.frequency / 1e6:g} MHz "
             f"and {bench.air.sample_rate / 1e6:g} MS/s",
         )
         if counts:

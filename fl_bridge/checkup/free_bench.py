@@ -35,7 +35,7 @@ def check_free_bench(
         total += link.aggregate(1.0 * gradients)
         reports.append(link.report)
     weights = bench.devices * gradients @ total / gradients.sum(axis=1) / ROUNDS
-    yield Finding(OK, "The transmitters share no clock, so use the scheme energy or vote")
+    yield Finding(OK, "The transmitters share no clock, so use a scheme such as energy")
     yield check_level(bench, typical_of(reports), PEAKS)
 
     losses = compression_losses(bench, link)

@@ -1,7 +1,7 @@
 """Train a model with gradients that are added up over the air.
 
 examples:
-  ota-fl run --live                             the paper's experiment
+  ota-fl run --live                             the paper's CNN, for 3 epochs
   ota-fl run --phase-noise high --carry auto    a countermeasure
   ota-fl run --dataset photos/ --model net.py:make --scheme energy
   ota-fl run --backend emulated --profile four-usrps --rounds 50

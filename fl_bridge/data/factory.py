@@ -17,7 +17,7 @@ from ota_blocks.core.errors import InputError
 from ota_blocks.core.users_code import load_factory, users_code
 
 _ROLES_BY_COUNT = {2: ("train", "test"), 3: ("train", "val", "test")}
-_PLACES = {"train": "the first", "val": "the middle one", "test": "the last"}
+_PLACES = {"train": "your first set", "val": "your middle set", "test": "your last set"}
 _FORMS = (
     "It must return (train, test), (train, val, test), a dictionary of those, or one set. A set is "
     "(inputs, labels) as two arrays, a Dataset or a DataLoader, and train may be a list with one "

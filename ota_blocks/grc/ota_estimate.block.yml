@@ -98,5 +98,5 @@ documentation: |-
   Fading power: Mean power σh² of the fading: a factor on the |h|² of any channel.
   Resync: Measure the channels again after every so many symbols; 0 for never.
   Block symbols: Length of a coherence block, each with its own fading and phase start; 0 for one block.
-  Estimator: The base station's gain for each symbol.
+  Estimator: How the base station scales each symbol. Phase noise shrinks the late ones: practical leaves that, unbiased undoes it, and weighted favours the early ones.
 file_format: 1

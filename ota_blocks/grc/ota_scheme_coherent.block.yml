@@ -26,5 +26,5 @@ documentation: |-
 
   This block is a variable. Give its ID as the Scheme of every block that has one, and give the blocks between Transmit and Receive the dimension 2 * ID.symbols(dimension).
 
-  Estimator: The base station's gain for each symbol.
+  Estimator: How the base station scales each symbol. Phase noise shrinks the late ones: practical leaves that, unbiased undoes it, and weighted favours the early ones.
 file_format: 1

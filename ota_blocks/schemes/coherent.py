@@ -39,7 +39,8 @@ def _is_told_of_phase_noise(options: Any) -> bool:
 ESTIMATOR = option(
     "practical",
     Choice(("practical", "unbiased", "weighted")),
-    "The base station's gain for each symbol.",
+    "How the base station scales each symbol. Phase noise shrinks the late ones: practical leaves "
+    "that, unbiased undoes it, and weighted favours the early ones.",
     needs=Need("an assumed_phase_noise, or else a phase_noise, above 0", _is_told_of_phase_noise),
 )
 
