@@ -1,4 +1,4 @@
-"""Print the tables of docs/results/performance.md. It needs a quiet machine."""
+"""Print the tables of docs/results/performance.md and radios.md. It needs a quiet machine."""
 
 import argparse
 import importlib
@@ -19,7 +19,7 @@ PARTS = [
     "error_curves",
     "radios",
 ]
-# These take up to 40 minutes each. Most of their tables are in the docs' pages of those names.
+# These take up to 40 minutes each.
 ON_REQUEST = ["free_running", "federation", "tricks", "real_time", "busy_band", "cheap_radios"]
 
 if __name__ == "__main__":
