@@ -18,6 +18,7 @@ from fl_bridge.data.scaling import scaled
 from fl_bridge.links.link import Link
 from fl_bridge.options.run import RunOptions
 from fl_bridge.training.folder import locked
+from fl_bridge.training.table import read_table
 from ota_blocks.core.toml_file import read_toml
 
 # Each round before the first checkpoint is trained twice below.
@@ -146,6 +147,7 @@ def test_a_stopped_run_resumes_to_the_same_numbers(
     )
     metrics = out / "metrics.csv"
     wait_until((out / "checkpoint.npz" if how == signal.SIGKILL else metrics).exists)
+    wait_until(lambda: read_table(metrics))  # the file is empty for a moment
     size = metrics.stat().st_size
     wait_until(lambda: metrics.stat().st_size > size)  # rows that are in no checkpoint yet
     (flowgraph,) = psutil.Process(process.pid).children()
