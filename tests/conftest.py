@@ -2,6 +2,7 @@ import gc
 import gzip
 import logging
 import os
+import signal
 import socket
 import struct
 import subprocess
@@ -110,7 +111,15 @@ def ota_fl(capsys, caplog):
 
 
 @pytest.fixture
-def spawn():
+def usual_ctrl_c():
+    """A shell's background job inherits SIGINT as ignored, and would pass that to its children."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.fixture
+def spawn(usual_ctrl_c):
     """Start a command, by default ``ota-fl``. What still runs at the test's end is killed."""
     started = []
 

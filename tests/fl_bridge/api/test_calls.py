@@ -102,14 +102,6 @@ def test_a_class_that_is_defined_again_is_the_one_that_runs(arrays):
         assert fl_bridge.train(**given, **ideal).metrics.nmse[0] == pytest.approx(nmse, 0.01)
 
 
-@pytest.fixture
-def usual_ctrl_c():
-    """A shell's background job inherits SIGINT as ignored."""
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, inherited)
-
-
 def test_ctrl_c_is_the_callers_and_the_run_resumes(arrays, monkeypatch, usual_ctrl_c):
     monkeypatch.setattr("fl_bridge.training.loop.CHECKPOINT_SECONDS", 0)
     given = QUICK | {"dataset": arrays, "model": torch.nn.Linear(3, 2), "scheme": gain_scheme()}

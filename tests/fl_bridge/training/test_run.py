@@ -140,14 +140,11 @@ def test_a_stopped_run_resumes_to_the_same_numbers(
 ):
     out, flags = tmp_path / "stopped", ["--permutation", "sort", "--eval-every", 20]
     arguments = ["run", "--data-dir", data_dir, "--out", out, "--rounds", 10**6, *flags]
-    process = spawn(
-        *arguments,
-        program=[sys.executable, "-c", WITH_EARLY_CHECKPOINTS],
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    process = spawn(*arguments, program=[sys.executable, "-c", WITH_EARLY_CHECKPOINTS])
     metrics = out / "metrics.csv"
-    wait_until((out / "checkpoint.npz" if how == signal.SIGKILL else metrics).exists)
-    wait_until(lambda: read_table(metrics))  # the file is empty for a moment
+    wait_until(lambda: read_table(metrics))  # a whole row: the file is empty for a moment
+    if how == signal.SIGKILL:
+        wait_until((out / "checkpoint.npz").exists)
     size = metrics.stat().st_size
     wait_until(lambda: metrics.stat().st_size > size)  # rows that are in no checkpoint yet
     (flowgraph,) = psutil.Process(process.pid).children()
